@@ -1,0 +1,76 @@
+import { ErrBadPattern } from '../path/errors.js';
+import { compilePattern } from '../path/match.js';
+import { join } from '../path/slash.js';
+import { validPath } from '../path/valid.js';
+import { childPath } from './names.js';
+import { asyncPort, type Port, syncPort } from './port.js';
+import { readDirSteps } from './read-dir.js';
+import { statSteps } from './stat.js';
+import { attempt, drain, runAsync, runSync, type Steps, wait } from './steps.js';
+import type { DirEntry, FS, SyncFS } from './types.js';
+
+/** A file system with a quicker way to `glob`. */
+export interface GlobFS extends FS {
+  glob(pattern: string): Promise<string[]>;
+}
+
+const META = /[*?[\\]/;
+const MAX_ELEMENTS = 10_000;
+
+/** What the matching of patterns needs from a tree. `filepath.glob` supplies its own. */
+export interface GlobSource {
+  sync: boolean;
+  separator: string;
+  list(dir: string): Steps<DirEntry[]>;
+  join(dir: string, name: string): string;
+}
+
+/** Matches one pattern a level, starting in `start`. A directory that cannot be read holds no matches. */
+export function* matchLevels(source: GlobSource, start: string, patterns: string[]): Steps<string[]> {
+  if (patterns.length > MAX_ELEMENTS) throw ErrBadPattern;
+  const levels = patterns.map((pattern) => compilePattern(pattern, source.separator));
+  let paths = [start];
+  for (const [depth, fits] of levels.entries()) {
+    const final = depth === levels.length - 1;
+    const dirs = paths.map((path) => ({ path, found: [] as string[] }));
+    yield* drain(source.sync, dirs, function* ({ path, found }) {
+      for (const entry of (yield* attempt(() => source.list(path))) ?? []) {
+        // A link may lead to a directory; a regular file never does.
+        if ((final || entry.type !== 0) && fits(entry.name)) found.push(source.join(path, entry.name));
+      }
+    });
+    paths = [];
+    for (const { found } of dirs) for (const path of found) paths.push(path);
+  }
+  return paths;
+}
+
+export function* globSteps(port: Port, pattern: string): Steps<string[]> {
+  if (port.glob) return yield* wait(port.glob(pattern));
+  compilePattern(pattern);
+  const elements = pattern.split('/');
+  const first = elements.findIndex((element) => META.test(element));
+  if (first < 0) return (yield* attempt(() => statSteps(port, pattern))) ? [pattern] : [];
+
+  const start = first === 0 ? '.' : elements.slice(0, first).join('/');
+  const source: GlobSource = {
+    sync: port.sync,
+    separator: '/',
+    list: (dir) => readDirSteps(port, dir),
+    join: validPath(start) ? childPath : join,
+  };
+  return yield* matchLevels(source, start, elements.slice(first));
+}
+
+/**
+ * Gives the names that fit `pattern`, in the syntax of `path.match`, sorted a level at a time.
+ * As in Go, read errors are passed over and only `ErrBadPattern` is thrown. For `**` and braces, see `find`.
+ */
+export async function glob(fsys: FS, pattern: string): Promise<string[]> {
+  return runAsync(globSteps(asyncPort(fsys), pattern));
+}
+
+/** The synchronous twin of `glob`. */
+export function globSync(fsys: SyncFS, pattern: string): string[] {
+  return runSync(globSteps(syncPort(fsys), pattern));
+}

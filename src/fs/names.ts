@@ -1,0 +1,67 @@
+import { validPath } from '../path/valid.js';
+import { ErrInvalid, PathError } from './errors.js';
+
+const STRAY_BYTE = /([\udc80-\udcff])/u;
+const SURROGATE = /[\ud800-\udfff]/;
+/** A well-formed UTF-8 sequence of two to four bytes, or else one stray byte, in Latin-1 text. */
+const HIGH_BYTES =
+  /[\xc2-\xdf][\x80-\xbf]|(?:\xe0[\xa0-\xbf]|\xed[\x80-\x9f]|[\xe1-\xec\xee\xef][\x80-\xbf])[\x80-\xbf]|(?:\xf0[\x90-\xbf]|\xf4[\x80-\x8f]|[\xf1-\xf3][\x80-\xbf])[\x80-\xbf]{2}|[\x80-\xff]/g;
+
+/** Tells whether `name` stands for bytes that are not UTF-8. */
+export function hasStrayBytes(name: string): boolean {
+  return SURROGATE.test(name) && STRAY_BYTE.test(name);
+}
+
+/** Turns the bytes of a name into a string without loss: a byte that is not UTF-8 becomes U+DC80 to U+DCFF. */
+export function decodeName(bytes: Uint8Array): string {
+  return asBuffer(bytes)
+    .toString('latin1')
+    .replace(HIGH_BYTES, (found) =>
+      found.length === 1 ? String.fromCharCode(0xdc00 + found.charCodeAt(0)) : Buffer.from(found, 'latin1').toString(),
+    );
+}
+
+/** The reverse of `decodeName`: gives the bytes that the name has on disk. */
+export function encodeName(name: string): Buffer {
+  if (!hasStrayBytes(name)) return Buffer.from(name);
+  const parts = name.split(STRAY_BYTE);
+  return Buffer.concat(parts.map((part, i) => (i % 2 ? Buffer.of(part.charCodeAt(0) - 0xdc00) : Buffer.from(part))));
+}
+
+/** The same bytes as a `Buffer`, without a copy. */
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** Orders names by their UTF-8 bytes, as every listing is. Pass it to `sort`. */
+export function compareNames(a: string, b: string): number {
+  const shorter = Math.min(a.length, b.length);
+  for (let i = 0; i < shorter; i++) {
+    const x = a.charCodeAt(i);
+    const y = b.charCodeAt(i);
+    if (x === y) continue;
+    return x < 0xd800 && y < 0xd800 ? x - y : Buffer.compare(encodeName(a), encodeName(b));
+  }
+  return a.length - b.length;
+}
+
+/** Returns `items` in the order of their names: the array itself if it is in order already. */
+export function inNameOrder<T extends { readonly name: string }>(items: T[]): T[] {
+  for (let i = 1; i < items.length; i++) {
+    if (compareNames((items[i - 1] as T).name, (items[i] as T).name) > 0) {
+      return items.toSorted((a, b) => compareNames(a.name, b.name));
+    }
+  }
+  return items;
+}
+
+/** The path of `name` inside `dir`, where either may be `.`. */
+export function childPath(dir: string, name: string): string {
+  if (dir === '.') return name;
+  return name === '.' ? dir : `${dir}/${name}`;
+}
+
+/** Refuses a name that no file system accepts. */
+export function checkName(op: string, name: string): void {
+  if (!validPath(name)) throw new PathError(op, name, ErrInvalid);
+}

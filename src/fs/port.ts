@@ -1,0 +1,75 @@
+import type { Maybe } from './steps.js';
+import type { DirEntry, FileInfo, FS, SyncFS } from './types.js';
+import type { CreateOptions } from './writable.js';
+
+/** A `File` or a `SyncFile`. */
+export interface AnyFile {
+  read(buffer: Uint8Array): Maybe<number>;
+  readAt?(buffer: Uint8Array, offset: number): Maybe<number>;
+  readDir?(count?: number): Maybe<DirEntry[]>;
+  stat(): Maybe<FileInfo>;
+  close(): Maybe<void>;
+}
+
+/** A `WritableFile` or a `SyncWritableFile`. */
+export interface AnyWritableFile {
+  write(data: Uint8Array): Maybe<void>;
+  flush?(): Maybe<void>;
+  close(): Maybe<void>;
+}
+
+export interface Reads {
+  open(name: string): Maybe<AnyFile>;
+  readDir?(name: string): Maybe<DirEntry[]>;
+  readFile?(name: string): Maybe<Uint8Array>;
+  stat?(name: string): Maybe<FileInfo>;
+  lstat?(name: string): Maybe<FileInfo>;
+  readLink?(name: string): Maybe<string>;
+  glob?(pattern: string): Maybe<string[]>;
+}
+
+export interface Writes {
+  create(name: string, options?: CreateOptions): Maybe<AnyWritableFile>;
+  append(name: string, options?: CreateOptions): Maybe<AnyWritableFile>;
+  mkdir(name: string, mode?: number): Maybe<void>;
+  rename(from: string, to: string): Maybe<void>;
+  remove(name: string): Maybe<void>;
+  symlink(target: string, name: string): Maybe<void>;
+  chmod(name: string, mode: number): Maybe<void>;
+  chtimes(name: string, accessTime: Date, modTime: Date): Maybe<void>;
+}
+
+/** One side of a file system, the asynchronous or the synchronous, under the plain method names. */
+export interface Port extends Reads, Partial<Writes> {
+  readonly sync: boolean;
+}
+
+export type WritePort = Port & Writes;
+
+const READS = ['open', 'readDir', 'readFile', 'stat', 'lstat', 'readLink', 'glob'] as const;
+export const WRITES = ['create', 'append', 'mkdir', 'rename', 'remove', 'symlink', 'chmod', 'chtimes'] as const;
+export const OPERATIONS = [...READS, ...WRITES];
+export type Operation = (typeof OPERATIONS)[number];
+
+const SYNC_NAMES = OPERATIONS.map((operation) => `${operation}Sync`);
+
+export function portOf(fsys: FS | SyncFS, sync: boolean): Port {
+  const methods = (fsys ?? {}) as unknown as Record<string, unknown>;
+  const port: Record<string, unknown> = { sync };
+  OPERATIONS.forEach((operation, i) => {
+    const method = methods[sync ? (SYNC_NAMES[i] as string) : operation];
+    port[operation] = typeof method === 'function' ? method.bind(fsys) : undefined;
+  });
+  if (port.open) return port as unknown as Port;
+  if (sync && methods.open) throw new TypeError('this file system is asynchronous only: use the function without Sync');
+  throw new TypeError(`expected a file system with ${sync ? 'openSync' : 'open'}(), such as dirFS(path)`);
+}
+
+export const asyncPort = (fsys: FS): Port => portOf(fsys, false);
+export const syncPort = (fsys: SyncFS): Port => portOf(fsys, true);
+
+/** `port`, if it can write. */
+export function writable(port: Port): WritePort {
+  if (WRITES.every((operation) => port[operation])) return port as WritePort;
+  throw new TypeError('expected a writable file system, such as dirFS(path) or memFS()');
+}

@@ -1,0 +1,70 @@
+import { base } from '../path/slash.js';
+import { type Operations, wrapFile } from './define.js';
+import { withPath } from './errors.js';
+import { renamed } from './info.js';
+import { checkName } from './names.js';
+import { type AnyFile, type AnyWritableFile, type Port, writable } from './port.js';
+import { readDirSteps } from './read-dir.js';
+import { readFileSteps } from './read-file.js';
+import { lstatSteps, readLinkSteps } from './read-link.js';
+import { statSteps } from './stat.js';
+import { type Steps, wait } from './steps.js';
+import type { FileInfo } from './types.js';
+
+/** Says which name of the inner file system `name` means. `follow` tells whether `op` follows a final link. */
+export type Locate = (op: string, name: string, follow: boolean) => Steps<string>;
+
+/** The operations of `port` under other names. Errors speak of the name that the caller used. */
+export function redirected(port: Port, locate: Locate): Operations {
+  function* as<T>(name: string, steps: () => Steps<T>): Steps<T> {
+    try {
+      return yield* steps();
+    } catch (error) {
+      throw withPath(error, name);
+    }
+  }
+  function* at<T>(op: string, name: string, follow: boolean, act: (inner: string) => Steps<T>): Steps<T> {
+    checkName(op, name);
+    const inner = yield* as(name, () => locate(op, name, follow));
+    return yield* as(name, () => act(inner));
+  }
+  const named = (info: FileInfo, name: string): FileInfo => (name === '.' ? info : renamed(info, base(name)));
+  function* opened<T extends AnyFile | AnyWritableFile>(name: string, opening: Steps<T>): Steps<T> {
+    return wrapFile(port.sync, yield* opening, function* (method, call) {
+      const result = yield* as(name, call);
+      return method === 'stat' ? named(result as FileInfo, name) : result;
+    });
+  }
+
+  const reads: Operations = {
+    open: (name) => at('open', name, true, (inner) => opened(name, wait(port.open(inner)))),
+    readDir: (name) => at('open', name, true, (inner) => readDirSteps(port, inner)),
+    readFile: (name) => at('open', name, true, (inner) => readFileSteps(port, inner)),
+    readLink: (name) => at('readlink', name, false, (inner) => readLinkSteps(port, inner)),
+    *stat(name) {
+      return named(yield* at('stat', name, true, (inner) => statSteps(port, inner)), name);
+    },
+    *lstat(name) {
+      return yield* at('lstat', name, name === '.', (inner) => (name === '.' ? statSteps : lstatSteps)(port, inner));
+    },
+  };
+  if (!port.create) return reads;
+
+  const out = writable(port);
+  return {
+    ...reads,
+    create: (name, options) =>
+      at('open', name, !options?.exclusive, (inner) => opened(name, wait(out.create(inner, options)))),
+    append: (name, options) =>
+      at('open', name, !options?.exclusive, (inner) => opened(name, wait(out.append(inner, options)))),
+    mkdir: (name, mode) => at('mkdir', name, false, (inner) => wait(out.mkdir(inner, mode))),
+    remove: (name) => at('remove', name, false, (inner) => wait(out.remove(inner))),
+    symlink: (target, name) => at('symlink', name, false, (inner) => wait(out.symlink(target, inner))),
+    chmod: (name, mode) => at('chmod', name, true, (inner) => wait(out.chmod(inner, mode))),
+    chtimes: (name, ...times) => at('chtimes', name, true, (inner) => wait(out.chtimes(inner, ...times))),
+    *rename(from, to) {
+      const target = yield* at('rename', to, false, wait);
+      yield* at('rename', from, false, (inner) => wait(out.rename(inner, target)));
+    },
+  };
+}

@@ -1,0 +1,75 @@
+import { split } from '../path/slash.js';
+import { ErrIsDir, PathError, withPath } from './errors.js';
+import { isRegular, modePerm } from './mode.js';
+import { checkName } from './names.js';
+import { type AnyWritableFile, asyncPort, syncPort, type WritePort, writable } from './port.js';
+import { lstatIfPresent } from './read-link.js';
+import { attempt, closing, runAsync, runSync, type Steps, wait } from './steps.js';
+import type { SyncWritableFS, WritableFS } from './writable.js';
+
+/** Options of `writeFile`. */
+export interface WriteFileOptions {
+  /** The permission bits, before the umask. The default is those of the file that is replaced, or else 0o666. */
+  mode?: number;
+}
+
+/** Has `fill` write a file under another name, then moves it to `name`. A failure leaves `name` as it was. */
+export function* replaceFile(
+  port: WritePort,
+  name: string,
+  mode: number | undefined,
+  fill: (file: AnyWritableFile, draft: string) => Steps<void>,
+): Steps<void> {
+  checkName('open', name);
+  const old = yield* lstatIfPresent(port, name);
+  if (old?.isDir()) throw new PathError('open', name, ErrIsDir);
+  const kept = mode === undefined && old && isRegular(old.mode) ? modePerm(old.mode) : undefined;
+  const draft = `${split(name)[0]}.ebfs-${process.pid}-${Math.random().toString(36).slice(2)}.tmp`;
+  try {
+    const file = yield* wait(port.create(draft, { mode: mode ?? kept, exclusive: true }));
+    function* write(): Steps<void> {
+      yield* fill(file, draft);
+      yield* wait(file.flush?.());
+    }
+    yield* closing(file, write());
+    if (kept !== undefined) yield* wait(port.chmod(draft, kept));
+    yield* wait(port.rename(draft, name));
+  } catch (error) {
+    yield* attempt(() => wait(port.remove(draft)));
+    throw error instanceof PathError && error.path === draft ? withPath(error, name) : error;
+  }
+}
+
+function writeFileSteps(port: WritePort, name: string, data: string | Uint8Array, mode?: number): Steps<void> {
+  return replaceFile(port, name, mode, (file) => wait(file.write(typeof data === 'string' ? Buffer.from(data) : data)));
+}
+
+/**
+ * Writes a whole file atomically: a reader sees the old contents or the new, and a failure leaves the old.
+ * A link at `name` is replaced, not followed. `data` may arrive in pieces.
+ */
+export async function writeFile(
+  fsys: WritableFS,
+  name: string,
+  data: string | Uint8Array | AsyncIterable<string | Uint8Array>,
+  options: WriteFileOptions = {},
+): Promise<void> {
+  const port = writable(asyncPort(fsys));
+  if (typeof data === 'string' || data instanceof Uint8Array) {
+    return runAsync(writeFileSteps(port, name, data, options.mode));
+  }
+  const pour = async (file: AnyWritableFile): Promise<void> => {
+    for await (const piece of data) await file.write(typeof piece === 'string' ? Buffer.from(piece) : piece);
+  };
+  return runAsync(replaceFile(port, name, options.mode, (file) => wait(pour(file))));
+}
+
+/** The synchronous twin of `writeFile`. */
+export function writeFileSync(
+  fsys: SyncWritableFS,
+  name: string,
+  data: string | Uint8Array,
+  options: WriteFileOptions = {},
+): void {
+  runSync(writeFileSteps(writable(syncPort(fsys)), name, data, options.mode));
+}
