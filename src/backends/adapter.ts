@@ -1,0 +1,199 @@
+import type { Dirent, Stats } from 'node:fs';
+import { BOTH_KINDS, defineFile, defineFS, type Operations } from '../fs/define.js';
+import { codeOf, ErrClosed, ErrExist, ErrInvalid, ErrIsDir, PathError } from '../fs/errors.js';
+import { blame, fileOf } from '../fs/handle.js';
+import { Info } from '../fs/info.js';
+import * as modes from '../fs/mode.js';
+import { checkName, childPath, decodeName, encodeName, hasStrayBytes, inNameOrder } from '../fs/names.js';
+import type { AnyFile, AnyWritableFile } from '../fs/port.js';
+import { attempt, type Maybe, run, type Steps, wait } from '../fs/steps.js';
+import type { DirEntry, FileInfo, ReadableFS, SyncReadableFS } from '../fs/types.js';
+import type { CreateOptions, SyncWritableFS, WritableFS } from '../fs/writable.js';
+import { base } from '../path/slash.js';
+import { windows } from '../path/windows.js';
+import { asyncCalls, syncCalls } from './node-calls.js';
+
+/** A file system of both kinds that can be read and written, as disk and memory are. */
+export type FullFS = ReadableFS & SyncReadableFS & WritableFS & SyncWritableFS;
+
+/** Turns a name into a path of the underlying `fs`, or throws if it is not allowed. */
+export type Place = (op: string, name: string) => string;
+
+const onWindows = process.platform === 'win32';
+
+class Entry implements DirEntry {
+  readonly #describe: (name: string) => Maybe<FileInfo>;
+
+  constructor(
+    readonly name: string,
+    readonly type: modes.FileMode,
+    describe: (name: string) => Maybe<FileInfo>,
+  ) {
+    this.#describe = describe;
+  }
+
+  isDir(): boolean {
+    return this.type === modes.ModeDir;
+  }
+
+  info(): Maybe<FileInfo> {
+    return this.#describe(this.name);
+  }
+}
+
+function typeOf(entry: Dirent<string | Buffer>): modes.FileMode {
+  if (entry.isFile()) return 0;
+  if (entry.isDirectory()) return modes.ModeDir;
+  if (entry.isSymbolicLink()) return modes.ModeSymlink;
+  if (entry.isFIFO()) return modes.ModeNamedPipe;
+  if (entry.isSocket()) return modes.ModeSocket;
+  if (entry.isBlockDevice()) return modes.ModeDevice;
+  return entry.isCharacterDevice() ? modes.ModeDevice + modes.ModeCharDevice : modes.ModeIrregular;
+}
+
+const infoOf = (name: string, stats: Stats): FileInfo =>
+  new Info(base(name), stats.size, modes.fromUnixMode(stats.mode), stats.mtime, stats);
+
+/** The operations of a Node-style `fs`. `place` says where each name lies. */
+export function nodeOperations(fs: object, sync: boolean, place: Place): Required<Omit<Operations, 'glob'>> {
+  const call = (sync ? syncCalls : asyncCalls)(fs);
+  // memfs keeps names as strings, and would damage one that came as bytes.
+  const keepsStrings = '__vol' in fs || 'toJSON' in fs;
+  const raw = (path: string): string | Buffer => (!keepsStrings && hasStrayBytes(path) ? encodeName(path) : path);
+
+  function* ask<T = void>(method: string, ...args: unknown[]): Steps<T> {
+    return yield* wait(call<T>(method, ...args));
+  }
+  function* on<T = void>(op: string, name: string, method: string, ...args: unknown[]): Steps<T> {
+    const path = raw(place(op, name));
+    return yield* blame(op, name, ask<T>(method, path, ...args));
+  }
+  function* lstat(name: string): Steps<FileInfo> {
+    return infoOf(name, yield* on<Stats>('lstat', name, 'lstat'));
+  }
+
+  function* readDir(name: string): Steps<DirEntry[]> {
+    const describe = (child: string): Maybe<FileInfo> => run(sync, lstat(childPath(name, child)));
+    const entries: DirEntry[] = [];
+    for (const found of yield* on<Dirent[]>('open', name, 'readdir', { withFileTypes: true })) {
+      if (!keepsStrings && found.name.includes('\ufffd')) {
+        // Node may have put U+FFFD in place of bytes that are not UTF-8. Only the bytes can tell.
+        const again = yield* on<Dirent<Buffer>[]>('open', name, 'readdir', { withFileTypes: true, encoding: 'buffer' });
+        return inNameOrder(again.map((entry) => new Entry(decodeName(entry.name), typeOf(entry), describe)));
+      }
+      entries.push(new Entry(found.name, typeOf(found), describe));
+    }
+    return inNameOrder(entries);
+  }
+
+  function* open(name: string): Steps<AnyFile> {
+    const fd = yield* on<unknown>('open', name, 'open', 'r');
+    let seekable = true;
+    return fileOf(sync, name, {
+      *stat() {
+        return infoOf(name, yield* ask<Stats>('fstat', fd));
+      },
+      *readAt(buffer, offset, sequential) {
+        for (;;) {
+          try {
+            const at = seekable || !sequential ? offset : null;
+            const count = yield* ask<number>('read', fd, buffer, 0, Math.min(buffer.length, 2 ** 30), at);
+            if (count === 0 && keepsStrings && (yield* ask<Stats>('fstat', fd)).isDirectory()) throw ErrIsDir;
+            return count;
+          } catch (error) {
+            if (codeOf(error) !== 'ESPIPE' || !seekable) throw error;
+            seekable = false;
+          }
+        }
+      },
+      list: () => readDir(name),
+      close: () => ask('close', fd),
+    });
+  }
+
+  function* openToWrite(name: string, flag: 'w' | 'a', options: CreateOptions = {}): Steps<AnyWritableFile> {
+    // Not every fs counts a link to nothing as taking its name.
+    if (options.exclusive && keepsStrings && (yield* attempt(() => lstat(name)))) {
+      throw new PathError('open', name, ErrExist);
+    }
+    let fd = yield* on<unknown>('open', name, 'open', options.exclusive ? `${flag}x` : flag, options.mode ?? 0o666);
+    function* use<T = void>(op: string, method: string, ...args: unknown[]): Steps<T> {
+      const current = fd;
+      if (current === undefined) throw new PathError(op, name, ErrClosed);
+      if (method === 'close') fd = undefined;
+      return yield* blame(op, name, ask<T>(method, current, ...args));
+    }
+    return defineFile<AnyWritableFile>(sync, {
+      *write(data) {
+        for (let done = 0; done < data.length; ) {
+          done += yield* use<number>('write', 'write', data, done, Math.min(data.length - done, 2 ** 30), null);
+        }
+      },
+      flush: () => use('sync', 'fsync'),
+      close: () => use('close', 'close'),
+    });
+  }
+
+  return {
+    open,
+    readDir,
+    lstat,
+    readFile: (name) => on<Buffer>('open', name, 'readFile'),
+    *stat(name) {
+      return infoOf(name, yield* on<Stats>('stat', name, 'stat'));
+    },
+    *readLink(name) {
+      const stored = yield* on<string | Buffer>('readlink', name, 'readlink', keepsStrings ? 'utf8' : 'buffer');
+      const target = typeof stored === 'string' ? stored : decodeName(stored);
+      return onWindows ? windows.toSlash(target) : target;
+    },
+    create: (name, options) => openToWrite(name, 'w', options),
+    append: (name, options) => openToWrite(name, 'a', options),
+    mkdir: (name, mode = 0o777) => on('mkdir', name, 'mkdir', mode),
+    chmod: (name, mode) => on('chmod', name, 'chmod', modes.toUnixMode(mode) & 0o7777),
+    chtimes: (name, accessTime, modTime) => on('chtimes', name, 'utimes', accessTime, modTime),
+    *symlink(target, name) {
+      yield* blame('symlink', name, ask('symlink', raw(target), raw(place('symlink', name))));
+    },
+    *rename(from, to) {
+      const target = raw(place('rename', to));
+      if (from !== to && (yield* attempt(() => lstat(to)))?.isDir()) throw new PathError('rename', to, ErrExist);
+      yield* on('rename', from, 'rename', target);
+    },
+    *remove(name) {
+      if (name === '.') throw new PathError('remove', name, ErrInvalid);
+      try {
+        yield* on('remove', name, 'unlink');
+      } catch (error) {
+        if (!(yield* attempt(() => lstat(name)))?.isDir()) throw error;
+        yield* on('remove', name, 'rmdir');
+      }
+    },
+  };
+}
+
+/** Places valid names below `root`. */
+export function below(root: string): Place {
+  if (typeof root !== 'string' || root === '') throw new TypeError('expected the path of a directory');
+  const prefix = root.endsWith('/') ? root : `${root}/`;
+  return (op, name) => {
+    checkName(op, name);
+    if (name === '.') return root;
+    if (name.includes('\0') || (onWindows && (name.includes('\\') || !windows.isLocal(name)))) {
+      throw new PathError(op, name, ErrInvalid);
+    }
+    return prefix + name;
+  };
+}
+
+/**
+ * Offers the tree below `root` of any object with Node's `fs` API: `node:fs`, memfs, graceful-fs and the like.
+ * Callbacks, promises or `…Sync` functions will do. The result has `…Sync` methods if `fs` has.
+ */
+export function fromNodeFs<F extends object>(
+  fs: F,
+  root = '/',
+): F extends { openSync: unknown } ? FullFS : ReadableFS & WritableFS {
+  const place = below(root);
+  return defineFS('openSync' in fs ? BOTH_KINDS : [false], (sync) => nodeOperations(fs, sync, place));
+}

@@ -1,0 +1,46 @@
+import type { BatchStep } from '../fs/batch.js';
+import { BOTH_KINDS, defineFS } from '../fs/define.js';
+import { type Port, portOf } from '../fs/port.js';
+import { redirected } from '../fs/redirect.js';
+import { resolveLinks } from '../fs/resolve.js';
+import { below, type FullFS, fromNodeFs, nodeOperations } from './adapter.js';
+import { writeOnThread } from './write-thread.js';
+
+// An `import` of node:fs would evaluate its lazy exports, and with them load streams and promises at start-up.
+const nodeFs = process.getBuiltinModule('node:fs');
+
+/** A path given as a string or as a `file:` URL. */
+export function hostPath(path: string | URL): string {
+  return typeof path === 'object' ? process.getBuiltinModule('node:url').fileURLToPath(path) : path;
+}
+
+/**
+ * The tree below a directory on disk, which need not exist yet. Links are followed wherever they lead, as in Go:
+ * `rootFS` stays inside. A relative `dir` depends on the working directory at the time of each call.
+ */
+export function dirFS(dir: string | URL): FullFS {
+  const root = hostPath(dir);
+  const place = below(root);
+  return Object.assign(fromNodeFs(nodeFs, root), {
+    sub: (name: string) => dirFS(place('sub', name)),
+    writeBatch: (jobs: BatchStep[][]) => writeOnThread(place, jobs),
+  });
+}
+
+/**
+ * Like `dirFS`, but no name leads outside `dir`: an absolute link, or one that climbs above it, is an `ErrPermission`.
+ * A path is checked and then used, since Node has no `openat`. Another process that swaps a directory for a link
+ * in between can get past the check.
+ */
+export function rootFS(dir: string | URL): FullFS {
+  const disk = dirFS(dir);
+  return defineFS(BOTH_KINDS, (sync) => {
+    const port = portOf(disk, sync);
+    return redirected(port, (op, name, follow) => resolveLinks(port, op, name, follow));
+  });
+}
+
+/** The whole disk, named by the host's own paths instead of valid names. */
+export const hostFS: FullFS = defineFS(BOTH_KINDS, (sync) => nodeOperations(nodeFs, sync, (_op, path) => path));
+
+export const hostPort = (sync: boolean): Port => portOf(hostFS, sync);

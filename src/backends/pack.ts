@@ -1,0 +1,125 @@
+import { ErrSpecial, latecomers, type Progress } from '../fs/copy.js';
+import { asError, codedError, ErrNotExist, errorIs, PathError, withPath } from '../fs/errors.js';
+import { isRegular, ModeSymlink } from '../fs/mode.js';
+import { checkName, childPath } from '../fs/names.js';
+import { asyncPort } from '../fs/port.js';
+import { readDir } from '../fs/read-dir.js';
+import { readLink } from '../fs/read-link.js';
+import { stat } from '../fs/stat.js';
+import { runAsync } from '../fs/steps.js';
+import type { DirEntry, File, FileInfo, FS } from '../fs/types.js';
+import { writeFile } from '../fs/write-file.js';
+import { dirFS, hostFS, hostPath } from './disk.js';
+import { coalesce } from './transform.js';
+
+/** A part of a file system, and the name that it gets in the archive. Both default to the root. */
+export interface PackSource {
+  fsys: FS;
+  from?: string;
+  to?: string;
+}
+
+/** Options of `writeZip` and `writeTar`. */
+export interface PackOptions {
+  /** Hears of each FIFO, socket or device, which is then left out. Without it they are an `ErrInvalid`. */
+  onSkip?: (path: string, info: FileInfo) => void;
+  /** Hears of each file or directory that cannot be opened, which is then left out. Without it that is thrown. */
+  onError?: (error: Error) => void;
+  /** Called after each piece that is read. */
+  onProgress?: (progress: Progress) => void;
+  /** Stops the work, which then throws the signal's reason and leaves the target as it was. */
+  signal?: AbortSignal;
+}
+
+/** One thing to put into an archive. A file's `chunks` add up to exactly `info.size`. */
+export interface Member {
+  name: string;
+  info: FileInfo;
+  target?: string;
+  chunks?: AsyncIterable<Buffer>;
+}
+
+const identityOf = (info: FileInfo | undefined): string | undefined => {
+  const { dev, ino } = (info?.sys ?? {}) as { dev?: number; ino?: number };
+  return ino ? `${dev}:${ino}` : undefined;
+};
+
+async function* membersOf(sources: PackSource[], options: PackOptions, own?: string): AsyncGenerator<Member> {
+  const total = { files: 0, bytes: 0 };
+
+  async function* contents(file: File, path: string, size: number): AsyncGenerator<Buffer> {
+    for (let left = size; left > 0; ) {
+      options.signal?.throwIfAborted();
+      const buffer = Buffer.allocUnsafe(Math.min(left, 256 * 1024));
+      const count = await file.read(buffer);
+      if (count === 0) throw new PathError('read', path, codedError('EIO', 'the file shrank while it was packed'));
+      left -= count;
+      total.bytes += count;
+      options.onProgress?.({ path, ...total });
+      yield buffer.subarray(0, count);
+    }
+  }
+
+  async function* visitAll(fsys: FS, dir: string, name: string, entries: DirEntry[]): AsyncGenerator<Member> {
+    for (const entry of entries) {
+      if (entry.name.startsWith(`.ebfs-${process.pid}-`)) continue;
+      try {
+        yield* visit(fsys, childPath(dir, entry.name), childPath(name, entry.name), await entry.info());
+      } catch (error) {
+        // What was removed since the listing is simply no longer part of the tree.
+        if (errorIs(error, ErrNotExist)) continue;
+        if (!options.onError || options.signal?.aborted) throw error;
+        options.onError(asError(error));
+      }
+    }
+  }
+
+  async function* visit(fsys: FS, path: string, name: string, info: FileInfo): AsyncGenerator<Member> {
+    options.signal?.throwIfAborted();
+    if (info.isDir()) {
+      const entries = await readDir(fsys, path);
+      if (name !== '.') yield { name, info };
+      yield* visitAll(fsys, path, name, entries);
+      yield* visitAll(fsys, path, name, await runAsync(latecomers(asyncPort(fsys), path, entries)));
+    } else if (info.mode & ModeSymlink) yield { name, info, target: await readLink(fsys, path) };
+    else if (!isRegular(info.mode)) {
+      if (!options.onSkip) throw new PathError('pack', path, ErrSpecial);
+      options.onSkip(path, info);
+    } else if (own === undefined || identityOf(info) !== own) {
+      const file = await fsys.open(path);
+      try {
+        yield { name: name === '.' ? info.name : name, info, chunks: contents(file, path, info.size) };
+        total.files++;
+      } finally {
+        await file.close();
+      }
+    }
+  }
+
+  for (const { fsys, from = '.', to = '.' } of sources) {
+    checkName('pack', to);
+    yield* visit(fsys, from, to, await stat(fsys, from));
+  }
+}
+
+/** Streams `source` through `encode` into a file that replaces `target` only once it is whole. */
+export async function pack(
+  target: string | URL,
+  source: FS | PackSource[],
+  options: PackOptions,
+  encode: (members: AsyncIterable<Member>) => AsyncIterable<Uint8Array>,
+): Promise<void> {
+  const path = hostPath(target);
+  if (typeof path !== 'string') throw new TypeError('expected the path of the archive first, then the file system');
+  const sources = Array.isArray(source) ? source : [{ fsys: source }];
+  const roots = await Promise.all(sources.map(({ fsys, from = '.' }) => stat(fsys, from)));
+  // An archive of what only its owner may read, such as captured traffic, is as private.
+  const mode = roots.some((root) => (root.mode & 0o077) === 0) ? 0o600 : undefined;
+  const own = identityOf(await hostFS.stat(path).catch(() => undefined));
+  const { dirname, basename } = process.getBuiltinModule('node:path');
+  try {
+    await writeFile(dirFS(dirname(path)), basename(path), coalesce(encode(membersOf(sources, options, own))), { mode });
+  } catch (error) {
+    throw error instanceof PathError && error.path === basename(path) ? withPath(error, path) : error;
+  }
+}

@@ -1,0 +1,157 @@
+import { codedError, ErrClosed, ErrIsDir, PathError } from '../fs/errors.js';
+import { isRegular } from '../fs/mode.js';
+import { asBuffer } from '../fs/names.js';
+import { readChunks } from '../fs/read-stream.js';
+import { hostFS, hostPath } from './disk.js';
+
+/** The bytes of an archive, to be read in any order. */
+export interface Source {
+  /** What to call it in an error. */
+  readonly name: string;
+  /** Gives `length` bytes, or fewer at the end. They must not be changed. */
+  read(offset: number, length: number): Promise<Buffer>;
+  size(): Promise<number>;
+  close(): Promise<void>;
+}
+
+/** What an archive can be opened from. */
+export type ArchiveInput = string | URL | Uint8Array;
+
+const BLOCK = 64 * 1024;
+const ZEROS = Buffer.alloc(256 * 1024);
+
+/** The error for an archive, or a member, whose bytes make no sense. */
+export const damaged = (message: string): Error => codedError('ERR_BAD_ARCHIVE', message);
+
+/** Serves small reads from the block last read, since headers and small members lie side by side. */
+function withBlockCache(source: Source): Source {
+  let start = 0;
+  let block: Buffer = Buffer.alloc(0);
+  let closed = false;
+  return {
+    ...source,
+    async read(offset, length) {
+      if (closed) throw ErrClosed;
+      if (length >= BLOCK) return source.read(offset, length);
+      if (offset < start || offset + length > start + block.length) {
+        block = await source.read(offset, BLOCK);
+        start = offset;
+      }
+      return block.subarray(offset - start, offset - start + length);
+    },
+    async close() {
+      if (closed) return;
+      closed = true;
+      await source.close();
+    },
+  };
+}
+
+/**
+ * Gives random access to bytes that can only be streamed. They are pulled as far as they are needed, into a
+ * temporary file that has no name. If `chunks` fails, the bytes end there and `onError` hears why.
+ */
+export async function spool(
+  name: string,
+  chunks: AsyncIterable<Buffer>,
+  onError: (error: unknown) => void,
+): Promise<Source> {
+  const fs = process.getBuiltinModule('node:fs/promises');
+  const dir = await fs.mkdtemp(`${process.getBuiltinModule('node:os').tmpdir()}/ebfs-`);
+  const file = await fs.open(`${dir}/spool`, 'wx+', 0o600);
+  const removeDir = (): Promise<void> => fs.rm(dir, { recursive: true, force: true }).catch(() => {});
+  await removeDir();
+  const iterator = chunks[Symbol.asyncIterator]();
+  let size = 0;
+  let ended = false;
+  let turn: Promise<void> = Promise.resolve();
+
+  async function pull(until: number): Promise<void> {
+    while (!ended && size < until) {
+      const step = await iterator.next().catch(onError);
+      if (!step || step.done) ended = true;
+      else {
+        const chunk = step.value;
+        // A run of zeros stays a hole and costs no disk.
+        const blank = ZEROS.subarray(0, chunk.length).equals(chunk);
+        for (let at = 0; !blank && at < chunk.length; ) {
+          at += (await file.write(chunk, at, chunk.length - at, size + at)).bytesWritten;
+        }
+        size += chunk.length;
+      }
+    }
+  }
+  const reach = (until: number): Promise<void> => (turn = turn.then(() => pull(until)));
+
+  return withBlockCache({
+    name,
+    async read(offset, length) {
+      await reach(offset + length);
+      const buffer = Buffer.alloc(Math.max(Math.min(length, size - offset), 0));
+      await file.read(buffer, 0, buffer.length, offset);
+      return buffer;
+    },
+    size: () => reach(Number.POSITIVE_INFINITY).then(() => size),
+    async close() {
+      await iterator.return?.().catch(() => {});
+      await file.close();
+      await removeDir();
+    },
+  });
+}
+
+/** Reads all of `chunks` into a spool. */
+export async function spoolWhole(name: string, chunks: AsyncIterable<Buffer>): Promise<Source> {
+  const source = await spool(name, chunks, (error) => {
+    throw error;
+  });
+  return closingOnError(source, () => source.size().then(() => source));
+}
+
+/** Closes `source` if `use` fails. */
+export async function closingOnError<T>(source: Source, use: () => Promise<T>): Promise<T> {
+  try {
+    return await use();
+  } catch (error) {
+    await source.close();
+    throw error instanceof PathError ? error : new PathError('open', source.name, error);
+  }
+}
+
+/** Opens a path, or wraps bytes. */
+export async function sourceOf(input: ArchiveInput): Promise<Source> {
+  if (input instanceof Uint8Array) {
+    const bytes = asBuffer(input);
+    return withBlockCache({
+      name: '(bytes)',
+      read: async (offset, length) => bytes.subarray(offset, offset + length),
+      size: async () => bytes.length,
+      close: async () => {},
+    });
+  }
+  const name = hostPath(input);
+  if (typeof name !== 'string') throw new TypeError('expected the path of an archive, or its bytes');
+  const info = await hostFS.stat(name);
+  if (info.isDir()) throw new PathError('open', name, ErrIsDir);
+  if (!isRegular(info.mode)) return spoolWhole(name, readChunks(hostFS, name));
+  const file = await hostFS.open(name);
+  return withBlockCache({
+    name,
+    async read(offset, length) {
+      const buffer = Buffer.allocUnsafeSlow(Math.max(Math.min(length, info.size - offset), 0));
+      return buffer.subarray(0, await file.readAt(buffer, offset));
+    },
+    size: async () => info.size,
+    close: () => file.close(),
+  });
+}
+
+/** Streams a range of `source`. It ends early if the source does. */
+export async function* chunksOf(source: Source, start: number, end: number): AsyncGenerator<Buffer> {
+  for (let at = start; at < end; ) {
+    const chunk = await source.read(at, Math.min(end - at, 4 * BLOCK));
+    if (chunk.length === 0) return;
+    yield chunk;
+    at += chunk.length;
+  }
+}

@@ -1,0 +1,91 @@
+import { isUtf8 } from 'node:buffer';
+import { type Entry, getFileNameLowLevel } from 'yauzl';
+import { checkLimit } from '../../fs/limits.js';
+import { type FileMode, fromUnixMode, isDir, ModeDir, ModeSymlink, modePerm } from '../../fs/mode.js';
+import { decodeName } from '../../fs/names.js';
+import type { ClosableFS } from '../../fs/types.js';
+import { type ArchiveLimits, archiveIndex } from '../archive-index.js';
+import { type ArchiveInput, closingOnError, damaged, type Source, sourceOf } from '../source.js';
+import type { TreeNode } from '../tree.js';
+import { entriesOf, findDirectory } from './directory.js';
+import { contentOf, type Stored } from './member.js';
+
+/** An empty extra field with which `writeZip` marks a name that is to be taken byte for byte. */
+export const EXACT_NAME_FIELD = 0x6265;
+const UNICODE_PATH_FIELD = 0x7075;
+const UTF8_FLAG = 0x800;
+const UNIX_SYSTEMS = [3, 19];
+const MAX_LINK_SIZE = 4096;
+
+function nameOf({ fileNameRaw: raw, extraFields, generalPurposeBitFlag: flags }: Entry): string {
+  if (extraFields.some(({ id }) => id === EXACT_NAME_FIELD)) return decodeName(raw);
+  // Many writers use UTF-8 without saying so, and CP437 text is almost never valid UTF-8 by chance.
+  const utf8 = isUtf8(raw);
+  const plain = (utf8 || flags & UTF8_FLAG) && !extraFields.some(({ id }) => id === UNICODE_PATH_FIELD);
+  const name = plain ? decodeName(raw) : getFileNameLowLevel(utf8 ? UTF8_FLAG : 0, raw, extraFields, true);
+  return name.replaceAll('\\', '/');
+}
+
+function modeOf(entry: Entry, name: string): FileMode {
+  const attributes = entry.externalFileAttributes;
+  const unix = UNIX_SYSTEMS.includes(entry.versionMadeBy >> 8) ? attributes >>> 16 : 0;
+  if (unix === 0) {
+    if (name.endsWith('/') || attributes & 0x10) return ModeDir + 0o777;
+    return attributes & 1 ? 0o444 : 0o666;
+  }
+  const mode = fromUnixMode(unix);
+  return name.endsWith('/') && !isDir(mode) ? ModeDir + modePerm(mode) : mode;
+}
+
+async function linkTarget(source: Source, member: Stored): Promise<string> {
+  const content = contentOf(source, member);
+  const buffer = Buffer.alloc(member.size);
+  await content.readAt(buffer, 0);
+  content.close?.();
+  return decodeName(buffer);
+}
+
+/** Reads the directory of a zip. Gives `undefined` if `source` is none, and leaves closing it then to the caller. */
+export async function readZip(source: Source, limits: ArchiveLimits): Promise<ClosableFS | undefined> {
+  const directory = await findDirectory(source);
+  if (!directory) {
+    if ((await source.read(0, 4)).toString('latin1') !== 'PK\x03\x04') return undefined;
+    throw damaged('the zip is cut off: the directory at its end is missing');
+  }
+  checkLimit(limits, 'maxEntries', directory.count);
+  const index = archiveIndex(source, limits);
+  for await (const entry of entriesOf(source, directory)) {
+    const name = nameOf(entry);
+    const mode = modeOf(entry, name);
+    const member: Stored = {
+      offset: directory.base + entry.relativeOffsetOfLocalHeader,
+      method: entry.compressionMethod,
+      encrypted: entry.isEncrypted(),
+      packedSize: entry.compressedSize,
+      size: entry.uncompressedSize,
+      crc: entry.crc32,
+    };
+    const time = entry.getLastModDate().getTime();
+    const node: TreeNode = { mode, size: member.size, time, open: () => contentOf(source, member) };
+    if (mode & ModeSymlink) {
+      node.target = member.size > MAX_LINK_SIZE ? undefined : await linkTarget(source, member).catch(() => undefined);
+      // A link whose target cannot be read becomes a file, and reading that gives the reason.
+      if (node.target === undefined) node.mode = modePerm(mode);
+    }
+    index.add(name, node);
+  }
+  return index.finish();
+}
+
+/**
+ * Opens a zip, from a path or from bytes. Only its directory is held in memory: members are read on demand and
+ * checked against their CRC. Close it when done.
+ */
+export async function zipFS(input: ArchiveInput, limits: ArchiveLimits = {}): Promise<ClosableFS> {
+  const source = await sourceOf(input);
+  return closingOnError(source, async () => {
+    const fsys = await readZip(source, limits);
+    if (!fsys) throw damaged('not a zip file');
+    return fsys;
+  });
+}

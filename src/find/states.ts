@@ -1,0 +1,113 @@
+import { checkLimit } from '../fs/limits.js';
+import { badPattern, compileSegment, expandBraces, guarded, type PatternOptions, type Wildcard } from './segment.js';
+
+/** A point between two elements, shared by all the patterns that begin alike. */
+export interface State {
+  literals: Map<string, State>;
+  wildcards: (Wildcard & { source: string; next: State })[];
+  /** Where a `**` that comes next leads. It applies here too, since it may match nothing. */
+  globstar?: State;
+  /** Set behind a `**`: any directory leads back here. */
+  loops?: (name: string) => boolean;
+  /** Set where a pattern ends. A final slash asks for a directory. */
+  accepts?: 'all' | 'dirs';
+}
+
+/** A set of patterns, compiled. */
+export interface Patterns {
+  start: State[];
+  risky: boolean;
+}
+
+const newState = (): State => ({ literals: new Map(), wildcards: [] });
+
+/** Adds `state` to `states`, with the `**` that follows it. */
+export function enter(states: State[], state: State): void {
+  if (!states.includes(state)) states.push(state);
+  if (state.globstar) enter(states, state.globstar);
+}
+
+export const accepts = (state: State | undefined, isDir: boolean): boolean =>
+  state?.accepts === 'all' || (isDir && state?.accepts === 'dirs');
+
+/** With `wholeTrees`, `a/**` matches `a` too, so that an ignored tree is never opened. */
+export function compilePatterns(patterns: readonly string[], options: PatternOptions, wholeTrees = false): Patterns {
+  const root = newState();
+  let risky = false;
+  let count = 0;
+
+  function follow(state: State, source: string): State {
+    if (source === '**') {
+      if (state.loops) return state;
+      state.globstar ??= { ...newState(), loops: (name) => options.dot === true || name[0] !== '.' };
+      return state.globstar;
+    }
+    const known = state.wildcards.find((wildcard) => wildcard.source === source);
+    if (known) return known.next;
+    const segment = compileSegment(source, options);
+    const next = (typeof segment === 'string' && state.literals.get(segment)) || newState();
+    if (typeof segment === 'string') state.literals.set(segment, next);
+    else {
+      state.wildcards.push({ ...segment, source, next });
+      risky ||= segment.risky;
+    }
+    return next;
+  }
+
+  for (const written of patterns) {
+    const expanded = expandBraces(written, options);
+    count += expanded.length - 1;
+    checkLimit(options, 'maxPatterns', count);
+    for (const pattern of expanded) {
+      const segments = pattern.split('/').filter((segment) => segment !== '' && segment !== '.');
+      if (pattern.startsWith('/') || segments.includes('..')) {
+        throw badPattern(written, 'it must lie inside the file system, without .. or a slash in front');
+      }
+      if (pattern === '') continue;
+      if (segments.at(-1) === '**') {
+        if (wholeTrees && segments.length > 1) segments.pop();
+        else segments.push('*');
+      }
+      const end = segments.reduce(follow, root);
+      end.accepts = pattern.endsWith('/') && end.accepts !== 'all' ? 'dirs' : 'all';
+    }
+  }
+  const start: State[] = [];
+  enter(start, root);
+  return { start, risky };
+}
+
+/** The states behind an element called `name`. `**` takes part only if `recurse` is set. */
+export function step(states: State[], name: string, recurse: boolean): State[] {
+  const next: State[] = [];
+  for (const state of states) {
+    if (recurse && state.loops?.(name)) enter(next, state);
+    const literal = state.literals.get(name);
+    if (literal) enter(next, literal);
+    for (const wildcard of state.wildcards) if (wildcard.test(name)) enter(next, wildcard.next);
+  }
+  return next;
+}
+
+/** Tells whether a file called `name` ends a pattern. It is `step` for the common case, without allocating. */
+export function acceptsFile(states: State[], name: string): boolean {
+  for (const { literals, wildcards } of states) {
+    if (literals.size > 0 && literals.get(name)?.accepts === 'all') return true;
+    for (const wildcard of wildcards) if (wildcard.next.accepts === 'all' && wildcard.test(name)) return true;
+  }
+  return false;
+}
+
+/** Compiles shell patterns into a test for whole slash-separated paths. It does no I/O. */
+export function pathMatcher(
+  patterns: readonly string[],
+  options: PatternOptions = {},
+): (path: string, isDir?: boolean) => boolean {
+  const { start, risky } = compilePatterns(patterns, options, true);
+  const test = (path: string, isDir: boolean): boolean =>
+    path
+      .split('/')
+      .reduce((states, name) => step(states, name, true), start)
+      .some((state) => accepts(state, isDir));
+  return (path, isDir = false) => (risky ? guarded(1, () => test(path, isDir)) : test(path, isDir));
+}
