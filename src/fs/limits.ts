@@ -8,6 +8,8 @@ export interface Limits {
   maxNesting: number;
   /** The most bytes that an archive may unpack to. The default is 256 GiB. */
   maxUnpacked: number;
+  /** The most bytes that one HTTP body is inflated to. The default is 128 MiB. */
+  maxDecoded: number;
 }
 
 export const DEFAULT_LIMITS: Readonly<Limits> = {
@@ -15,6 +17,7 @@ export const DEFAULT_LIMITS: Readonly<Limits> = {
   maxEntries: 4_000_000,
   maxNesting: 1000,
   maxUnpacked: 256 * 2 ** 30,
+  maxDecoded: 128 * 2 ** 20,
 };
 
 const UNITS: Record<keyof Limits, string> = {
@@ -22,6 +25,7 @@ const UNITS: Record<keyof Limits, string> = {
   maxEntries: 'entries',
   maxNesting: 'levels of nesting',
   maxUnpacked: 'bytes when unpacked',
+  maxDecoded: 'bytes when decoded',
 };
 
 /** Input was refused because it passes one of the `Limits`. */

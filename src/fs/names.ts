@@ -14,6 +14,8 @@ export function hasStrayBytes(name: string): boolean {
 
 /** Turns the bytes of a name into a string without loss: a byte that is not UTF-8 becomes U+DC80 to U+DCFF. */
 export function decodeName(bytes: Uint8Array): string {
+  const text = asBuffer(bytes).toString();
+  if (!text.includes('\ufffd')) return text;
   return asBuffer(bytes)
     .toString('latin1')
     .replace(HIGH_BYTES, (found) =>

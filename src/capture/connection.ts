@@ -1,0 +1,104 @@
+import { codedError, isMissing, PathError } from '../fs/errors.js';
+import { childPath } from '../fs/names.js';
+import { type ByteRange, readChunks } from '../fs/read-stream.js';
+import type { FS } from '../fs/types.js';
+import { type CaptureEvent, type Direction, FORMAT, LOG_NAME, type Opening } from './format.js';
+import { liveness } from './identity.js';
+import { readLog, readOutline, timeOf } from './log.js';
+import { bytesOf, type Chunk, chunksOf, listSegments, readSegments, type Segment } from './segments.js';
+
+/** `interrupted` means that it has no `close` event and that its recorder is gone. */
+export type Status = 'open' | 'closed' | 'interrupted';
+
+/** A recorded connection, as it was when it was read. Ask the archive again to see an open one grow. */
+export interface Connection extends Readonly<Opening> {
+  readonly uid: number;
+  /** Its directory in the file system of the archive. */
+  readonly path: string;
+  readonly time: Date;
+  readonly status: Status;
+  readonly segmentCount: number;
+  readonly bytes: number;
+  /** The `IP:PORT` that `server` turned out to be, if that is known. */
+  readonly address?: string;
+  readonly endTime?: Date;
+  /** Why it ended, if it is closed. */
+  readonly reason?: string;
+  readonly error?: string;
+  /** Set if traffic passed that was not recorded. */
+  readonly truncated: boolean;
+  /** Set if it has no `close` event and was recorded on another machine, where it may still be open. */
+  readonly elsewhere: boolean;
+  /** What is wrong with its log. The segments can still be read. */
+  readonly damage?: string;
+  /** Every line of its log that can be read. */
+  events(): AsyncIterable<CaptureEvent>;
+  segments(): Promise<readonly Segment[]>;
+  /** The bytes of one segment. */
+  read(segment: Segment): AsyncIterable<Buffer>;
+  /** All that was sent in one direction, or a range of it. */
+  stream(direction: Direction, range?: ByteRange): AsyncIterable<Buffer>;
+  /** Both directions in the order of arrival, with times. */
+  chunks(): AsyncIterable<Chunk>;
+}
+
+const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
+const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
+
+/** Reads the connection in `dir`. A directory that is missing, or has neither events nor segments, is none. */
+export async function readConnection(fsys: FS, dir: string, uid: number): Promise<Connection | undefined> {
+  const log = childPath(dir, LOG_NAME);
+  const { open, connect, truncated, close } = await readOutline(fsys, log);
+  if (Number(open?.format) > FORMAT) {
+    const reason = `it is in capture format ${open?.format}, and this ebfs reads up to format ${FORMAT}. Upgrade ebfs`;
+    throw new PathError('read', dir, codedError('ERR_CAPTURE_FORMAT', reason));
+  }
+
+  let totals = { segmentCount: close?.segments as number, bytes: close?.bytes as number };
+  let firstTime: Date | undefined;
+  if (!open || !isCount(totals.segmentCount) || !isCount(totals.bytes) || close?.truncated) {
+    const files = await listSegments(fsys, dir).catch((error) =>
+      isMissing(error) ? undefined : Promise.reject(error),
+    );
+    if (!files || (!open && !close && files.length === 0)) return undefined;
+    // The recorder writes the log first, so one that appeared meanwhile is not damaged.
+    if (!open && (await readOutline(fsys, log)).open) return readConnection(fsys, dir, uid);
+    totals = { segmentCount: files.length, bytes: files.reduce((sum, file) => sum + file.size, 0) };
+    firstTime = files[0]?.time;
+  }
+
+  const recorder = close ? undefined : liveness(open?.recorder);
+  let listed: Promise<Segment[]> | undefined;
+  const segments = (): Promise<Segment[]> => (listed ??= readSegments(fsys, dir));
+  return {
+    uid,
+    path: dir,
+    time: timeOf(open) ?? firstTime ?? timeOf(close) ?? new Date(0),
+    status: close ? 'closed' : recorder === 'alive' ? 'open' : 'interrupted',
+    ...totals,
+    mode: text(open?.mode) ?? 'tcp',
+    client: text(open?.client) ?? '',
+    server: text(open?.server) ?? '',
+    target: text(open?.target),
+    tls: open?.tls === true,
+    via: text(open?.via),
+    address: text(connect?.address),
+    endTime: timeOf(close),
+    reason: text(close?.reason),
+    error: text(close?.error),
+    truncated: truncated !== undefined || close?.truncated === true,
+    elsewhere: recorder === 'elsewhere',
+    damage: open ? undefined : `${log} is missing or damaged, so times and addresses are unknown`,
+    segments,
+    read: (segment) => readChunks(fsys, segment.path, { end: segment.size }),
+    async *events() {
+      for await (const events of readLog(fsys, log)) yield* events;
+    },
+    async *stream(direction, range) {
+      yield* bytesOf(fsys, await segments(), direction, range);
+    },
+    async *chunks() {
+      yield* chunksOf(fsys, await segments());
+    },
+  };
+}

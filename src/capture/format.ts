@@ -1,0 +1,59 @@
+/** The version of the capture format that is written, and the highest that is read. */
+export const FORMAT = 1;
+export const LOG_NAME = 'events.jsonl';
+export const DIR_MODE = 0o700;
+export const FILE_MODE = 0o600;
+
+/** `output` is from the client to the server, and `input` from the server to the client. */
+export type Direction = 'output' | 'input';
+/** One end of a connection. */
+export type Side = 'client' | 'server';
+/** What a segment holds: the bytes of one direction, or nothing but the news of who ended first. */
+export type SegmentKind = Direction | `${Side}-disconnect`;
+
+export const SEGMENT_KINDS: readonly SegmentKind[] = ['output', 'input', 'client-disconnect', 'server-disconnect'];
+
+/** One line of `events.jsonl`. */
+export interface CaptureEvent {
+  event: string;
+  /** UTC, in ISO 8601. */
+  time: string;
+  [field: string]: unknown;
+}
+
+/** What is known of a connection when it opens. */
+export interface Opening {
+  /** `tcp`, `http` (requests to the HTTP proxy), `tunnel` (CONNECT) or `intercept` (a decrypted CONNECT). */
+  mode: string;
+  client: string;
+  server: string;
+  /** The `HOST:PORT` that a CONNECT asked for. */
+  target?: string;
+  /** Set if the server side was TLS, and the segments hold what was inside it. */
+  tls?: boolean;
+  /** The upstream engine, without credentials. */
+  via?: string;
+}
+
+/** How a connection ended. */
+export interface Ending {
+  /** `client-end`, `server-end`, `client-reset`, `server-reset`, `error` or `shutdown`. */
+  reason: string;
+  error?: string;
+}
+
+const padded = (number: number): string => String(number).padStart(6, '0');
+
+export const connectionName = (uid: number): string => `conn-${padded(uid)}`;
+export const segmentName = (number: number, kind: SegmentKind): string => `seg-${padded(number)}.${kind}`;
+
+export function uidOf(name: string): number | undefined {
+  return /^conn-\d{1,15}$/.test(name) ? Number(name.slice('conn-'.length)) : undefined;
+}
+
+export function parseSegmentName(name: string): { number: number; kind: SegmentKind } | undefined {
+  const [, number, kind] = /^seg-(\d{1,15})\.(output|input|(?:client|server)-disconnect)$/.exec(name) ?? [];
+  return kind ? { number: Number(number), kind: kind as SegmentKind } : undefined;
+}
+
+export const isData = (kind: SegmentKind): kind is Direction => kind === 'output' || kind === 'input';

@@ -1,0 +1,15 @@
+/** Maps `items` with up to `width` calls under way, and yields the results in the order of the items. */
+export async function* inOrder<T, R>(
+  items: Iterable<T>,
+  width: number,
+  map: (item: T) => Promise<R>,
+): AsyncGenerator<R> {
+  const started: Promise<R>[] = [];
+  for (const item of items) {
+    const result = map(item);
+    // It is awaited in its turn, or never if the loop is left. Until then a failure must not count as unhandled.
+    result.catch(() => {});
+    if (started.push(result) >= width) yield await (started.shift() as Promise<R>);
+  }
+  for (const result of started) yield await result;
+}

@@ -1,0 +1,69 @@
+import { codeOf, isMissing } from '../fs/errors.js';
+import { childPath } from '../fs/names.js';
+import { readDir } from '../fs/read-dir.js';
+import { lstat } from '../fs/read-link.js';
+import { stat } from '../fs/stat.js';
+import type { FS } from '../fs/types.js';
+import type { WritableFS } from '../fs/writable.js';
+import { type ListOptions, openArchive } from './archive.js';
+import type { Connection } from './connection.js';
+import { LOG_NAME, parseSegmentName } from './format.js';
+
+/** Which connections `prune` removes: the oldest finished ones, until every bound that is given holds. */
+export interface PruneOptions extends ListOptions {
+  /** Leave at most this many. */
+  keep?: number;
+  /** Remove those that ended before this time. */
+  before?: Date;
+  /** Leave at most this many bytes of traffic. */
+  maxBytes?: number;
+  /** Only say which would go. */
+  dryRun?: boolean;
+}
+
+/** A connection that another machine was recording counts as finished after this much silence. */
+const SILENCE_MS = 24 * 3600_000;
+
+async function lastActivity(fsys: FS, connection: Connection): Promise<Date> {
+  if (connection.endTime) return connection.endTime;
+  const log = await stat(fsys, childPath(connection.path, LOG_NAME)).catch(() => undefined);
+  return log?.modTime ?? connection.time;
+}
+
+/** Tells whether it is certain enough that nobody is writing to `connection`, and that it lies in the archive. */
+export async function isRemovable(fsys: FS, connection: Connection): Promise<boolean> {
+  if (connection.status === 'open' || connection.path === '.') return false;
+  if (!(await lstat(fsys, connection.path)).isDir()) return false;
+  return !connection.elsewhere || Date.now() - (await lastActivity(fsys, connection)).getTime() > SILENCE_MS;
+}
+
+/** Removes the segments, then the log, then the directory unless it holds anything else. */
+export async function removeConnection(fsys: WritableFS, dir: string): Promise<void> {
+  const unlessGone = (error: unknown): never[] => {
+    if (isMissing(error) || codeOf(error) === 'ENOTEMPTY') return [];
+    throw error;
+  };
+  const files = (await readDir(fsys, dir).catch(unlessGone)).filter(({ type }) => type === 0).map(({ name }) => name);
+  for (const name of [...files.filter(parseSegmentName), ...files.filter((it) => it === LOG_NAME), '.']) {
+    await fsys.remove(childPath(dir, name)).catch(unlessGone);
+  }
+}
+
+/** Removes finished connections, oldest first, and gives those that went. Files that are not ours stay. */
+export async function prune(fsys: FS | WritableFS, options: PruneOptions): Promise<Connection[]> {
+  const { keep = Number.POSITIVE_INFINITY, maxBytes = Number.POSITIVE_INFINITY, before, dryRun } = options;
+  if (!dryRun && !('remove' in fsys)) throw new TypeError('prune needs a writable file system');
+  const all: Connection[] = [];
+  for await (const connection of openArchive(fsys).connections(options)) all.push(connection);
+  let bytes = all.reduce((sum, connection) => sum + connection.bytes, 0);
+  const removed: Connection[] = [];
+  for (const connection of all) {
+    const over = all.length - removed.length > keep || bytes > maxBytes;
+    if (!over && !(before && (await lastActivity(fsys, connection)) < before)) continue;
+    if (!(await isRemovable(fsys, connection))) continue;
+    if (!dryRun) await removeConnection(fsys as WritableFS, connection.path);
+    removed.push(connection);
+    bytes -= connection.bytes;
+  }
+  return removed;
+}

@@ -1,0 +1,243 @@
+import type { BatchStep } from '../fs/batch.js';
+import {
+  connectionName,
+  DIR_MODE,
+  type Direction,
+  type Ending,
+  FILE_MODE,
+  FORMAT,
+  LOG_NAME,
+  type Opening,
+  type SegmentKind,
+  type Side,
+  segmentName,
+} from './format.js';
+import { ownIdentity } from './identity.js';
+import type { Held } from './retention.js';
+
+/** One connection as it is being recorded. No method throws, and after `close` they do nothing. */
+export interface Recording {
+  /** Its number, once its directory exists. It is `undefined` if that could never be made. */
+  readonly uid: Promise<number | undefined>;
+  /** Adds bytes, which must not be changed afterwards. On `false`, wait for `drained` before sending more. */
+  write(direction: Direction, data: Uint8Array): boolean;
+  drained(): Promise<void>;
+  /** Notes that a side has ended. Only the first makes a segment. */
+  disconnect(side: Side): void;
+  /** Adds an event of your own to the log. */
+  note(event: string, fields?: Record<string, unknown>): void;
+  /** Ends the log, and gives the totals once all is written. */
+  close(ending?: Ending): Promise<Totals>;
+}
+
+/** What a closed recording holds. */
+export interface Totals {
+  uid: number | undefined;
+  segments: number;
+  bytes: number;
+  truncated: boolean;
+}
+
+/** What a recording needs from its recorder. */
+export interface Queue {
+  /** Announces work. Tells whether there is room for more. */
+  queued(recording: Tape, bytes: number, files: number): boolean;
+  drained(): Promise<void>;
+  reserve(cost: number): number;
+  overCap(): void;
+}
+
+interface Piece {
+  name: string;
+  data: Uint8Array[];
+  size: number;
+  /** Set if it starts its segment. */
+  first: boolean;
+}
+
+/** What a file costs beyond its bytes, where the archive has a size limit. */
+const FILE_COST = 1024;
+/** Within a segment, the time of arrival is noted at most this often. */
+const MARK_MS = 5;
+
+let stampedAt = 0;
+let stamp = '';
+function timestamp(now: number): string {
+  if (now !== stampedAt) [stampedAt, stamp] = [now, new Date(now).toISOString()];
+  return stamp;
+}
+
+const line = (event: string, fields?: object): string =>
+  `${JSON.stringify({ event, time: timestamp(Date.now()), ...fields })}\n`;
+
+/** The work that a tape has handed to the recorder, kept so that it can be taken back. */
+export interface Job {
+  tape: Tape;
+  steps: BatchStep[];
+  pieces: Piece[];
+  events: string;
+  final: boolean;
+}
+
+/** A `Recording` from the inside: it gathers what has to be written, and the recorder takes that away in jobs. */
+export class Tape implements Recording {
+  readonly uid: Promise<number | undefined>;
+  /** Set once the directory is claimed. */
+  held: Held | undefined;
+  /** How often its current work has been tried in vain. */
+  retries = 0;
+  #claimed!: (uid: number | undefined) => void;
+  #opening: string;
+  #events = '';
+  #pieces: Piece[] = [];
+  #segment = { number: -1, kind: undefined as SegmentKind | undefined, name: '', size: 0, markedAt: 0 };
+  #written = { segments: 0, bytes: 0 };
+  #cost = 0;
+  #disconnected = false;
+  #truncated = false;
+  #ending: (Ending & { time: string }) | undefined;
+  #closed: Promise<Totals> | undefined;
+  #finish!: (totals: Totals) => void;
+
+  constructor(
+    private readonly queue: Queue,
+    opening: Opening,
+  ) {
+    this.uid = new Promise((resolve) => {
+      this.#claimed = resolve;
+    });
+    this.#opening = line('open', { format: FORMAT, ...opening, recorder: ownIdentity() });
+    queue.queued(this, 0, 2);
+  }
+
+  write(direction: Direction, data: Uint8Array): boolean {
+    return data.length === 0 || this.#add(direction, data);
+  }
+
+  drained(): Promise<void> {
+    return this.queue.drained();
+  }
+
+  disconnect(side: Side): void {
+    if (this.#disconnected) return;
+    this.#disconnected = true;
+    this.#add(`${side}-disconnect`, new Uint8Array());
+  }
+
+  note(event: string, fields?: Record<string, unknown>): void {
+    if (this.#closed) return;
+    this.#events += line(event, fields);
+    this.queue.queued(this, 0, 0);
+  }
+
+  close(ending: Ending = { reason: 'shutdown' }): Promise<Totals> {
+    this.#closed ??= new Promise((resolve) => {
+      this.#finish = resolve;
+      this.#ending = { ...ending, time: timestamp(Date.now()) };
+      this.queue.queued(this, 0, 1);
+    });
+    return this.#closed;
+  }
+
+  #add(kind: SegmentKind, whole: Uint8Array): boolean {
+    if (this.#closed || this.#truncated) return true;
+    const first = kind !== this.#segment.kind;
+    const overhead = first ? FILE_COST : 0;
+    const granted = this.queue.reserve(whole.length + overhead);
+    this.#cost += granted;
+    const fits = granted === whole.length + overhead;
+    const data = fits ? whole : whole.subarray(0, Math.max(granted - overhead, 0));
+    if (fits || data.length > 0) this.#append(kind, data, first);
+    if (!fits) {
+      this.truncate('the archive reached its size limit');
+      this.queue.overCap();
+    }
+    return this.queue.queued(this, data.length, first ? 1 : 0);
+  }
+
+  #append(kind: SegmentKind, data: Uint8Array, first: boolean): void {
+    const now = Date.now();
+    if (first) {
+      const number = this.#segment.number + 1;
+      this.#segment = { number, kind, name: segmentName(number, kind), size: 0, markedAt: now };
+      this.#events += `{"event":"segment","time":"${timestamp(now)}","number":${number},"kind":"${kind}"}\n`;
+    }
+    const segment = this.#segment;
+    if (now - segment.markedAt >= MARK_MS) {
+      segment.markedAt = now;
+      const mark = line('data', { number: segment.number, offset: segment.size });
+      this.#events += mark;
+      this.#cost += this.queue.reserve(mark.length);
+    }
+    const piece = first ? undefined : this.#pieces.at(-1);
+    if (piece) {
+      piece.data.push(data);
+      piece.size += data.length;
+    } else this.#pieces.push({ name: segment.name, data: [data], size: data.length, first });
+    segment.size += data.length;
+  }
+
+  /** Records no further bytes, so that each direction stays a prefix of what was sent. */
+  truncate(reason: string): void {
+    if (!this.#truncated) this.#events += line('truncated', { reason });
+    this.#truncated = true;
+  }
+
+  /** Hands over all that has gathered. `uid` is the number to claim, if it has none yet. */
+  takeJob(uid: number): Job {
+    const dir = this.held?.path ?? connectionName(uid);
+    const append = (name: string, data: Uint8Array[]): BatchStep => ({
+      append: `${dir}/${name}`,
+      mode: FILE_MODE,
+      data,
+    });
+    const [pieces, events] = [this.#pieces, this.#events];
+    [this.#pieces, this.#events] = [[], ''];
+
+    const steps: BatchStep[] = this.held ? [] : [{ mkdir: dir, mode: DIR_MODE }];
+    if (this.#opening) steps.push(append(LOG_NAME, [Buffer.from(this.#opening)]));
+    let { segments, bytes } = this.#written;
+    for (const piece of pieces) {
+      steps.push(append(piece.name, piece.data));
+      segments += Number(piece.first);
+      bytes += piece.size;
+    }
+    // The log comes last, so it never tells of more than the segment files hold.
+    const closing =
+      this.#ending && line('close', { segments, bytes, ...this.#ending, truncated: this.#truncated || undefined });
+    const text = events + (closing ?? '');
+    if (text) steps.push(append(LOG_NAME, [Buffer.from(text)]));
+    return { tape: this, steps, pieces, events, final: closing !== undefined };
+  }
+
+  /** Takes note that the first `done` steps of `job` succeeded, and takes the others back. */
+  settle(job: Job, uid: number, done: number): void {
+    let left = done;
+    if (!this.held && left-- > 0) {
+      this.held = { uid, path: connectionName(uid), state: 'open', cost: 0 };
+      this.#claimed(uid);
+    }
+    if (this.#opening && left-- > 0) this.#opening = '';
+    for (const piece of job.pieces.splice(0, Math.max(left, 0))) {
+      this.#written.segments += Number(piece.first);
+      this.#written.bytes += piece.size;
+    }
+    if (done === job.steps.length) return;
+    this.#pieces = job.pieces.concat(this.#pieces);
+    this.#events = job.events + this.#events;
+  }
+
+  /** Gives up on the bytes that could not be written. A write to the log may have left half a line. */
+  abandon(reason: string, tornLog: boolean): void {
+    this.#pieces = [];
+    this.#events = `${tornLog ? '\n' : ''}${line('truncated', { reason })}`;
+    if (tornLog && this.#opening) this.#opening = `\n${this.#opening.trimStart()}`;
+    this.#truncated = true;
+  }
+
+  finish(): void {
+    if (this.held) Object.assign(this.held, { state: 'finished', cost: this.#cost });
+    this.#claimed(undefined);
+    this.#finish({ uid: this.held?.uid, ...this.#written, truncated: this.#truncated });
+  }
+}
