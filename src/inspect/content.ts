@@ -1,0 +1,182 @@
+import type { Transform } from 'node:stream';
+import * as zlib from 'node:zlib';
+import { messageOf } from '../fs/errors.js';
+import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
+import { asBuffer } from '../fs/names.js';
+import { type Header, headerTokens } from './head.js';
+import { ZstdStage } from './zstd.js';
+
+/** Options wherever bodies are decompressed. */
+export type DecodeOptions = Partial<Pick<Limits, 'maxDecoded'>>;
+
+type Pieces = AsyncIterable<Buffer> | Iterable<Buffer>;
+
+/** One decompressor. It throws at bytes that it cannot read, after giving what it could. */
+interface Stage {
+  push(bytes: Buffer): Pieces;
+  end(): Pieces;
+  close(): void;
+}
+
+const CHUNKS = { chunkSize: 64 * 1024 };
+/** Input is kept, to fall back on, until there is output or this much of it. */
+const MAX_HELD = 2 ** 20;
+const MAX_CODINGS = 4;
+
+function zlibStage(stream: Transform): Stage {
+  let failure: Error | undefined;
+  let wake = (): void => {};
+  stream.on('readable', () => wake()).on('end', () => wake());
+  stream.on('error', (error) => {
+    failure = error;
+    wake();
+  });
+  async function* outputUntil(done: () => boolean): AsyncGenerator<Buffer> {
+    for (;;) {
+      for (let piece = stream.read(); piece !== null; piece = stream.read()) yield piece;
+      if (failure) throw failure;
+      if (done() || stream.readableEnded) return;
+      await new Promise<void>((resolve) => (wake = resolve));
+    }
+  }
+  return {
+    async *push(bytes) {
+      // zlib drops the output of a call that fails, so a checksum at the end gets a call of its own.
+      for (const part of [bytes.subarray(0, -8), bytes.subarray(-8)]) {
+        if (part.length === 0 || stream.readableEnded) continue;
+        let written = false;
+        stream.write(part, () => {
+          written = true;
+          wake();
+        });
+        yield* outputUntil(() => written);
+      }
+    },
+    end() {
+      stream.end();
+      return outputUntil(() => false);
+    },
+    close: () => void stream.destroy(),
+  };
+}
+
+function stageFor(coding: string, start: Buffer): Stage {
+  if (coding === 'gzip' || coding === 'x-gzip') return zlibStage(zlib.createGunzip(CHUNKS));
+  if (coding === 'br') return zlibStage(zlib.createBrotliDecompress(CHUNKS));
+  if (coding === 'zstd') return new ZstdStage();
+  if (coding !== 'deflate') throw new Error('this coding is not known');
+  // The standard asks for a zlib wrapper, and many servers leave it out.
+  const wrapped = start.length >= 2 && ((start[0] as number) & 0x8f) === 8 && start.readUInt16BE(0) % 31 === 0;
+  return zlibStage(wrapped ? zlib.createInflate(CHUNKS) : zlib.createInflateRaw(CHUNKS));
+}
+
+/** A stage that never throws: it gives what can be decoded, or else the bytes as they came, and leaves a note. */
+function tolerant(coding: string, notes: string[]): Stage {
+  let stage: Stage | undefined;
+  let held: Buffer | undefined = Buffer.alloc(0);
+  let state: 'decoding' | 'passing' | 'stopped' = 'decoding';
+
+  async function* run(bytes: Buffer, last: boolean): AsyncGenerator<Buffer> {
+    if (state !== 'decoding') return yield* state === 'passing' && bytes.length > 0 ? [bytes] : [];
+    held &&= Buffer.concat([held, bytes]);
+    const input = stage ? bytes : (held as Buffer);
+    if (!stage && input.length < (last ? 1 : 2)) return;
+    try {
+      stage ??= stageFor(coding, input);
+      for (const step of last
+        ? [stage.push.bind(stage, input), stage.end.bind(stage)]
+        : [stage.push.bind(stage, input)]) {
+        for await (const piece of step()) {
+          held = undefined;
+          yield piece;
+        }
+      }
+      if (held && held.length > MAX_HELD) held = undefined;
+    } catch (error) {
+      state = held ? 'passing' : 'stopped';
+      const outcome = held ? 'cannot be decoded, and is left as it was sent' : 'is decoded only as far as it is intact';
+      notes.push(`the ${coding} body ${outcome} (${messageOf(error)})`);
+      if (held) yield held;
+    }
+  }
+  return { push: (bytes) => run(bytes, false), end: () => run(Buffer.alloc(0), true), close: () => stage?.close() };
+}
+
+/** The compressions that were applied to a body, in the order in which to undo them. */
+export function codingsOf(head: { headers: Header[] }): string[] {
+  const codings = [...headerTokens(head, 'content-encoding'), ...headerTokens(head, 'transfer-encoding')];
+  return codings.filter((coding) => coding !== 'identity' && coding !== 'chunked').reverse();
+}
+
+/**
+ * Undoes gzip, deflate, brotli and zstd as a head names them, a piece at a time and in bounded memory.
+ * It never throws: of a broken body it gives what can be decoded, or the bytes as sent, and adds to `notes`.
+ */
+export class ContentDecoder {
+  readonly notes: string[] = [];
+  readonly #stages: Stage[];
+  #room: number;
+
+  constructor(
+    head: { headers: Header[] },
+    private readonly options: DecodeOptions = {},
+  ) {
+    const codings = codingsOf(head);
+    if (codings.length > MAX_CODINGS) this.notes.push(`only ${MAX_CODINGS} layers of compression are undone`);
+    this.#stages = codings.slice(0, MAX_CODINGS).map((coding) => tolerant(coding, this.notes));
+    this.#room = codings.length === 0 ? Number.POSITIVE_INFINITY : (options.maxDecoded ?? DEFAULT_LIMITS.maxDecoded);
+  }
+
+  /** Takes the next de-chunked bytes. Read the result to its end before the next call. */
+  push(bytes: Uint8Array): AsyncIterable<Buffer> {
+    return this.#feed(0, asBuffer(bytes));
+  }
+
+  /** Gives what is left once the body has ended. */
+  async *end(): AsyncGenerator<Buffer> {
+    for (const [i, stage] of this.#stages.entries()) {
+      if (this.#room >= 0) yield* this.#pass(i + 1, stage.end());
+    }
+    this.close();
+  }
+
+  /** Frees the decompressors of a body that is not read to its end. */
+  close(): void {
+    for (const stage of this.#stages) stage.close();
+  }
+
+  async *#pass(next: number, pieces: Pieces): AsyncGenerator<Buffer> {
+    for await (const piece of pieces) {
+      yield* this.#feed(next, piece);
+      if (this.#room < 0) return;
+    }
+  }
+
+  async *#feed(index: number, bytes: Buffer): AsyncGenerator<Buffer> {
+    if (this.#room < 0) return;
+    const stage = this.#stages[index];
+    if (stage) return yield* this.#pass(index + 1, stage.push(bytes));
+    if (this.#room > 0) yield bytes.subarray(0, Math.min(this.#room, bytes.length));
+    this.#room -= bytes.length;
+    if (this.#room >= 0) return;
+    const limit = this.options.maxDecoded ?? DEFAULT_LIMITS.maxDecoded;
+    this.notes.push(`the body inflates to more than ${limit} bytes, which is the limit maxDecoded, and is cut there`);
+  }
+}
+
+/** Runs a whole body through a `ContentDecoder`. Its notes are added to `notes` at the end. */
+export async function* decodeContent(
+  head: { headers: Header[] },
+  body: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  notes: string[] = [],
+  options: DecodeOptions = {},
+): AsyncGenerator<Buffer> {
+  const decoder = new ContentDecoder(head, options);
+  try {
+    for await (const bytes of body) yield* decoder.push(bytes);
+    yield* decoder.end();
+  } finally {
+    decoder.close();
+    notes.push(...decoder.notes);
+  }
+}

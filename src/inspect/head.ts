@@ -1,0 +1,149 @@
+/** A header line: its name as it was written, and its value. Both are Latin-1, so no byte is lost. */
+export type Header = [name: string, value: string];
+
+/** The request line and headers of an HTTP/1 request. */
+export interface RequestHead {
+  method: string;
+  target: string;
+  /** Such as `HTTP/1.1`. */
+  version: string;
+  headers: Header[];
+}
+
+/** The status line and headers of an HTTP/1 response. */
+export interface ResponseHead {
+  version: string;
+  status: number;
+  reason: string;
+  headers: Header[];
+}
+
+export type Head = RequestHead | ResponseHead;
+
+/** Where a body ends: after so many bytes, after its last chunk, or with the connection. */
+export type Framing = number | 'chunked' | 'close';
+
+/** Bytes that are no valid HTTP/1, with the status that a server would answer. */
+export class HttpError extends Error {
+  constructor(
+    readonly status: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+const REQUEST_LINE = /^([\w!#$%&'*+.^`|~-]+) ([^\0- \x7f]+) (HTTP\/1\.\d)$/;
+const STATUS_LINE = /^(HTTP\/1\.\d) +([1-9]\d\d)(?: ([^\r\0]*))?$/;
+const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+
+/** Trims spaces and tabs only: `trim` would also take the byte 0xA0. */
+function trimmed(text: string, from: number): string {
+  let [start, end] = [from, text.length];
+  while (text[start] === ' ' || text[start] === '\t') start++;
+  while (end > start && (text[end - 1] === ' ' || text[end - 1] === '\t')) end--;
+  return text.slice(start, end);
+}
+
+/** When `strict`, refuses whatever two parsers might read differently. */
+export function parseHeaders(lines: string[], strict: boolean): Header[] {
+  const headers: Header[] = [];
+  for (const line of lines) {
+    if (line === '') continue;
+    const colon = line.indexOf(':');
+    const name = colon < 0 ? line : line.slice(0, colon);
+    const previous = headers.at(-1);
+    if (strict && (colon < 0 || !TOKEN.test(name) || /[\r\0]/.test(line)))
+      throw new HttpError(400, 'malformed header line');
+    if (previous && (line[0] === ' ' || line[0] === '\t')) previous[1] += ` ${trimmed(line, 0)}`;
+    else headers.push([strict ? name : trimmed(name, 0), colon < 0 ? '' : trimmed(line, colon + 1)]);
+  }
+  return headers;
+}
+
+export function parseRequestLine(line: string): RequestHead {
+  const [, method, target, version] = REQUEST_LINE.exec(line) ?? [];
+  if (!method || !target || !version) throw new HttpError(400, 'malformed request line');
+  return { method, target, version, headers: [] };
+}
+
+export function parseStatusLine(line: string): ResponseHead {
+  const [, version, status, reason = ''] = STATUS_LINE.exec(line) ?? [];
+  if (!version) throw new HttpError(502, 'malformed status line');
+  return { version, status: Number(status), reason, headers: [] };
+}
+
+/** The request line or status line. */
+export function startLine(head: Head): string {
+  return 'method' in head
+    ? `${head.method} ${head.target} ${head.version}`
+    : `${head.version} ${head.status} ${head.reason}`;
+}
+
+export function serializeHead(head: Head): Buffer {
+  let text = `${startLine(head)}\r\n`;
+  for (const [name, value] of head.headers) text += `${name}: ${value}\r\n`;
+  return Buffer.from(`${text}\r\n`, 'latin1');
+}
+
+/** Every value of the header `name`, which must be given in lower case. */
+export function headerValues({ headers }: Pick<Head, 'headers'>, name: string): string[] {
+  const values: string[] = [];
+  for (const [key, value] of headers) if (key.length === name.length && key.toLowerCase() === name) values.push(value);
+  return values;
+}
+
+/** The first value of the header `name`, in any case. */
+export function headerValue(head: { headers: Header[] }, name: string): string | undefined {
+  return headerValues(head, name.toLowerCase())[0];
+}
+
+/** The items of a comma-separated header, in lower case. */
+export function headerTokens(head: Pick<Head, 'headers'>, name: string): string[] {
+  const values = headerValues(head, name);
+  if (values.length === 0) return values;
+  const tokens = values.join(',').toLowerCase().split(',');
+  return tokens.map((token) => trimmed(token, 0)).filter((token) => token !== '');
+}
+
+function statedLength(head: Head): number | undefined {
+  const values = headerValues(head, 'content-length');
+  if (values.length === 0) return undefined;
+  const lengths = values.join(',').split(/[ \t]*,[ \t]*/);
+  if (lengths.some((length) => length !== lengths[0] || !/^\d{1,15}$/.test(length))) {
+    throw new HttpError(400, 'invalid or conflicting Content-Length');
+  }
+  return Number(lengths[0]);
+}
+
+export function requestFraming(head: RequestHead, strict: boolean): Framing {
+  if (headerValues(head, 'transfer-encoding').length === 0) return statedLength(head) ?? 0;
+  const codings = headerTokens(head, 'transfer-encoding');
+  if (codings.length === 0 || codings.indexOf('chunked') !== codings.length - 1) {
+    throw new HttpError(400, 'a Transfer-Encoding must end with chunked');
+  }
+  if (strict && (head.version === 'HTTP/1.0' || headerValues(head, 'content-length').length > 0)) {
+    throw new HttpError(400, 'Transfer-Encoding together with Content-Length, or in HTTP/1.0');
+  }
+  return 'chunked';
+}
+
+/** Tells whether the bytes after this response are no longer HTTP. */
+export function switchesProtocol({ status }: ResponseHead, method: string | undefined): boolean {
+  return status === 101 || (method === 'CONNECT' && status >= 200 && status < 300);
+}
+
+export function responseFraming(head: ResponseHead, method: string | undefined): Framing {
+  const { status } = head;
+  if (method === 'HEAD' || status < 200 || status === 204 || status === 304 || switchesProtocol(head, method)) return 0;
+  const codings = headerTokens(head, 'transfer-encoding');
+  if (codings.length > 0) return codings.at(-1) === 'chunked' ? 'chunked' : 'close';
+  return statedLength(head) ?? 'close';
+}
+
+/** The parts of an absolute target. Unlike `URL`, it leaves the path exactly as it was written. */
+export function splitTarget(target: string): { scheme: string; authority: string; path: string } | undefined {
+  const [, scheme, authority, rest] = /^([a-z][a-z\d+.-]*):\/\/(?:[^/?#]*@)?([^/?#]*)(.*)$/is.exec(target) ?? [];
+  if (scheme === undefined || authority === undefined) return undefined;
+  return { scheme: scheme.toLowerCase(), authority, path: rest?.startsWith('/') ? rest : `/${rest}` };
+}

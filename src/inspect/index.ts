@@ -1,0 +1,11 @@
+export { ContentDecoder, type DecodeOptions, decodeContent } from './content.js';
+export { type Exchange, exchanges, httpEvents, type Message, type TimedEvent, webSocketMessages } from './exchanges.js';
+export { type Connections, type HarOptions, toHar } from './har.js';
+export { type Framing, type Header, headerValue, type RequestHead, type ResponseHead } from './head.js';
+export { HttpDecoder, type HttpEvent } from './http.js';
+export { toPcapng } from './pcapng.js';
+export { type DecodedPart, decodedParts, type FoundLine, type SearchOptions, searchLines } from './search.js';
+export { type ConnectionFilter, connectionFilter, summarize } from './summary.js';
+export { charsetOf, escapeControls, hexLines } from './text.js';
+export { liveTranscript, type TranscriptOptions, transcript } from './transcript.js';
+export { WebSocketDecoder, type WebSocketMessage } from './websocket.js';

@@ -1,0 +1,236 @@
+import type { Connection } from '../capture/connection.js';
+import type { Update } from '../capture/follow.js';
+import { type Direction, isData } from '../capture/format.js';
+import type { Chunk } from '../capture/segments.js';
+import { formatLocalTime } from '../fs/format.js';
+import { ContentDecoder, codingsOf, type DecodeOptions } from './content.js';
+import { endedCleanly } from './exchanges.js';
+import { type Head, type Header, headerValue, startLine } from './head.js';
+import { HttpDecoder, type HttpEvent } from './http.js';
+import { protocolOf } from './protocol.js';
+import { escapeControls, headerText } from './text.js';
+import { BytesView, type Line } from './view.js';
+import type { WebSocketMessage } from './websocket.js';
+
+/** Options of `transcript`. */
+export interface TranscriptOptions extends DecodeOptions {
+  /** Show long bodies whole. */
+  full?: boolean;
+  /** Use terminal colours. */
+  color?: boolean;
+}
+
+const STYLES = { output: '36', input: '32', note: '2', title: '1', outputStart: '1;36', inputStart: '1;32' };
+const MARKS = { output: '>', input: '<' };
+const SIDES = { output: 'client', input: 'server' };
+const UNDECODED = {
+  TLS: 'TLS, which is encrypted: ebfs http --intercept records what is inside',
+  'HTTP/2': 'HTTP/2, which is not decoded',
+};
+
+const clock = (time: Date): string =>
+  `${formatLocalTime(time).slice(-8)}.${String(time.getMilliseconds()).padStart(3, '0')}`;
+
+/** Writes out one connection as its bytes arrive. Each method gives whole lines. */
+class Transcript {
+  readonly #decoder = new HttpDecoder();
+  readonly #bodies: Partial<Record<Direction, { decoder: ContentDecoder; view: BytesView; codings: string[] }>> = {};
+  #raw: { direction: Direction; view: BytesView } | undefined;
+  #protocol: ReturnType<typeof protocolOf>;
+  #speaker: Direction | undefined;
+  #time: Date;
+  #out = '';
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly options: TranscriptOptions,
+  ) {
+    this.#time = connection.time;
+  }
+
+  title(continued = false): string {
+    const { uid, time, client, server, mode, tls } = this.connection;
+    const route = `${client || '?'} -> ${server || '?'}  ${mode}${tls && mode === 'tcp' ? ', TLS to the server' : ''}`;
+    const text = `== connection ${uid}${continued ? ', continued' : `  ${formatLocalTime(time)}  ${route}`}`;
+    return `${this.#paint('title', escapeControls(text))}\n`;
+  }
+
+  async *add({ kind, time, data }: Chunk): AsyncGenerator<string> {
+    this.#time = time;
+    if (isData(kind)) yield* this.#render(this.#decoder.push(kind, data));
+    else {
+      yield* this.pause();
+      this.#remark(`${clock(time)}  the ${kind.replace('-disconnect', '')} disconnected`);
+    }
+    yield this.#take();
+  }
+
+  /** Shows what was held back in the hope of more. */
+  async *pause(): AsyncGenerator<string> {
+    yield* this.#render(this.#decoder.settle());
+    this.#flush();
+    this.#speaker = undefined;
+    yield this.#take();
+  }
+
+  async *finish(final: Connection): AsyncGenerator<string> {
+    yield* this.#render(this.#decoder.end(endedCleanly(final)));
+    this.#flush();
+    const { status, reason, error, truncated, segmentCount, bytes } = final;
+    const why = [reason, error].filter(Boolean).join(': ');
+    const cut = truncated ? ', truncated: more traffic passed than was recorded' : '';
+    this.#remark(`${status}${why && ` (${why})`}, ${segmentCount} segments, ${bytes} bytes${cut}`);
+    yield `${this.#take()}\n`;
+  }
+
+  #paint(style: keyof typeof STYLES, text: string): string {
+    return this.options.color ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
+  }
+
+  #take(): string {
+    const out = this.#out;
+    this.#out = '';
+    return out;
+  }
+
+  #remark(text: string): void {
+    this.#out += `${this.#paint('note', `-- ${escapeControls(text)}`)}\n`;
+  }
+
+  #write(direction: Direction, lines: Iterable<Line>, style: keyof typeof STYLES = direction): void {
+    for (const { text, note } of lines) {
+      const line = note ? `${MARKS[direction]} [${escapeControls(text)}]` : `${MARKS[direction]}${text && ` ${text}`}`;
+      this.#out += `${this.#paint(note ? 'note' : style, line)}\n`;
+    }
+  }
+
+  #flush(): void {
+    if (this.#raw) this.#write(this.#raw.direction, this.#raw.view.flush());
+    this.#raw = undefined;
+    if (this.#speaker) this.#write(this.#speaker, this.#bodies[this.#speaker]?.view.flush() ?? []);
+  }
+
+  /** Starts a block with the time and the speaker, if that changed or `fresh` asks for one. */
+  #speak(direction: Direction, fresh = false, label = ''): void {
+    if (this.#speaker === direction && !fresh) return;
+    this.#flush();
+    this.#speaker = direction;
+    this.#remark(`${clock(this.#time)}  ${SIDES[direction]}${label && `: ${label}`}`);
+  }
+
+  #headers(direction: Direction, headers: Header[]): void {
+    const lines = headers.map(([name, value]) => ({ text: escapeControls(headerText(`${name}: ${value}`), '\t') }));
+    this.#write(direction, lines);
+  }
+
+  #head(direction: Direction, head: Head): void {
+    this.#speak(direction, true);
+    this.#write(direction, [{ text: escapeControls(headerText(startLine(head))) }], `${direction}Start`);
+    this.#headers(direction, head.headers);
+  }
+
+  #message(direction: Direction, { type, data, note }: WebSocketMessage): void {
+    const code = type === 'close' && data.length >= 2 ? ` ${data.readUInt16BE(0)}` : '';
+    this.#speak(direction, true, `WebSocket ${type}${code}`);
+    const view = new BytesView(this.options.full === true, '', { json: true });
+    this.#write(direction, [...view.add(code ? data.subarray(2) : data), ...view.flush()]);
+    if (note) this.#write(direction, [{ text: note, note: true }]);
+  }
+
+  #rawBytes(direction: Direction, data: Buffer): void {
+    const protocol = this.#protocol ? undefined : protocolOf(data);
+    this.#protocol ??= protocol;
+    this.#speak(direction, false, protocol ? UNDECODED[protocol] : this.#protocol);
+    this.#raw ??= {
+      direction,
+      view: new BytesView(this.options.full === true, '', { hex: this.#protocol !== undefined }),
+    };
+    this.#write(direction, this.#raw.view.add(data));
+  }
+
+  async *#body(event: HttpEvent & { type: 'body' | 'end' }): AsyncGenerator<string> {
+    const { direction } = event;
+    const body = this.#bodies[direction];
+    if (!body) return;
+    if (event.type === 'body') this.#speak(direction);
+    for await (const piece of event.type === 'body' ? body.decoder.push(event.data) : body.decoder.end()) {
+      this.#write(direction, body.view.add(piece));
+      yield this.#take();
+    }
+    if (event.type === 'body') return;
+    this.#write(direction, body.view.flush());
+    this.#bodies[direction] = undefined;
+    const { notes } = body.decoder;
+    if (notes.length === 0 && body.codings.length > 0) notes.push(`decoded from ${body.codings.join(', ')}`);
+    if (!event.complete) notes.push('the body is incomplete');
+    this.#write(
+      direction,
+      notes.map((text) => ({ text, note: true })),
+    );
+    this.#headers(direction, event.trailers);
+  }
+
+  async *#render(events: Iterable<HttpEvent>): AsyncGenerator<string> {
+    for (const event of events) {
+      const { direction } = event;
+      if (event.type === 'interim') this.#head(direction, event.head);
+      else if (event.type === 'request' || event.type === 'response') {
+        const { head, framing } = event;
+        this.#head(direction, head);
+        if (framing === 0) continue;
+        this.#write(direction, [{ text: '' }]);
+        const view = new BytesView(this.options.full === true, headerValue(head, 'content-type'), { json: true });
+        this.#bodies[direction] = { decoder: new ContentDecoder(head, this.options), view, codings: codingsOf(head) };
+      } else if (event.type === 'body' || event.type === 'end') yield* this.#body(event);
+      else if (event.type === 'message') this.#message(direction, event.message);
+      else if (event.type === 'raw') this.#rawBytes(direction, event.data);
+      else if (event.type === 'note') {
+        this.#speak(direction);
+        this.#write(direction, [{ text: event.text, note: true }]);
+      }
+      yield this.#take();
+    }
+  }
+}
+
+/** A connection as text for people, in pieces of whole lines. Control characters in the traffic are escaped. */
+export async function* transcript(connection: Connection, options: TranscriptOptions = {}): AsyncGenerator<string> {
+  async function* updates(): AsyncGenerator<Update> {
+    yield { type: 'open', connection };
+    for await (const chunk of connection.chunks()) yield { type: 'chunk', connection, chunk };
+    yield { type: 'close', connection };
+  }
+  yield* liveTranscript(updates(), options);
+}
+
+/** Like `transcript`, for the updates that `follow` gives. A title marks each change of connection. */
+export async function* liveTranscript(
+  updates: AsyncIterable<Update>,
+  options: TranscriptOptions = {},
+): AsyncGenerator<string> {
+  const open = new Map<string, Transcript>();
+  let current: Transcript | undefined;
+  for await (const update of updates) {
+    const { connection } = update;
+    if (update.type === 'open') {
+      current = new Transcript(connection, options);
+      open.set(connection.path, current);
+      yield current.title();
+      continue;
+    }
+    const writer = open.get(connection.path);
+    if (!writer) continue;
+    if (update.type === 'close') open.delete(connection.path);
+    const pieces =
+      update.type === 'chunk'
+        ? writer.add(update.chunk)
+        : update.type === 'idle'
+          ? writer.pause()
+          : writer.finish(connection);
+    for await (const piece of pieces) {
+      if (piece === '') continue;
+      yield current === writer ? piece : writer.title(true) + piece;
+      current = writer;
+    }
+  }
+}
