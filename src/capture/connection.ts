@@ -34,8 +34,8 @@ export interface Connection extends Readonly<Opening> {
   /** Every line of its log that can be read. */
   events(): AsyncIterable<CaptureEvent>;
   segments(): Promise<readonly Segment[]>;
-  /** The bytes of one segment. */
-  read(segment: Segment): AsyncIterable<Buffer>;
+  /** The bytes of one segment, or a range of them. */
+  read(segment: Segment, range?: ByteRange): AsyncIterable<Buffer>;
   /** All that was sent in one direction, or a range of it. */
   stream(direction: Direction, range?: ByteRange): AsyncIterable<Buffer>;
   /** Both directions in the order of arrival, with times. */
@@ -90,7 +90,7 @@ export async function readConnection(fsys: FS, dir: string, uid: number): Promis
     elsewhere: recorder === 'elsewhere',
     damage: open ? undefined : `${log} is missing or damaged, so times and addresses are unknown`,
     segments,
-    read: (segment) => readChunks(fsys, segment.path, { end: segment.size }),
+    read: ({ path, size }, { start, end = size } = {}) => readChunks(fsys, path, { start, end: Math.min(end, size) }),
     async *events() {
       for await (const events of readLog(fsys, log)) yield* events;
     },

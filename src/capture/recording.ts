@@ -30,8 +30,8 @@ export interface Recording {
   close(ending?: Ending): Promise<Totals>;
 }
 
-/** What a closed recording holds. */
-export interface Totals {
+/** What a closed recording holds, and the ending that its log gives. */
+export interface Totals extends Ending {
   uid: number | undefined;
   segments: number;
   bytes: number;
@@ -238,6 +238,7 @@ export class Tape implements Recording {
   finish(): void {
     if (this.held) Object.assign(this.held, { state: 'finished', cost: this.#cost });
     this.#claimed(undefined);
-    this.#finish({ uid: this.held?.uid, ...this.#written, truncated: this.#truncated });
+    const { reason = '', error } = this.#ending ?? {};
+    this.#finish({ reason, error, uid: this.held?.uid, ...this.#written, truncated: this.#truncated });
   }
 }

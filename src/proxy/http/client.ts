@@ -1,0 +1,84 @@
+import type { Duplex } from 'node:stream';
+import type { Ending, Opening } from '../../capture/format.js';
+import type { Recording } from '../../capture/recording.js';
+import { parseRequestLine, type RequestHead } from '../../inspect/head.js';
+import { endingOf, type Tap } from '../forward.js';
+import { drainOf, linger } from '../streams.js';
+import { withoutCredentials } from './auth.js';
+import type { Context } from './context.js';
+import { type Answer, serializeAnswer } from './hop.js';
+import { Wire } from './wire.js';
+
+const UNRECORDED: Tap = { write: () => true, drained: async () => {}, disconnect() {} };
+
+/** The client's end of an HTTP connection, and the recording of what it sends and receives. */
+export class Client {
+  readonly wire: Wire<RequestHead>;
+
+  constructor(
+    readonly context: Context,
+    readonly stream: Duplex,
+    readonly peer: string,
+    public recording?: Recording,
+  ) {
+    this.wire = new Wire(stream, parseRequestLine, true);
+  }
+
+  get tap(): Tap {
+    return this.recording ?? UNRECORDED;
+  }
+
+  /** Starts the recording, unless there is one. It waits for the first request, which says who the server is. */
+  record(opening: Omit<Opening, 'client'>): void {
+    this.recording ??= this.context.record?.({ ...opening, client: this.peer, via: this.context.upstream.label });
+  }
+
+  /** Reads the same stream afresh, after it was released. */
+  anew(): Client {
+    return new Client(this.context, this.stream, this.peer, this.recording);
+  }
+
+  /** Records a head, or bytes that may hold one. */
+  heardHead(raw: Buffer): void {
+    this.tap.write('output', this.context.guard ? withoutCredentials(raw) : raw);
+  }
+
+  /** Sends and records. Gives a promise if the client or the recording needs time. */
+  readonly send = (bytes: Buffer): Promise<unknown> | undefined => {
+    if (this.stream.destroyed) return undefined;
+    const room = this.tap.write('input', bytes);
+    if (this.stream.write(bytes) && room) return undefined;
+    return Promise.all([drainOf(this.stream), room || this.tap.drained()]);
+  };
+
+  /** Records what was received and not used, and stops reading. */
+  #keepRest(): void {
+    this.record({ mode: 'http', server: '' });
+    this.heardHead(this.wire.parser.takeUnread());
+    this.wire.release();
+  }
+
+  /** Sends an answer of our own, and closes. */
+  answer(answer: Answer, method?: string, error?: string): Ending {
+    this.#keepRest();
+    this.send(serializeAnswer(answer, method));
+    return this.close(error);
+  }
+
+  /** Closes from our side, once all is sent. */
+  close(error?: string): Ending {
+    this.#keepRest();
+    this.tap.disconnect('server');
+    linger(this.stream);
+    return error ? { reason: 'error', error } : { reason: 'server-end' };
+  }
+
+  /** Closes after the client has gone. */
+  left(): Ending {
+    const { error } = this.wire;
+    this.#keepRest();
+    this.tap.disconnect('client');
+    linger(this.stream);
+    return error ? endingOf('client', error) : { reason: 'client-end' };
+  }
+}

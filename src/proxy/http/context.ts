@@ -1,0 +1,52 @@
+import type { Opening } from '../../capture/format.js';
+import type { Recording } from '../../capture/recording.js';
+import type { RequestHead } from '../../inspect/head.js';
+import type { Endpoint } from '../address.js';
+import type { Reporting } from '../listener.js';
+import type { Authority } from '../tls/authority.js';
+import type { Secure } from '../tls/client.js';
+import type { Upstream } from '../upstream/engine.js';
+import type { Answer } from './hop.js';
+
+/** What all the clients of one HTTP proxy or relay share. */
+export interface Context extends Reporting {
+  upstream: Upstream;
+  secure: Secure;
+  /** How long a client may take over a request's head, in milliseconds. */
+  headTimeout: number;
+  /** Set where the end of a client's bytes says nothing of whether it still waits, as at a relay. */
+  keepsHalfOpen?: boolean;
+  /** Starts a recording. A relay makes none. */
+  record?(opening: Opening): Recording;
+  /** Tells whether a request has the right credentials, where any are asked for. */
+  guard?(head: RequestHead): boolean;
+  /** Answers a request for one of the proxy's own pages. */
+  page?(head: RequestHead, path: string): Promise<Answer>;
+  interception?: { authority: Authority; covers(target: string): boolean; hinted: Set<string> };
+}
+
+/** A server that requests go to. */
+export interface Origin extends Endpoint {
+  tls: boolean;
+  /** As it is written in a URL. */
+  authority: string;
+}
+
+/** One line of the log. */
+export interface Outcome {
+  method: string;
+  url: string;
+  status: number | '-';
+  size: number;
+  began: number;
+  error?: string;
+}
+
+export function logOutcome({ onLog }: Reporting, recording: Recording | undefined, outcome: Outcome): void {
+  if (!onLog) return;
+  const { method, url, status, size, began, error } = outcome;
+  const shown = url.includes('@') ? url.replace(/\/\/[^/]*@/, '//') : url;
+  const line = `${method} ${shown} ${status} ${size} bytes ${Date.now() - began} ms${error ? `  ${error}` : ''}`;
+  if (recording) recording.uid.then((uid) => onLog(`conn ${uid ?? '?'}  ${line}`));
+  else onLog(line);
+}

@@ -1,0 +1,73 @@
+import { STATUS_CODES } from 'node:http';
+import { type Head, type Header, headerTokens, serializeHead } from '../../inspect/head.js';
+
+const HOP_BY_HOP = new Set([
+  'connection',
+  'keep-alive',
+  'proxy-connection',
+  'proxy-authorization',
+  'proxy-authenticate',
+  'upgrade',
+]);
+/** Dropping one of these because `Connection` names it would change where a message ends or goes. */
+const ESSENTIAL = new Set(['content-length', 'transfer-encoding', 'host']);
+
+/** Tells whether a message asks for, or agrees to, another protocol. */
+export const upgrades = (head: Head): boolean =>
+  headerTokens(head, 'upgrade').length > 0 &&
+  ('status' in head || headerTokens(head, 'connection').includes('upgrade'));
+
+/** The headers that are meant for the far end, in their order and case. An upgrade keeps those that it needs. */
+export function endToEnd(head: Head, upgrade: boolean): Header[] {
+  const named = headerTokens(head, 'connection');
+  const kept = head.headers.filter(([name]) => {
+    const lower = name.toLowerCase();
+    if (upgrade && (lower === 'upgrade' || lower === 'http2-settings')) return true;
+    return !HOP_BY_HOP.has(lower) && (!named.includes(lower) || ESSENTIAL.has(lower));
+  });
+  if (upgrade) kept.push(['Connection', named.includes('http2-settings') ? 'Upgrade, HTTP2-Settings' : 'Upgrade']);
+  return kept;
+}
+
+/** Tells whether the sender of a message is willing to use the connection again. */
+export function keepsAlive(head: Head): boolean {
+  const tokens = [...headerTokens(head, 'connection'), ...headerTokens(head, 'proxy-connection')];
+  return !tokens.includes('close') && (head.version !== 'HTTP/1.0' || tokens.includes('keep-alive'));
+}
+
+/** A response of our own. */
+export interface Answer {
+  status: number;
+  body: string | Buffer;
+  type?: string;
+  headers?: Header[];
+}
+
+/** A refusal in plain text, which no browser will take for a page. */
+export const refusal = (status: number, reason: string, headers?: Header[]): Answer => ({
+  status,
+  body: `ebfs: ${reason}\n`,
+  headers,
+});
+
+/** The bytes of an answer after which the connection closes. */
+export function serializeAnswer(
+  { status, body, type = 'text/plain; charset=utf-8', headers = [] }: Answer,
+  method?: string,
+): Buffer {
+  const bytes = Buffer.from(body);
+  const head = serializeHead({
+    version: 'HTTP/1.1',
+    status,
+    reason: STATUS_CODES[status] ?? '',
+    headers: [
+      ['Content-Type', type],
+      ['Content-Length', String(bytes.length)],
+      ['X-Content-Type-Options', 'nosniff'],
+      ['Cache-Control', 'no-store'],
+      ...headers,
+      ['Connection', 'close'],
+    ],
+  });
+  return method === 'HEAD' ? head : Buffer.concat([head, bytes]);
+}

@@ -1,0 +1,127 @@
+import type { Ending } from '../../capture/format.js';
+import {
+  type Framing,
+  HttpError,
+  headerValues,
+  type RequestHead,
+  requestFraming,
+  splitTarget,
+} from '../../inspect/head.js';
+import { formatEndpoint, parseAuthority } from '../address.js';
+import type { Client } from './client.js';
+import { logOutcome, type Origin } from './context.js';
+import { exchange } from './exchange.js';
+import { type Answer, refusal } from './hop.js';
+import { Links } from './links.js';
+
+/** How the requests of one connection are treated. */
+export interface Handling {
+  /** Takes over the connection at a CONNECT. */
+  connect?(client: Client, head: RequestHead): Promise<Ending>;
+  /** Inside an intercepted tunnel: the server that all requests go to. */
+  origin?: Origin;
+  /** Answer with this, and forward nothing. */
+  refuse?: Answer;
+  /** Stop after one request. */
+  once?: boolean;
+}
+
+/** A kept connection may stay silent this many times as long as a head may take. */
+const IDLE_FACTOR = 4;
+export const NEEDS_LOGIN = refusal(407, 'this proxy needs a user and password', [
+  ['Proxy-Authenticate', 'Basic realm="ebfs"'],
+]);
+
+function routeOf({ target }: RequestHead, fixed: Origin | undefined): { origin?: Origin; path: string } {
+  const url = splitTarget(target);
+  if (fixed || target.startsWith('/') || target === '*') return { origin: fixed, path: url?.path ?? target };
+  const tls = url?.scheme === 'https' || url?.scheme === 'wss';
+  const endpoint =
+    url && /^(?:http|ws)s?$/.test(url.scheme) ? parseAuthority(url.authority, tls ? 443 : 80) : undefined;
+  if (!url || !endpoint) throw new HttpError(400, 'the target must be a URL such as http://HOST:PORT/PATH');
+  return { origin: { ...endpoint, tls, authority: url.authority }, path: url.path };
+}
+
+/** Reads the next head, within the time limit. */
+async function nextHead(
+  { wire, context }: Client,
+  first: boolean,
+): Promise<{ head: RequestHead; raw: Buffer } | undefined> {
+  let [waits, late] = [0, false];
+  const timer = setTimeout(() => {
+    // An idle connection is given longer. Once a head has begun, it has one more period.
+    if (wire.parser.unread.length > 0 && !first && !late) late = true;
+    else if (first || late || ++waits >= IDLE_FACTOR)
+      return wire.stop(new HttpError(408, 'the request took too long to arrive'));
+    timer.refresh();
+  }, context.headTimeout);
+  try {
+    return await wire.head();
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+async function serveOne(client: Client, links: Links, handling: Handling, first: boolean): Promise<Ending | undefined> {
+  const { context, wire } = client;
+  let read: { head: RequestHead; raw: Buffer } | undefined;
+  const answer = (it: Answer): Ending => {
+    const { method = '-', target: url = '-' } = read?.head ?? {};
+    const error = it.status >= 400 ? String(it.body).replace(/^ebfs: |\n$/g, '') : undefined;
+    const ending = client.answer(it, method, error);
+    logOutcome(context, client.recording, {
+      method,
+      url,
+      status: it.status,
+      size: it.body.length,
+      began: Date.now(),
+      error,
+    });
+    return ending;
+  };
+
+  let route: ReturnType<typeof routeOf> | undefined;
+  let framing: Framing = 0;
+  let refused = handling.refuse;
+  try {
+    read = await nextHead(client, first);
+    if (!read) {
+      if (!(wire.error instanceof HttpError)) return client.left();
+      if (wire.parser.unread.length === 0) return client.close();
+      throw wire.error;
+    }
+    if (read.head.method !== 'CONNECT' || !handling.connect) {
+      route = routeOf(read.head, handling.origin);
+      framing = requestFraming(read.head, true);
+      if (headerValues(read.head, 'host').length > 1) throw new HttpError(400, 'more than one Host header');
+    }
+  } catch (error) {
+    if (!(error instanceof HttpError)) throw error;
+    refused = refusal(error.status, error.message);
+  }
+  if (read && !route && !refused) return handling.connect?.(client, read.head);
+
+  const origin = route?.origin;
+  if (!client.recording) client.record({ mode: 'http', server: origin ? formatEndpoint(origin) : '' });
+  if (read) client.heardHead(read.raw);
+  if (refused || !read || !route) return answer(refused as Answer);
+  const { head } = read;
+  if (!origin)
+    return answer((await context.page?.(head, route.path)) ?? refusal(400, 'the target must be a whole URL'));
+  if (!handling.origin && context.guard?.(head) === false) return answer(NEEDS_LOGIN);
+  wire.parser.expect(framing);
+  return exchange(client, links, { head, framing, origin, path: route.path });
+}
+
+/** Serves a client's requests, one after the other, until the connection ends. */
+export async function serveRequests(client: Client, handling: Handling): Promise<Ending> {
+  const links = new Links(client.context);
+  try {
+    for (let first = true; ; first = false) {
+      const ending = await serveOne(client, links, handling, first);
+      if (ending || handling.once) return ending ?? client.close();
+    }
+  } finally {
+    links.close();
+  }
+}

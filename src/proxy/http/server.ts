@@ -1,0 +1,95 @@
+import type { Recorder } from '../../capture/recorder.js';
+import { messageOf } from '../../fs/errors.js';
+import { hostMatcher } from '../../inspect/summary.js';
+import { type Endpoint, isLoopback, parseListen } from '../address.js';
+import { listen, NO_DESCRIPTORS, type Reporting } from '../listener.js';
+import { type StartedProxy, type StorageOptions, startRecording } from '../storage.js';
+import { readTextFile } from '../text-file.js';
+import { type AuthorityOptions, loadAuthority } from '../tls/authority.js';
+import { type TrustOptions, tlsClient } from '../tls/client.js';
+import type { UpstreamOptions } from '../upstream/engine.js';
+import { openUpstream } from '../upstream/index.js';
+import { basicGuard } from './auth.js';
+import { Client } from './client.js';
+import type { Context } from './context.js';
+import { isUrl, ownPage } from './pages.js';
+import { serveRequests } from './requests.js';
+import { tunnel } from './tunnel.js';
+
+/** Options of `startHttpProxy`. */
+export interface HttpProxyOptions extends StorageOptions, UpstreamOptions, TrustOptions, AuthorityOptions, Reporting {
+  /** `[ADDR][:PORT]` or `unix:PATH`. The default is `127.0.0.1:1315`. Port 0 picks a free one. */
+  listen?: string | number;
+  /** Decrypt HTTPS: of all hosts, or of those that fit these shell patterns. */
+  intercept?: boolean | readonly string[];
+  /** The `USER:PASSWORD` that clients must give. */
+  auth?: string;
+  /** A file or URL to serve as `/pac`. It is read afresh each time. */
+  pac?: string;
+  /** How long a client may take over a request's head, in milliseconds. The default is 30,000. */
+  headTimeout?: number;
+}
+
+const DEFAULT_PORT = 1315;
+export const DEFAULT_HEAD_TIMEOUT = 30_000;
+
+async function interceptionOf(options: HttpProxyOptions): Promise<Context['interception']> {
+  const { intercept } = options;
+  if (!intercept) return undefined;
+  const covers = hostMatcher(intercept === true ? [] : intercept);
+  return { covers, authority: await loadAuthority(options), hinted: new Set() };
+}
+
+/** Starts an HTTP proxy that records each client's connection. */
+export async function startHttpProxy(options: HttpProxyOptions = {}): Promise<StartedProxy> {
+  const { auth, pac, onLog, onWarning, headTimeout = DEFAULT_HEAD_TIMEOUT } = options;
+  let address: Endpoint = parseListen(options.listen, DEFAULT_PORT);
+  const guard = auth === undefined ? undefined : basicGuard(auth);
+  if (pac !== undefined && !isUrl(pac)) await readTextFile(pac);
+  const [upstream, secure, interception] = await Promise.all([
+    openUpstream(options),
+    tlsClient(options),
+    interceptionOf(options),
+  ]);
+  const sources = { address: () => address, pac, certificate: interception?.authority.certificate };
+
+  function start(recorder: Recorder) {
+    const context: Context = {
+      upstream,
+      secure,
+      headTimeout,
+      guard,
+      interception,
+      onLog,
+      onWarning,
+      record: (opening) => recorder.open(opening),
+      page: (head, path) => ownPage(sources, head, path),
+    };
+    return listen(address, {
+      onWarning,
+      refused: (client) =>
+        recorder.open({ mode: 'http', client, server: '' }).close({ reason: 'error', error: NO_DESCRIPTORS }),
+      async serve(socket, peer) {
+        const client = new Client(context, socket, peer);
+        try {
+          const ending = await serveRequests(client, { connect: tunnel });
+          client.recording?.close(ending);
+        } catch (error) {
+          client.recording?.close({ reason: 'error', error: messageOf(error) });
+          throw error;
+        }
+      },
+    });
+  }
+
+  const proxy = await startRecording(options, start, upstream.close);
+  address = proxy.address;
+  upstream.start(address);
+  if (!guard && address.path === undefined && !isLoopback(address.host)) {
+    // Deferred, so that the caller can first say where it listens.
+    setImmediate(() =>
+      onWarning?.(`anyone who can reach ${proxy.address} can use this proxy. Guard it with --auth USER:PASSWORD`),
+    );
+  }
+  return proxy;
+}

@@ -1,0 +1,71 @@
+import type { Duplex } from 'node:stream';
+import type { Ending } from '../../capture/format.js';
+import type { Recording } from '../../capture/recording.js';
+import { messageOf } from '../../fs/errors.js';
+import type { RequestHead } from '../../inspect/head.js';
+import { formatEndpoint, parseAuthority } from '../address.js';
+import { forward } from '../forward.js';
+import { linger } from '../streams.js';
+import { noteAddress } from '../upstream/engine.js';
+import type { Client } from './client.js';
+import { logOutcome } from './context.js';
+import { statusFor } from './exchange.js';
+import { type Answer, refusal, serializeAnswer } from './hop.js';
+import { NEEDS_LOGIN, serveRequests } from './requests.js';
+
+const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
+
+/** Serves a CONNECT. It gets a recording of its own, which holds only what passes through the tunnel. */
+export async function tunnel(client: Client, head: RequestHead): Promise<Ending> {
+  const { context, peer } = client;
+  const { upstream, interception } = context;
+  const began = Date.now();
+  const target = parseAuthority(head.target);
+  const server = target ? formatEndpoint(target) : '';
+  const stream = client.wire.release();
+  client.recording?.close({ reason: 'client-end' });
+  client.recording = undefined;
+
+  const record = (mode: 'tunnel' | 'intercept'): Recording => {
+    client.record({ mode, server, target: server, tls: mode === 'intercept' || undefined });
+    return client.recording as Recording;
+  };
+  const log = (status: number, size: number, error?: string): void =>
+    logOutcome(context, client.recording, { method: 'CONNECT', url: server || '-', status, size, began, error });
+  const refuse = (answer: Answer): Ending => {
+    const error = String(answer.body).replace(/^ebfs: |\n$/g, '');
+    record('tunnel');
+    log(answer.status, 0, error);
+    stream.write(serializeAnswer(answer));
+    linger(stream);
+    return { reason: 'error', error };
+  };
+
+  if (context.guard?.(head) === false) return refuse(NEEDS_LOGIN);
+  if (!target) return refuse(refusal(400, 'the target of a CONNECT must be HOST:PORT'));
+  const intercepted = interception?.covers(server) === true;
+  let far: Duplex | undefined;
+  try {
+    if (!(intercepted && upstream.carriesOnlyHttp)) far = await upstream.connect(target);
+  } catch (error) {
+    return refuse(refusal(statusFor(error), messageOf(error)));
+  }
+
+  try {
+    stream.write(ESTABLISHED);
+    const hello = intercepted ? await (await import('../tls/server.js')).sniffHello(stream, far) : undefined;
+    const recording = record(hello ? 'intercept' : 'tunnel');
+    if (far) noteAddress(recording, upstream, far, server);
+    let ending: Ending & { logged?: boolean };
+    if (hello && interception) {
+      const { intercept } = await import('./intercept.js');
+      ending = await intercept({ context: { ...context, interception }, stream, peer, recording, target, far, hello });
+    } else if (far) ending = await forward(stream, far, recording);
+    else ending = await serveRequests(client.anew(), { origin: { ...target, tls: false, authority: server } });
+    const { bytes, error } = await recording.close({ reason: ending.reason, error: ending.error });
+    if (!ending.logged) log(200, bytes, error);
+    return ending;
+  } finally {
+    far?.destroy();
+  }
+}

@@ -1,0 +1,117 @@
+import type { Duplex } from 'node:stream';
+import { type Head, HttpError } from '../../inspect/head.js';
+import { MAX_HEAD, MessageParser } from '../../inspect/parser.js';
+
+/** The reading side of a stream that carries HTTP/1. It stops reading while much is unread. */
+export class Wire<H extends Head> {
+  readonly parser: MessageParser<H>;
+  /** Set once no more bytes will come. */
+  ended = false;
+  error: Error | undefined;
+  /** Called once when no more bytes will come. */
+  onEnd: (() => void) | undefined;
+  #fresh = false;
+  #wake: ((more: boolean) => void) | undefined;
+
+  constructor(
+    readonly stream: Duplex,
+    parseStartLine: (line: string) => H,
+    strict: boolean,
+  ) {
+    this.parser = new MessageParser(parseStartLine, strict);
+    stream.on('data', this.#onData).on('end', this.stop).on('close', this.stop).on('error', this.stop).resume();
+    if (stream.readableEnded || stream.destroyed) this.stop(stream.errored ?? undefined);
+  }
+
+  readonly #onData = (data: Buffer): void => {
+    this.parser.push(data);
+    if (this.parser.unread.length > MAX_HEAD) this.stream.pause();
+    this.#fresh = !this.#wake;
+    this.#signal(true);
+  };
+
+  /** Ends the reading, as the end of the stream does. */
+  readonly stop = (error?: unknown): void => {
+    if (error instanceof Error) this.error ??= error;
+    if (this.ended) return;
+    this.ended = true;
+    this.#signal(false);
+    this.onEnd?.();
+  };
+
+  #signal(more: boolean): void {
+    const wake = this.#wake;
+    this.#wake = undefined;
+    wake?.(more);
+  }
+
+  /** Waits for bytes that the parser has not been asked about. Gives `false` at the end. */
+  more(): Promise<boolean> | boolean {
+    const fresh = this.#fresh;
+    this.#fresh = false;
+    if (fresh || this.ended) return fresh;
+    if (this.stream.isPaused()) this.stream.resume();
+    return new Promise((resolve) => {
+      this.#wake = resolve;
+    });
+  }
+
+  /** The next head, or `undefined` if the stream ends first. The message before it must have no body left. */
+  async head(): Promise<{ head: H; raw: Buffer } | undefined> {
+    for (;;) {
+      const token = this.parser.next();
+      if (token?.type === 'head') return token;
+      if (!token && !(await this.more())) return undefined;
+    }
+  }
+
+  /** Gives the stream back, paused and with its unread bytes in front, unless it has ended. */
+  release(): Duplex {
+    const { stream } = this;
+    stream.pause().off('data', this.#onData).off('end', this.stop).off('close', this.stop).off('error', this.stop);
+    this.onEnd = undefined;
+    this.stop();
+    if (this.parser.unread.length > 0 && !stream.readableEnded) stream.unshift(this.parser.takeUnread());
+    return stream.on('error', () => {});
+  }
+}
+
+/** Where a body goes. `send` gives a promise if the sender should wait. */
+export type Sink = (bytes: Buffer) => Promise<unknown> | undefined;
+
+/**
+ * Passes on the body in hand exactly as it is framed, behind `head`, with one write for all that has arrived.
+ * Gives its size without the framing, and whether it was whole.
+ */
+export async function relayBody(
+  wire: Wire<Head>,
+  send: Sink,
+  head?: Buffer,
+): Promise<{ size: number; whole: boolean }> {
+  const { parser } = wire;
+  let size = 0;
+  for (let pieces = head ? [head] : []; ; pieces = []) {
+    let token = parser.next();
+    for (; token; token = parser.next()) {
+      if (token.raw.length > 0) pieces.push(token.raw);
+      if (token.type === 'data') size += token.raw.length;
+      if (token.type === 'end') break;
+    }
+    const waiting = pieces.length > 0 && send(pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces));
+    if (waiting) await waiting;
+    if (token) return { size, whole: true };
+    if (!(await wire.more())) return { size, whole: parser.endsWithClose && !wire.error };
+  }
+}
+
+/** The de-chunked bytes of the body in hand. It throws if the stream ends before the body does. */
+export async function* bodyOf(wire: Wire<Head>): AsyncGenerator<Buffer> {
+  for (;;) {
+    const token = wire.parser.next();
+    if (token?.type === 'end') return;
+    if (token?.type === 'data') yield token.raw;
+    if (token || (await wire.more())) continue;
+    if (wire.parser.endsWithClose && !wire.error) return;
+    throw new HttpError(400, wire.error?.message ?? 'the body is cut off');
+  }
+}

@@ -1,0 +1,14 @@
+export type { Address, Endpoint } from './address.js';
+export { type HttpProxyOptions, startHttpProxy } from './http/server.js';
+export type { Reporting, StartedServer } from './listener.js';
+export { type MockOptions, type StartedMock, startMock } from './mock/server.js';
+export { type RelayOptions, startRelay } from './relay.js';
+export type { Difference } from './replay/difference.js';
+export { type ReplayOptions, replay } from './replay/replay.js';
+export type { Findings } from './replay/turns.js';
+export type { StartedProxy, StorageOptions } from './storage.js';
+export { type ProxyOptions, startProxy } from './tcp.js';
+export { type Authority, type AuthorityOptions, loadAuthority } from './tls/authority.js';
+export type { KeyPair } from './tls/certificates.js';
+export type { TrustOptions } from './tls/client.js';
+export type { UpstreamOptions } from './upstream/engine.js';

@@ -1,0 +1,107 @@
+import { once } from 'node:events';
+import { readdirSync, readFileSync } from 'node:fs';
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import { listenOnPath } from '../backends/remote/listen.js';
+import { codeOf } from '../fs/errors.js';
+import { type Address, addressOf, type Endpoint, formatEndpoint } from './address.js';
+import { causeOf, failure } from './causes.js';
+
+/** A server that has been started. It works with `await using`. */
+export interface StartedServer extends AsyncDisposable {
+  /** Where it listens, with the port that it got. */
+  readonly address: Address;
+  /** Stops listening, ends the open connections, and waits until all is written. */
+  close(): Promise<void>;
+}
+
+/** Where a server's news goes. The lines hold text from the network as it came. */
+export interface Reporting {
+  /** Hears one line for each connection or request. */
+  onLog?: (line: string) => void;
+  /** Hears of trouble that the user should act on. */
+  onWarning?: (message: string) => void;
+}
+
+/** Descriptors that are kept free for the recording, for name lookups and for Node itself. */
+const RESERVED_DESCRIPTORS = 12;
+export const NO_DESCRIPTORS = 'refused: too many open files (EMFILE)';
+
+/** How many clients can be served, at two descriptors each. Only Linux tells this cheaply. */
+function clientCapacity(): number {
+  try {
+    const limit = Number(/^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'latin1'))?.[1]);
+    const free = limit - readdirSync('/proc/self/fd').length - RESERVED_DESCRIPTORS;
+    return Number.isNaN(free) ? Number.POSITIVE_INFINITY : Math.max(Math.floor(free / 2), 1);
+  } catch {
+    return Number.POSITIVE_INFINITY;
+  }
+}
+
+/** Makes `server` listen, and gives its address. A failure says what to try instead. */
+export async function bind(server: Server, endpoint: Endpoint): Promise<Address> {
+  const { host, port, path } = endpoint;
+  try {
+    if (path !== undefined) await listenOnPath(server, path);
+    else await once(server.listen({ host, port, backlog: 4096 }), 'listening');
+  } catch (error) {
+    const elsewhere = ['EADDRNOTAVAIL', 'ENOTFOUND', 'EAI_AGAIN'].includes(codeOf(error) ?? '');
+    const advice = elsewhere ? 'Name an address of this machine' : 'Choose another port, or -i :0 for a free one';
+    throw failure(
+      `cannot listen on ${formatEndpoint(endpoint)}`,
+      error,
+      path === undefined ? advice : 'Choose another path',
+    );
+  }
+  if (path !== undefined) return addressOf(endpoint);
+  const bound = server.address() as AddressInfo;
+  return addressOf({ host: bound.address, port: bound.port });
+}
+
+/** Builds a `StartedServer` whose `close` may be called any number of times. */
+export function started(address: Address, stop: () => Promise<void>): StartedServer {
+  let closing: Promise<void> | undefined;
+  const close = (): Promise<void> => (closing ??= stop());
+  return { address, close, [Symbol.asyncDispose]: close };
+}
+
+/** What a listener does with its clients. */
+export interface Handlers extends Reporting {
+  /** Serves a client, whom `peer` names. The socket is destroyed if this fails. */
+  serve(socket: Socket, peer: string): Promise<void>;
+  /** Hears of a client that was turned away because descriptors are running out. */
+  refused?(peer: string): void;
+}
+
+/** Accepts clients, whose sockets allow half-closing and never raise an unhandled error. */
+export async function listen(endpoint: Endpoint, handlers: Handlers): Promise<StartedServer> {
+  const sockets = new Set<Socket>();
+  const capacity = clientCapacity();
+  let warned = false;
+  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+    socket.on('error', () => {});
+    const { remoteAddress, remotePort: port = 0 } = socket;
+    const host = remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '');
+    const peer = host ? formatEndpoint({ host, port }) : endpoint.path ? 'unix:' : '';
+    if (sockets.size >= capacity) {
+      const advice = 'New ones are refused until others end. Raise the limit with ulimit -n';
+      if (!warned)
+        handlers.onWarning?.(`too many open files: ${capacity} connections use all file descriptors. ${advice}`);
+      warned = true;
+      socket.destroy();
+      return handlers.refused?.(peer);
+    }
+    sockets.add(socket);
+    socket.on('close', () => sockets.delete(socket));
+    handlers.serve(socket, peer).catch((error) => {
+      if (!socket.destroyed) handlers.onWarning?.(`the connection from ${peer} failed: ${causeOf(error)}`);
+      socket.destroy();
+    });
+  });
+  const address = await bind(server, endpoint);
+  server.on('error', (error) => handlers.onWarning?.(`cannot accept a connection: ${causeOf(error)}`));
+  return started(address, async () => {
+    const closed = new Promise((resolve) => server.close(resolve));
+    for (const socket of sockets) socket.destroy();
+    await closed;
+  });
+}

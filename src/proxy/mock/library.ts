@@ -1,0 +1,119 @@
+import { createHash, type Hash } from 'node:crypto';
+import type { Archive, ListOptions } from '../../capture/archive.js';
+import type { Connection } from '../../capture/connection.js';
+import { isData } from '../../capture/format.js';
+import { asError } from '../../fs/errors.js';
+import { type Exchange, exchanges } from '../../inspect/exchanges.js';
+import { type Header, headerValue, type RequestHead, splitTarget } from '../../inspect/head.js';
+
+/** A recorded exchange that has an answer. */
+export interface Take {
+  connection: Connection;
+  exchange: Exchange & Required<Pick<Exchange, 'response'>>;
+}
+
+/** The takes of one method, target and body, in recorded order. */
+interface Series {
+  line: string;
+  takes: Take[];
+  used: Set<Take>;
+}
+
+const pathOf = ({ target }: RequestHead): string => splitTarget(target)?.path ?? target;
+const lineOf = (head: RequestHead): string => `${head.method} ${pathOf(head)}`;
+
+/** Sums up a decoded body. The boundary of a multipart body is left out, since clients choose a new one each time. */
+export async function digestOf(head: { headers: Header[] }, body: AsyncIterable<Buffer>): Promise<string> {
+  const boundary = /^multipart\/.*boundary="?([^";]+)/i.exec(headerValue(head, 'content-type') ?? '')?.[1];
+  const hash: Hash = createHash('sha256');
+  let held = '';
+  for await (const piece of body) {
+    if (!boundary) {
+      hash.update(piece);
+      continue;
+    }
+    const text = (held + piece.toString('latin1')).replaceAll(boundary, '');
+    held = text.slice(-boundary.length);
+    hash.update(text.slice(0, text.length - held.length), 'latin1');
+  }
+  return hash.update(held, 'latin1').digest('base64');
+}
+
+/** How alike two request lines are: the letter pairs that they share, and how far they begin alike. */
+function likeness(a: string, b: string): number {
+  const pairs = (text: string): Set<string> => new Set(Array.from(text, (_, i) => text.slice(i, i + 2)));
+  const [ofA, ofB] = [pairs(a), pairs(b)];
+  const samePath = a.replace(/^\S+ |\?.*/g, '') === b.replace(/^\S+ |\?.*/g, '');
+  return Number(samePath) + (2 * [...ofA].filter((pair) => ofB.has(pair)).length) / (ofA.size + ofB.size);
+}
+
+/** What a mock can answer from. */
+export class Library {
+  /** The connections that hold something other than HTTP. */
+  readonly scripts: Connection[] = [];
+  readonly #series = new Map<string, Series>();
+
+  get hasHttp(): boolean {
+    return this.#series.size > 0;
+  }
+
+  async add(connection: Connection): Promise<void> {
+    let isHttp = false;
+    for await (const exchange of exchanges(connection)) {
+      const { request, response } = exchange;
+      isHttp = true;
+      // A challenge of the recording proxy was no answer of the server.
+      if (!response || (response.status === 407 && connection.mode === 'http')) continue;
+      const key = `${lineOf(request)} ${await digestOf(request, request.body())}`;
+      const series = this.#series.get(key) ?? { line: lineOf(request), takes: [], used: new Set() };
+      series.takes.push({ connection, exchange: { ...exchange, response } });
+      this.#series.set(key, series);
+    }
+    const spoke = (await connection.segments()).some(({ kind }) => isData(kind));
+    if (!isHttp && spoke && connection.reason !== 'error') this.scripts.push(connection);
+  }
+
+  /** The next take for a request. After the last, the last is repeated. Takes for the same host come first. */
+  take(head: RequestHead, digest: string): Take | undefined {
+    const series = this.#series.get(`${lineOf(head)} ${digest}`);
+    if (!series) return undefined;
+    const host = headerValue(head, 'host');
+    const sameHost = series.takes.filter(({ exchange }) => headerValue(exchange.request, 'host') === host);
+    const inTime = (sameHost.length > 0 ? sameHost : series.takes).toSorted(
+      (a, b) => +a.exchange.request.time - +b.exchange.request.time,
+    );
+    const take = inTime.find((it) => !series.used.has(it)) ?? (inTime.at(-1) as Take);
+    series.used.add(take);
+    return take;
+  }
+
+  /** Names the recording that comes closest to a request which has none. */
+  nearest(head: RequestHead): string {
+    const line = lineOf(head).slice(0, 2000);
+    const scored = [...this.#series.values()].map((series) => ({
+      series,
+      score: likeness(line, series.line.slice(0, 2000)),
+    }));
+    const best = scored.sort((a, b) => b.score - a.score)[0]?.series;
+    const take = best?.takes[0];
+    if (!best || !take) return 'The archive holds no HTTP exchange';
+    const where = `connection ${take.connection.uid}, exchange ${take.exchange.index}`;
+    return `The nearest is ${best.line} (${where})${best.line === lineOf(head) ? ', which has another body' : ''}`;
+  }
+}
+
+/** Reads all of an archive, or the connections that `uids` name. */
+export async function loadLibrary(
+  archive: Archive,
+  uids: readonly number[] | undefined,
+  { onError }: ListOptions,
+): Promise<Library> {
+  const library = new Library();
+  const connections = uids?.length
+    ? await Promise.all(uids.map((uid) => archive.connection(uid)))
+    : archive.connections({ onError });
+  for await (const connection of connections) {
+    await library.add(connection).catch((error) => (onError ? onError(asError(error)) : Promise.reject(error)));
+  }
+  return library;
+}

@@ -1,0 +1,99 @@
+import type { Duplex } from 'node:stream';
+import type { Connection } from '../../capture/connection.js';
+import { isData } from '../../capture/format.js';
+import type { Segment } from '../../capture/segments.js';
+import { Inbox, sendAll } from '../inbox.js';
+
+/** A recorded connection that the client has agreed with so far, and how far it has come in each direction. */
+interface Candidate {
+  connection: Connection;
+  turns: Segment[];
+  turn: number;
+  /** How much of the current turn the client has sent. */
+  heard: number;
+}
+
+/** Reads only the part of a turn that is needed, since a turn may be of any size. */
+async function expected({ connection, turns, turn, heard }: Candidate, length: number): Promise<Buffer> {
+  const pieces: Buffer[] = [];
+  for await (const piece of connection.read(turns[turn] as Segment, { start: heard, end: heard + length }))
+    pieces.push(piece);
+  return Buffer.concat(pieces);
+}
+
+const turnOf = (candidate: Candidate): Segment | undefined => candidate.turns[candidate.turn];
+const sharedLength = (a: Buffer, b: Buffer): number => {
+  const differs = a.findIndex((byte, i) => byte !== b[i]);
+  return differs < 0 ? a.length : differs;
+};
+const quoted = (bytes: Buffer): string => JSON.stringify(bytes.toString('latin1', 0, 60));
+
+/** The first segment of a script that holds bytes. */
+export async function firstTurn(connection: Connection): Promise<Segment | undefined> {
+  return (await connection.segments()).find(({ kind }) => isData(kind));
+}
+
+/**
+ * Plays the server's part of whichever recording the client's bytes follow, preferring the first that still fits.
+ * The one that was played moves to the back of `scripts`, so like sessions are answered in recorded order.
+ */
+export async function playScript(
+  stream: Duplex,
+  scripts: Connection[],
+  among: Connection[],
+): Promise<{ uid?: number; miss?: string }> {
+  const inbox = new Inbox(stream);
+  let candidates: Candidate[] = await Promise.all(
+    among.map(async (connection) => ({
+      connection,
+      turns: (await connection.segments()).filter(({ kind }) => isData(kind)),
+      turn: 0,
+      heard: 0,
+    })),
+  );
+  const advance = (candidate: Candidate, bytes: number): void => {
+    candidate.heard += bytes;
+    if (candidate.heard >= (turnOf(candidate)?.size ?? 0))
+      Object.assign(candidate, { turn: candidate.turn + 1, heard: 0 });
+  };
+
+  try {
+    for (let lead = candidates[0]; lead; lead = candidates[0]) {
+      const { connection } = lead;
+      const turn = turnOf(lead);
+      if (turn?.kind === 'input') {
+        scripts.push(...scripts.splice(scripts.indexOf(connection), 1));
+        await sendAll(stream, connection.read(turn));
+        // The others stay in the running even if their answer differed, as a greeting with the time in it does.
+        for (const candidate of candidates)
+          if (turnOf(candidate)?.kind === 'input') advance(candidate, Number.POSITIVE_INFINITY);
+        continue;
+      }
+      if (!turn && connection.reason?.startsWith('server')) break;
+
+      const listening = candidates.filter((candidate) => turnOf(candidate)?.kind === 'output');
+      const limit = Math.min(...listening.map((candidate) => (turnOf(candidate) as Segment).size - candidate.heard));
+      const data = await inbox.next(undefined, limit);
+      if (!data) break;
+      const wanted = await Promise.all(listening.map((candidate) => expected(candidate, Math.max(data.length, 60))));
+      const fits = wanted.map((bytes) => sharedLength(data, bytes));
+      candidates = listening.filter((_, i) => fits[i] === data.length);
+      for (const candidate of candidates) advance(candidate, data.length);
+      if (candidates.length > 0) continue;
+
+      const best = fits.indexOf(Math.max(...fits));
+      const near = listening[best];
+      const nearest = near
+        ? `connection ${near.connection.uid}, whose segment ${turnOf(near)?.number} has ${quoted(wanted[best] as Buffer)}`
+        : `connection ${connection.uid}, which ends before that`;
+      return {
+        miss: `no recording has the client send ${quoted(Buffer.concat([data, stream.read() ?? Buffer.alloc(0)]))} here. The nearest is ${nearest}`,
+      };
+    }
+    return candidates[0]
+      ? { uid: candidates[0].connection.uid }
+      : { miss: 'the archive holds only HTTP, and this is no HTTP request' };
+  } finally {
+    inbox.release();
+  }
+}

@@ -1,0 +1,92 @@
+import { constants } from 'node:fs';
+import { access, mkdir } from 'node:fs/promises';
+import { dirFS } from '../backends/disk.js';
+import { isMemoryLocation } from '../backends/remote/address.js';
+import { DIR_MODE } from '../capture/format.js';
+import { createRecorder, type Recorder, type RecorderOptions } from '../capture/recorder.js';
+import { codedError, codeOf, reasonOf } from '../fs/errors.js';
+import type { WritableFS } from '../fs/writable.js';
+import { type Reporting, type StartedServer, started } from './listener.js';
+
+/** Where a proxy records, and how much of it is kept. */
+export interface StorageOptions extends RecorderOptions {
+  /**
+   * A writable file system, a directory, or `mem:NAME`. The default is `$EBFS_ARCHIVE`, else `captures`.
+   * In `mem:` the defaults are to keep 128 connections and 256 MiB.
+   */
+  archive?: WritableFS | string;
+}
+
+/** A proxy that has been started. */
+export interface StartedProxy extends StartedServer {
+  /** Set once some traffic could not be written to the archive. */
+  readonly recordingFailed: boolean;
+  /** Waits until all traffic so far is in the archive. */
+  flush(): Promise<void>;
+}
+
+interface Storage {
+  recorder: Recorder;
+  unserve?(): Promise<void>;
+}
+
+async function openStorage(options: StorageOptions): Promise<Storage> {
+  const { archive = process.env.EBFS_ARCHIVE || 'captures' } = options;
+  if (typeof archive !== 'string') return { recorder: await createRecorder(archive, options) };
+  if (isMemoryLocation(archive)) {
+    const [{ memFS }, { serveFS }] = await Promise.all([
+      import('../backends/memory.js'),
+      import('../backends/remote/server.js'),
+    ]);
+    const fsys = memFS();
+    const { keep = 128, maxBytes = 256 * 2 ** 20 } = options;
+    const recorder = await createRecorder(fsys, { ...options, keep, maxBytes });
+    return { recorder, unserve: (await serveFS(fsys, archive)).close };
+  }
+  try {
+    await mkdir(archive, { recursive: true, mode: DIR_MODE });
+    await access(archive, constants.W_OK | constants.X_OK);
+  } catch (error) {
+    const reason = codeOf(error) === 'EEXIST' ? 'it is not a directory' : reasonOf(error);
+    throw codedError(
+      codeOf(error) ?? 'EIO',
+      `cannot record into ${archive}: ${reason}. Name a directory, or mem:, with -a`,
+      error,
+    );
+  }
+  return { recorder: await createRecorder(dirFS(archive), options) };
+}
+
+/** Opens the archive, and starts a server that records into it. `release` runs when that stops or fails to start. */
+export async function startRecording(
+  options: StorageOptions & Reporting,
+  start: (recorder: Recorder) => Promise<StartedServer>,
+  release: () => void,
+): Promise<StartedProxy> {
+  let storage: Storage | undefined;
+  try {
+    storage = await openStorage(options);
+    const { recorder, unserve } = storage;
+    const server = await start(recorder);
+    const stop = async (): Promise<void> => {
+      // The logs are closed first, so that they give the shutdown as the reason and not the sockets' end.
+      const written = recorder.close();
+      await server.close();
+      release();
+      await written;
+      await recorder.close();
+      await unserve?.();
+    };
+    return {
+      ...started(server.address, stop),
+      flush: () => recorder.flush(),
+      get recordingFailed() {
+        return recorder.failed;
+      },
+    };
+  } catch (error) {
+    release();
+    await storage?.unserve?.();
+    throw error;
+  }
+}

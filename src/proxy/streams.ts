@@ -1,0 +1,53 @@
+import { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+
+const transports = new WeakMap<Duplex, Duplex>();
+const EMPTY = Buffer.alloc(0);
+
+/** Notes that `stream`, a TLS socket, runs over `transport`. */
+export function layered<T extends Duplex>(stream: T, transport: Duplex): T {
+  transports.set(stream, transport);
+  return stream;
+}
+
+const isTcp = (stream: Duplex): stream is Socket =>
+  stream instanceof Socket && !('encrypted' in stream) && stream.localPort !== undefined;
+
+/** Ends `stream` so that its peer sees a reset, where the transport has such a thing. */
+export function reset(stream: Duplex): void {
+  const transport = transports.get(stream) ?? stream;
+  // libuv refuses a reset while a shutdown is under way.
+  const shuttingDown = transport.writableEnded && !transport.writableFinished;
+  if (!transport.destroyed && !shuttingDown && isTcp(transport)) transport.resetAndDestroy();
+  stream.destroy();
+}
+
+/**
+ * Calls `done` once it is known that the end of `stream` was a clean one. libuv reports a reset that arrives
+ * together with data as a plain end. An empty write brings it to light, as an `error` event.
+ */
+export function confirmEnd(stream: Duplex, done: () => void): void {
+  if (!stream.writable || stream.writableLength > 0 || !isTcp(stream)) done();
+  else stream.write(EMPTY, (error) => error || done());
+}
+
+/** Waits until `stream` can take more, or never will. */
+export function drainOf(stream: Duplex): Promise<void> | undefined {
+  if (!stream.writableNeedDrain || stream.destroyed) return undefined;
+  return new Promise((resolve) => {
+    const done = (): void => {
+      stream.off('drain', done).off('close', done);
+      resolve();
+    };
+    stream.on('drain', done).on('close', done);
+  });
+}
+
+/** Ends `stream`, and discards for a while what still arrives: closing on unread bytes would reset our answer away. */
+export function linger(stream: Duplex): void {
+  if (stream.destroyed) return;
+  stream.resume().end(() => {
+    const timer = setTimeout(() => stream.destroy(), 2000).unref();
+    stream.once('close', () => clearTimeout(timer));
+  });
+}

@@ -1,0 +1,87 @@
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { Ending } from '../capture/format.js';
+import type { Recorder } from '../capture/recorder.js';
+import type { Recording } from '../capture/recording.js';
+import { codedError, messageOf } from '../fs/errors.js';
+import { type Endpoint, formatEndpoint, parseDestination, parseListen } from './address.js';
+import { DEFAULT_BLOCK_SIZE, forward } from './forward.js';
+import { listen, NO_DESCRIPTORS, type Reporting } from './listener.js';
+import { resolvesTo } from './self.js';
+import { type StartedProxy, type StorageOptions, startRecording } from './storage.js';
+import { type TrustOptions, tlsClient } from './tls/client.js';
+import { noteAddress, type UpstreamOptions } from './upstream/engine.js';
+import { openUpstream } from './upstream/index.js';
+
+/** Options of `startProxy`. */
+export interface ProxyOptions extends StorageOptions, UpstreamOptions, TrustOptions, Reporting {
+  /** `HOST:PORT`, `tls://HOST:PORT` or `unix:PATH`. */
+  destination: string | Endpoint;
+  /** `[ADDR][:PORT]` or `unix:PATH`. The defaults are loopback and the destination's port. Port 0 picks a free one. */
+  listen?: string | number;
+  /** No write to a peer is larger than this. The default is 64 KiB. */
+  blockSize?: number;
+}
+
+/** Starts a proxy that forwards each TCP connection to one destination, and records it. */
+export async function startProxy(options: ProxyOptions): Promise<StartedProxy> {
+  const { blockSize = DEFAULT_BLOCK_SIZE, onLog, onWarning } = options;
+  if (!Number.isInteger(blockSize) || blockSize < 1) throw codedError('EINVAL', 'the block size must be at least 1');
+  const destination = parseDestination(options.destination);
+  const endpoint = parseListen(options.listen, destination.port || undefined);
+  const server = formatEndpoint(destination);
+  const secure = destination.tls ? await tlsClient(options) : undefined;
+  const upstream = await openUpstream(options);
+  if (upstream.carriesOnlyHttp) throw codedError('EINVAL', 'a relay carries only HTTP requests. Use it with ebfs http');
+  if (upstream.local && (await resolvesTo(destination, endpoint))) {
+    const advice = endpoint.path
+      ? 'Choose another path'
+      : `Choose another port, such as -i :${(endpoint.port % 65535) + 1}`;
+    throw codedError(
+      'ELOOP',
+      `cannot listen on ${formatEndpoint(endpoint)}: that is the destination itself. ${advice}`,
+    );
+  }
+
+  async function carry(client: Socket, recording: Recording): Promise<Ending> {
+    let far: Duplex;
+    try {
+      far = await upstream.connect(destination);
+      noteAddress(recording, upstream, far, server);
+      if (secure) far = await secure(far, destination);
+    } catch (error) {
+      recording.write('output', client.read() ?? Buffer.alloc(0));
+      recording.disconnect('server');
+      client.destroy();
+      return { reason: 'error', error: messageOf(error) };
+    }
+    return forward(client, far, recording, blockSize);
+  }
+
+  function start(recorder: Recorder) {
+    async function record(client: string, work: (recording: Recording) => Promise<Ending>): Promise<void> {
+      const began = Date.now();
+      const recording = recorder.open({
+        mode: 'tcp',
+        client,
+        server,
+        tls: destination.tls || undefined,
+        via: upstream.label,
+      });
+      const ending = await work(recording);
+      const took = Date.now() - began;
+      const { uid = '?', segments, bytes, truncated, reason, error } = await recording.close(ending);
+      const outcome = [reason, error, truncated && 'truncated'].filter(Boolean).join(', ');
+      onLog?.(`conn ${uid}  ${client} -> ${server}  ${segments} segments  ${bytes} bytes  ${took} ms  ${outcome}`);
+    }
+    return listen(endpoint, {
+      onWarning,
+      serve: (socket, peer) => record(peer, (recording) => carry(socket, recording)),
+      refused: (peer) => record(peer, async () => ({ reason: 'error', error: NO_DESCRIPTORS })),
+    });
+  }
+
+  const proxy = await startRecording(options, start, upstream.close);
+  upstream.start(proxy.address);
+  return proxy;
+}

@@ -1,0 +1,94 @@
+import { createPrivateKey, X509Certificate } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { mkdir, mkdtemp, rename, rm, writeFile } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import { codedError, messageOf } from '../../fs/errors.js';
+import { causeOf } from '../causes.js';
+import { readTextFile } from '../text-file.js';
+import type { KeyPair } from './certificates.js';
+
+/** Which authority signs the certificates of intercepted hosts. The default is the user's own, made on first use. */
+export interface AuthorityOptions {
+  /** The PEM files of an authority of yours. They go together. */
+  caCert?: string;
+  caKey?: string;
+}
+
+/** An authority that is ready to sign. */
+export interface Authority {
+  /** The file of its certificate. */
+  readonly path: string;
+  /** Its certificate, in PEM form. */
+  readonly certificate: string;
+  /** A server certificate for a host name or IP address, with its key. They are cached. */
+  leaf(host: string): Promise<KeyPair>;
+}
+
+const MAX_CACHED_LEAVES = 1000;
+const PEM_CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
+
+function ownFiles(): Required<AuthorityOptions> {
+  const config = process.env.XDG_CONFIG_HOME || process.env.APPDATA || join(homedir(), '.config');
+  const dir = resolve(config, 'ebfs', 'authority');
+  return { caCert: join(dir, 'ca.pem'), caKey: join(dir, 'ca-key.pem') };
+}
+
+/** Makes the user's authority if there is none yet, and gives the names of its files. */
+export async function ensureAuthority(): Promise<Required<AuthorityOptions>> {
+  const files = ownFiles();
+  if (existsSync(files.caCert)) return files;
+  const { cert, key } = await (await import('./certificates.js')).makeAuthority();
+  const dir = dirname(files.caCert);
+  await mkdir(dirname(dir), { recursive: true, mode: 0o700 });
+  // Both files appear in one step, so two first uses at once end up with the same pair.
+  const draft = await mkdtemp(`${dir}-`);
+  try {
+    await writeFile(join(draft, 'ca-key.pem'), key, { mode: 0o600 });
+    await writeFile(join(draft, 'ca.pem'), cert);
+    await rename(draft, dir);
+  } catch (error) {
+    await rm(draft, { recursive: true, force: true });
+    if (!existsSync(files.caCert))
+      throw new Error(`cannot make the authority in ${dir}: ${messageOf(error)}. Remove that directory`);
+  }
+  return files;
+}
+
+/** Loads the authority that `options` name, or else the user's own, and checks that it can sign. */
+export async function loadAuthority(options: AuthorityOptions = {}): Promise<Authority> {
+  if (!options.caCert !== !options.caKey) throw codedError('EINVAL', '--ca-cert and --ca-key go together');
+  const { caCert, caKey } = options.caCert ? (options as Required<AuthorityOptions>) : await ensureAuthority();
+  const [certText, keyText] = await Promise.all([readTextFile(caCert), readTextFile(caKey)]);
+  // Only certificates are taken from that file: it may hold the key too, and what is taken is handed out.
+  const chain: string[] = certText.replace(/\n+/g, '\n').match(PEM_CERTIFICATE) ?? [];
+  const certificate = `${chain.join('\n')}\n`;
+  let make: (host: string) => Promise<KeyPair>;
+  let intermediate: boolean;
+  try {
+    if (!chain[0]) throw new Error('it holds no certificate in PEM form');
+    const [parsed, key] = [new X509Certificate(chain[0]), createPrivateKey(keyText.replace(/\n+/g, '\n'))];
+    if (!parsed.checkPrivateKey(key)) throw new Error(`the key in ${caKey} belongs to another certificate`);
+    if (!parsed.ca) throw new Error('it is not the certificate of an authority');
+    if (new Date(parsed.validTo) < new Date()) throw new Error(`it expired on ${parsed.validTo}`);
+    intermediate = parsed.issuer !== parsed.subject;
+    make = await (await import('./certificates.js')).leafMaker(chain[0], key);
+  } catch (error) {
+    throw codedError('EINVAL', `cannot sign with ${caCert} and ${caKey}: ${causeOf(error)}`, error);
+  }
+
+  const leaves = new Map<string, Promise<KeyPair>>();
+  return {
+    path: caCert,
+    certificate,
+    leaf(host) {
+      const leaf =
+        leaves.get(host) ??
+        make(host).then(({ cert, key }) => ({ cert: intermediate ? cert + certificate : cert, key }));
+      leaves.delete(host);
+      leaves.set(host, leaf);
+      if (leaves.size > MAX_CACHED_LEAVES) leaves.delete(leaves.keys().next().value as string);
+      return leaf;
+    },
+  };
+}

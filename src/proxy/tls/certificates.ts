@@ -1,0 +1,105 @@
+import 'reflect-metadata';
+import { createPublicKey, generateKeyPairSync, type KeyObject, randomBytes, webcrypto } from 'node:crypto';
+import { isIP } from 'node:net';
+import * as x509 from '@peculiar/x509';
+
+/** A certificate and its private key, in PEM form. */
+export interface KeyPair {
+  cert: string;
+  key: string;
+}
+
+const DAY = 24 * 3600_000;
+const MAX_COMMON_NAME = 64;
+const CURVES: Record<string, string> = { prime256v1: 'P-256', secp384r1: 'P-384', secp521r1: 'P-521' };
+const crypto = webcrypto as Parameters<typeof x509.X509CertificateGenerator.create>[1];
+
+const newKey = (): KeyObject => generateKeyPairSync('ec', { namedCurve: 'prime256v1' }).privateKey;
+const pemOf = (key: KeyObject): string => key.export({ type: 'pkcs8', format: 'pem' }) as string;
+const publicKeyOf = (key: KeyObject) =>
+  new x509.PublicKey(new Uint8Array(createPublicKey(key).export({ type: 'spki', format: 'der' })));
+
+async function signerOf(key: KeyObject) {
+  const algorithms = {
+    ec: { name: 'ECDSA', namedCurve: CURVES[key.asymmetricKeyDetails?.namedCurve ?? ''], hash: 'SHA-256' },
+    rsa: { name: 'RSASSA-PKCS1-v1_5', hash: 'SHA-256' },
+    ed25519: { name: 'Ed25519' },
+  };
+  const signingAlgorithm = algorithms[key.asymmetricKeyType as keyof typeof algorithms];
+  if (!signingAlgorithm) throw new Error(`a key of type ${key.asymmetricKeyType} cannot sign: use RSA, EC or Ed25519`);
+  const der = key.export({ type: 'pkcs8', format: 'der' });
+  return {
+    signingAlgorithm,
+    signingKey: await webcrypto.subtle.importKey('pkcs8', der, signingAlgorithm, false, ['sign']),
+  };
+}
+
+/** A positive serial number, and a validity that began a day ago for the sake of clocks that lag. */
+function serialAndValidity(days: number) {
+  const notBefore = new Date(Date.now() - DAY);
+  return {
+    serialNumber: `4${randomBytes(16).toString('hex').slice(1)}`,
+    notBefore,
+    notAfter: new Date(+notBefore + days * DAY),
+  };
+}
+
+/** Makes a root certificate that is good for ten years. */
+export async function makeAuthority(): Promise<KeyPair> {
+  const key = newKey();
+  const publicKey = publicKeyOf(key);
+  const name: x509.JsonName = [{ O: ['ebfs'] }, { CN: [`ebfs local authority ${randomBytes(4).toString('hex')}`] }];
+  const extensions = [
+    new x509.BasicConstraintsExtension(true, 0, true),
+    new x509.KeyUsagesExtension(x509.KeyUsageFlags.keyCertSign | x509.KeyUsageFlags.cRLSign, true),
+    await x509.SubjectKeyIdentifierExtension.create(publicKey, false, crypto),
+  ];
+  const fields = {
+    ...serialAndValidity(3650),
+    ...(await signerOf(key)),
+    subject: name,
+    issuer: name,
+    publicKey,
+    extensions,
+  };
+  const cert = await x509.X509CertificateGenerator.create(fields, crypto);
+  return { cert: `${cert.toString('pem')}\n`, key: pemOf(key) };
+}
+
+/** Gives a function that makes server certificates under an authority. They all share one new key. */
+export async function leafMaker(
+  authorityPem: string,
+  authorityKey: KeyObject,
+): Promise<(host: string) => Promise<KeyPair>> {
+  const authority = new x509.X509Certificate(authorityPem);
+  const signer = await signerOf(authorityKey);
+  const key = newKey();
+  const publicKey = publicKeyOf(key);
+  const keyId = authority.getExtension(x509.SubjectKeyIdentifierExtension)?.keyId;
+  const shared = [
+    new x509.BasicConstraintsExtension(false, undefined, true),
+    new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
+    new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth]),
+    await x509.SubjectKeyIdentifierExtension.create(publicKey, false, crypto),
+    keyId
+      ? new x509.AuthorityKeyIdentifierExtension(keyId)
+      : await x509.AuthorityKeyIdentifierExtension.create(authority.publicKey, false, crypto),
+  ];
+  return async (host) => {
+    const subject = [{ O: ['ebfs'] }, ...(host.length <= MAX_COMMON_NAME ? [{ CN: [host] }] : [])] as x509.JsonName;
+    const extensions = [
+      ...shared,
+      new x509.SubjectAlternativeNameExtension([{ type: isIP(host) ? 'ip' : 'dns', value: host }]),
+    ];
+    const fields = {
+      ...serialAndValidity(365),
+      ...signer,
+      subject,
+      issuer: authority.subjectName,
+      publicKey,
+      extensions,
+    };
+    const cert = await x509.X509CertificateGenerator.create(fields, crypto);
+    return { cert: `${cert.toString('pem')}\n`, key: pemOf(key) };
+  };
+}
