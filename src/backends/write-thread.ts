@@ -26,16 +26,19 @@ function serve(): void {
     const reply: Reply = [];
     let failedJob = -1;
     let end = 0;
-    paths.forEach((path, index) => {
+    for (const [index, path] of paths.entries()) {
       const length = numbers[3 * index + 2] as number;
       const mode = numbers[3 * index + 1] as number;
       const job = numbers[3 * index] as number;
       let at = end;
       end += Math.max(length, 0);
-      if (job === failedJob) return;
+      if (job === failedJob) continue;
       try {
         const name = typeof path === 'string' ? path : Buffer.from(path);
-        if (length < 0) return void fs.mkdirSync(name, mode);
+        if (length < 0) {
+          fs.mkdirSync(name, mode);
+          continue;
+        }
         const fd = fs.openSync(name, flags, mode);
         try {
           while (at < end) at += fs.writeSync(fd, bytes, at, end - at);
@@ -47,7 +50,7 @@ function serve(): void {
         reply.push({ index, code, message });
         failedJob = job;
       }
-    });
+    }
     parentPort.postMessage(reply);
   });
 }

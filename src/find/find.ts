@@ -10,7 +10,7 @@ import { attempt, drain, runAsync, runSync, type Steps } from '../fs/steps.js';
 import type { DirEntry, FS, SyncFS } from '../fs/types.js';
 import { slashPrefix } from '../fs/walk-dir.js';
 import { validPath } from '../path/valid.js';
-import { guarded, type PatternOptions } from './segment.js';
+import type { PatternOptions } from './segment.js';
 import { accepts, acceptsFile, compilePatterns, type State, step } from './states.js';
 
 /** Options of `find`. */
@@ -88,7 +88,7 @@ function* findSteps(port: Port, patterns: string | readonly string[], options: F
     options,
   );
   const ignored = compilePatterns(negative, { ...options, dot: true }, true);
-  const root: Visit = { path: '.', wanted: wanted.start, ignored: negative.length ? ignored.start : [], found: [] };
+  const root: Visit = { path: '.', wanted, ignored, found: [] };
   const queue = [root];
   const rings = new Set<string>();
 
@@ -131,11 +131,10 @@ function* findSteps(port: Port, patterns: string | readonly string[], options: F
         linkedDirs.add(name);
       }
     }
-    if (wanted.risky || ignored.risky) guarded(items.length, () => sift(visit, items, linkedDirs));
-    else sift(visit, items, linkedDirs);
+    sift(visit, items, linkedDirs);
   }
 
-  if (wanted.start.some((state) => state.accepts)) root.found.push('.');
+  if (wanted.some((state) => state.accepts)) root.found.push('.');
   yield* drain(port.sync, queue, search);
   const paths = collect(root);
   return paths[0] === '.' ? paths.sort(compareNames) : paths;

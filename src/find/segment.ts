@@ -2,7 +2,6 @@ import type * as Minimatch from 'minimatch';
 import { codedError } from '../fs/errors.js';
 import { checkLimit, DEFAULT_LIMITS } from '../fs/limits.js';
 import { ErrBadPattern } from '../path/errors.js';
-import { compilePattern } from '../path/match.js';
 
 /** How a shell pattern is read. */
 export interface PatternOptions {
@@ -17,12 +16,9 @@ export interface PatternOptions {
 /** A compiled wildcard for one element of a path. */
 export interface Wildcard {
   test(name: string): boolean;
-  /** Set if it may backtrack without end on some name, so that it must run under `guarded`. */
-  risky: boolean;
 }
 
 const MAX_PATTERN_LENGTH = 65_536;
-const GUARD_MS = 500;
 
 let library: typeof Minimatch | undefined;
 /** Loaded on first use, to keep `import 'ebfs'` quick, and with `require`, because `findSync` cannot wait. */
@@ -52,54 +48,18 @@ export function expandBraces(pattern: string, options: PatternOptions): string[]
 
 /** Compiles one element of a pattern. One without wildcards gives the name that it spells. */
 export function compileSegment(segment: string, { dot = false, nocase = false }: PatternOptions): Wildcard | string {
-  const bare = segment.replace(/\\./gs, '_');
-  const extended = /\[|[@!+*?]\(/.test(bare);
-  const hidesDots = !dot && /^[*?]/.test(segment);
-  if (!extended && !nocase && !/[*?]/.test(bare)) return segment.replace(/\\(.)/gs, '$1');
-
-  const stars = bare.replace(/\*+/g, '*').split('*').length - 1;
-  if (!extended && stars > 1) {
-    // A regular expression would try every way to share the name among the stars. Go's matcher needs one pass.
-    const fold = (text: string): string => (nocase ? text.toLowerCase() : text);
-    const fits = compilePattern(fold(bare.endsWith('\\') ? `${segment}\\` : segment));
-    return { test: (name) => !(hidesDots && name[0] === '.') && fits(fold(name)), risky: false };
+  // Most segments are a name or have one star. Those need no more than this, which is several times as fast.
+  const [plain, prefix = '', star, suffix = ''] =
+    (!nocase && /^([^*?[(\\]*)(?:(\*)([^*?[(\\]*))?$/.exec(segment)) || [];
+  if (plain !== undefined && !star) return segment;
+  if (star) {
+    const least = prefix.length + suffix.length;
+    const hidesDots = !dot && prefix === '';
+    return {
+      test: (name) =>
+        name.length >= least && name.endsWith(suffix) && name.startsWith(prefix) && !(hidesDots && name[0] === '.'),
+    };
   }
-
   const options = { dot, nocase, nobrace: true, nonegate: true, nocomment: true, noglobstar: true } as const;
-  const compiled = new (minimatch().Minimatch)(segment, { ...options, platform: 'linux' }).set[0]?.[0];
-  if (!(compiled instanceof RegExp)) return typeof compiled === 'string' ? compiled : segment;
-  const expression = byCodePoint(compiled);
-  return {
-    test: (name) => expression.test(name),
-    risky: stars > 2 || /[+*!]\(/.test(bare) || bare.split('(').length > 4,
-  };
-}
-
-/** Makes `?` and sets take a whole code point, as a shell's do. The `u` flag forbids needless escapes. */
-function byCodePoint(expression: RegExp): RegExp {
-  if (expression.unicode) return expression;
-  const source = expression.source.replace(/\\(.)/gs, (pair, char: string) =>
-    /[\w^$\\.*+?()[\]{}|/]/.test(char) ? pair : `\\u{${char.charCodeAt(0).toString(16)}}`,
-  );
-  try {
-    return new RegExp(source, `${expression.flags}u`);
-  } catch {
-    return expression;
-  }
-}
-
-let guard: { context: { task?: () => unknown }; script: import('node:vm').Script } | undefined;
-
-/** Runs `task`, which tests `names` names, and stops it if it takes longer than any sound pattern could. */
-export function guarded<T>(names: number, task: () => T): T {
-  const vm = process.getBuiltinModule('node:vm');
-  guard ??= { context: vm.createContext({}), script: new vm.Script('task()') };
-  guard.context.task = task;
-  try {
-    return guard.script.runInContext(guard.context, { timeout: GUARD_MS + Math.ceil(names / 10) });
-  } catch (error) {
-    if ((error as { code?: string }).code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
-    const message = `a pattern passed the limit of ${GUARD_MS} ms for one directory: use fewer repeats and stars`;
-    throw codedError('ERR_BAD_PATTERN', message, ErrBadPattern);
-  }
+  return new (minimatch().Minimatch)(segment, { ...options, platform: 'linux' }).set[0]?.[0] as Wildcard | string;
 }

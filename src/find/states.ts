@@ -1,22 +1,16 @@
 import { checkLimit } from '../fs/limits.js';
-import { badPattern, compileSegment, expandBraces, guarded, type PatternOptions, type Wildcard } from './segment.js';
+import { badPattern, compileSegment, expandBraces, type PatternOptions, type Wildcard } from './segment.js';
 
 /** A point between two elements, shared by all the patterns that begin alike. */
 export interface State {
   literals: Map<string, State>;
-  wildcards: (Wildcard & { source: string; next: State })[];
+  wildcards: { wildcard: Wildcard; source: string; next: State }[];
   /** Where a `**` that comes next leads. It applies here too, since it may match nothing. */
   globstar?: State;
   /** Set behind a `**`: any directory leads back here. */
   loops?: (name: string) => boolean;
   /** Set where a pattern ends. A final slash asks for a directory. */
   accepts?: 'all' | 'dirs';
-}
-
-/** A set of patterns, compiled. */
-export interface Patterns {
-  start: State[];
-  risky: boolean;
 }
 
 const newState = (): State => ({ literals: new Map(), wildcards: [] });
@@ -30,10 +24,9 @@ export function enter(states: State[], state: State): void {
 export const accepts = (state: State | undefined, isDir: boolean): boolean =>
   state?.accepts === 'all' || (isDir && state?.accepts === 'dirs');
 
-/** With `wholeTrees`, `a/**` matches `a` too, so that an ignored tree is never opened. */
-export function compilePatterns(patterns: readonly string[], options: PatternOptions, wholeTrees = false): Patterns {
+/** Gives the states to start in. With `wholeTrees`, `a/**` matches `a` too, so that an ignored tree is never opened. */
+export function compilePatterns(patterns: readonly string[], options: PatternOptions, wholeTrees = false): State[] {
   const root = newState();
-  let risky = false;
   let count = 0;
 
   function follow(state: State, source: string): State {
@@ -47,10 +40,7 @@ export function compilePatterns(patterns: readonly string[], options: PatternOpt
     const segment = compileSegment(source, options);
     const next = (typeof segment === 'string' && state.literals.get(segment)) || newState();
     if (typeof segment === 'string') state.literals.set(segment, next);
-    else {
-      state.wildcards.push({ ...segment, source, next });
-      risky ||= segment.risky;
-    }
+    else state.wildcards.push({ wildcard: segment, source, next });
     return next;
   }
 
@@ -74,7 +64,7 @@ export function compilePatterns(patterns: readonly string[], options: PatternOpt
   }
   const start: State[] = [];
   enter(start, root);
-  return { start, risky };
+  return start;
 }
 
 /** The states behind an element called `name`. `**` takes part only if `recurse` is set. */
@@ -84,7 +74,7 @@ export function step(states: State[], name: string, recurse: boolean): State[] {
     if (recurse && state.loops?.(name)) enter(next, state);
     const literal = state.literals.get(name);
     if (literal) enter(next, literal);
-    for (const wildcard of state.wildcards) if (wildcard.test(name)) enter(next, wildcard.next);
+    for (const edge of state.wildcards) if (edge.wildcard.test(name)) enter(next, edge.next);
   }
   return next;
 }
@@ -93,7 +83,7 @@ export function step(states: State[], name: string, recurse: boolean): State[] {
 export function acceptsFile(states: State[], name: string): boolean {
   for (const { literals, wildcards } of states) {
     if (literals.size > 0 && literals.get(name)?.accepts === 'all') return true;
-    for (const wildcard of wildcards) if (wildcard.next.accepts === 'all' && wildcard.test(name)) return true;
+    for (const { wildcard, next } of wildcards) if (next.accepts === 'all' && wildcard.test(name)) return true;
   }
   return false;
 }
@@ -103,11 +93,10 @@ export function pathMatcher(
   patterns: readonly string[],
   options: PatternOptions = {},
 ): (path: string, isDir?: boolean) => boolean {
-  const { start, risky } = compilePatterns(patterns, options, true);
-  const test = (path: string, isDir: boolean): boolean =>
+  const start = compilePatterns(patterns, options, true);
+  return (path, isDir = false) =>
     path
       .split('/')
       .reduce((states, name) => step(states, name, true), start)
       .some((state) => accepts(state, isDir));
-  return (path, isDir = false) => (risky ? guarded(1, () => test(path, isDir)) : test(path, isDir));
 }

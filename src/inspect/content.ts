@@ -1,5 +1,5 @@
-import type { Transform } from 'node:stream';
 import * as zlib from 'node:zlib';
+import { type Pieces, type Stage, zlibStage } from '../backends/transform.js';
 import { messageOf } from '../fs/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
 import { asBuffer } from '../fs/names.js';
@@ -9,56 +9,10 @@ import { ZstdStage } from './zstd.js';
 /** Options wherever bodies are decompressed. */
 export type DecodeOptions = Partial<Pick<Limits, 'maxDecoded'>>;
 
-type Pieces = AsyncIterable<Buffer> | Iterable<Buffer>;
-
-/** One decompressor. It throws at bytes that it cannot read, after giving what it could. */
-interface Stage {
-  push(bytes: Buffer): Pieces;
-  end(): Pieces;
-  close(): void;
-}
-
 const CHUNKS = { chunkSize: 64 * 1024 };
 /** Input is kept, to fall back on, until there is output or this much of it. */
 const MAX_HELD = 2 ** 20;
 const MAX_CODINGS = 4;
-
-function zlibStage(stream: Transform): Stage {
-  let failure: Error | undefined;
-  let wake = (): void => {};
-  stream.on('readable', () => wake()).on('end', () => wake());
-  stream.on('error', (error) => {
-    failure = error;
-    wake();
-  });
-  async function* outputUntil(done: () => boolean): AsyncGenerator<Buffer> {
-    for (;;) {
-      for (let piece = stream.read(); piece !== null; piece = stream.read()) yield piece;
-      if (failure) throw failure;
-      if (done() || stream.readableEnded) return;
-      await new Promise<void>((resolve) => (wake = resolve));
-    }
-  }
-  return {
-    async *push(bytes) {
-      // zlib drops the output of a call that fails, so a checksum at the end gets a call of its own.
-      for (const part of [bytes.subarray(0, -8), bytes.subarray(-8)]) {
-        if (part.length === 0 || stream.readableEnded) continue;
-        let written = false;
-        stream.write(part, () => {
-          written = true;
-          wake();
-        });
-        yield* outputUntil(() => written);
-      }
-    },
-    end() {
-      stream.end();
-      return outputUntil(() => false);
-    },
-    close: () => void stream.destroy(),
-  };
-}
 
 function stageFor(coding: string, start: Buffer): Stage {
   if (coding === 'gzip' || coding === 'x-gzip') return zlibStage(zlib.createGunzip(CHUNKS));

@@ -1,5 +1,3 @@
-import { isIP } from 'node:net';
-
 /** One end of a made-up TCP connection. `address` has 4 or 16 bytes, the same at both ends. */
 export interface Peer {
   address: Buffer;
@@ -17,8 +15,8 @@ const EMPTY = Buffer.alloc(0);
 /** The bytes of an IP address, or `undefined` for any other text. */
 export function addressBytes(text: string): Buffer | undefined {
   const address = text.replace(/%.*/, '');
-  if (isIP(address) === 4) return Buffer.from(address.split('.').map(Number));
-  if (isIP(address) !== 6) return undefined;
+  if (/^\d+(?:\.\d+){3}$/.test(address)) return Buffer.from(address.split('.').map(Number));
+  if (!URL.canParse(`http://[${address}]`)) return undefined;
   const canonical = new URL(`http://[${address}]`).hostname.slice(1, -1);
   const [front = '', back = ''] = canonical
     .split('::')

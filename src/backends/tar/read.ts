@@ -114,7 +114,8 @@ async function readPlainTar(source: Source, limits: ArchiveLimits, gzipFault?: (
     throw damaged(`the tar is ${first.length < BLOCK ? 'cut off' : 'damaged'} at its start`);
   }
   const index = archiveIndex(source, limits);
-  const fault = (await scan(source, index, limits)) ?? gzipFault?.();
+  const broken = await scan(source, index, limits);
+  const fault = gzipFault?.()?.startsWith('damaged') ? gzipFault() : (broken ?? gzipFault?.());
   return index.finish(fault ? new PathError('open', source.name, damaged(`the tar is ${fault}`)) : undefined);
 }
 

@@ -1,0 +1,50 @@
+// Installs and builds whatever a checkout lacks. All output goes to stderr, so `npm start -- cat FILE` stays clean.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+const at = (...names) => join(root, ...names);
+const manifest = JSON.parse(readFileSync(at('package.json'), 'utf8'));
+const stamp = at('node_modules', '.ebfs-built');
+
+function run(command, ...args) {
+  const { status } = spawnSync(command, args, {
+    cwd: root,
+    stdio: ['ignore', 2, 2],
+    shell: process.platform === 'win32',
+  });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+function isInstalled() {
+  const names = Object.keys({ ...manifest.dependencies, ...manifest.devDependencies });
+  return names.every((name) => existsSync(at('node_modules', name)));
+}
+
+function isBuilt() {
+  if (!existsSync(stamp) || !existsSync(at('dist', 'index.js'))) return false;
+  const sources = readdirSync(at('src'), { recursive: true }).map((name) => at('src', name));
+  return [...sources, at('package.json')].every((path) => statSync(path).mtimeMs <= statSync(stamp).mtimeMs);
+}
+
+/** The types come from tsc. The code is bundled, since Node takes longer to load many small modules than to run them. */
+async function build() {
+  rmSync(at('dist'), { recursive: true, force: true });
+  run(process.execPath, at('node_modules', 'typescript', 'bin', 'tsc'), '--emitDeclarationOnly');
+  const exported = Object.values(manifest.exports).flatMap((path) => /^\.\/dist\/(.+)\.js$/.exec(path)?.[1] ?? []);
+  const { build } = await import('rolldown');
+  await build({
+    cwd: root,
+    input: Object.fromEntries([...exported, 'cli/main'].map((name) => [name, at('src', `${name}.ts`)])),
+    external: /^(?:[\w@][^:]*$|node:)/,
+    platform: 'node',
+    output: { dir: at('dist'), chunkFileNames: 'chunks/[name]-[hash].js', comments: false },
+  });
+  writeFileSync(stamp, '');
+}
+
+// A global install from a git URL passes its own settings down, and they must not apply here.
+if (!isInstalled()) run('npm', 'ci', '--include=dev', '--ignore-scripts', '--global=false', '--no-audit', '--no-fund');
+if (process.argv.includes('--force') || !isBuilt()) await build();

@@ -1,0 +1,131 @@
+import { basename, dirname } from 'node:path';
+import { dirFS, hostFS } from '../../backends/disk.js';
+import type { PackSource } from '../../backends/pack.js';
+import { isMemoryLocation } from '../../backends/remote/address.js';
+import { uidOf } from '../../capture/format.js';
+import { evalSymlinks } from '../../filepath/eval-symlinks.js';
+import { abs } from '../../filepath/host.js';
+import { copyFS, type Progress } from '../../fs/copy.js';
+import { codedError, codeOf, PathError } from '../../fs/errors.js';
+import { modePerm } from '../../fs/mode.js';
+import type { FileInfo } from '../../fs/types.js';
+import { base } from '../../path/slash.js';
+import { type Command, withExamples } from '../commander.js';
+import { exists, inDefaultArchive, joined, openPath, readsPaths, type Target, type Where } from '../locations.js';
+import { fail, noteSkipped } from '../output.js';
+import { counted, formatSize } from '../values.js';
+import { interruptible } from '../write-out.js';
+
+type Flags = Where & { force?: boolean };
+
+const PACKED = /\.(?:zip|tar|tgz|tar\.gz)$/i;
+const CLEAR_LINE = '\r\x1b[K';
+const FORCE = 'Use --force to replace it';
+
+function progressLine(): ((progress: Progress) => void) | undefined {
+  if (!process.stderr.isTTY) return undefined;
+  let shownAt = 0;
+  process.once('exit', () => process.stderr.write(CLEAR_LINE));
+  return ({ files, bytes }) => {
+    if (Date.now() - shownAt < 100) return;
+    shownAt = Date.now();
+    process.stderr.write(`${CLEAR_LINE}${counted(files, 'file')}, ${formatSize(bytes)}\r`);
+  };
+}
+
+const ownName = (source: Target): string => base(abs(source.show(source.name))).replace(/^mem:/, '') || 'mem';
+
+/** A lone tree gives its contents. A connection keeps its name where it can, since that is what makes it one. */
+function nameInside(source: Target, alone: boolean, intoContainer: boolean): string {
+  const name = ownName(source);
+  return alone && source.info.isDir() && !(intoContainer && uidOf(name) !== undefined) ? '.' : name;
+}
+
+async function pack(sources: Target[], dest: string, flags: Flags, signal: AbortSignal): Promise<void> {
+  if (!flags.force && (await exists(dest))) throw codedError('EEXIST', `${dest} exists. ${FORCE}`);
+  const [only] = sources.length === 1 ? sources : [];
+  const parts = sources.map(
+    (source): PackSource => ({ fsys: source.fsys, from: source.name, to: nameInside(source, !!only, true) }),
+  );
+  const onSkip = (path: string): void => noteSkipped(only?.show(path) ?? path);
+  const options = { signal, onSkip, onError: only?.report ?? fail, onProgress: progressLine() };
+  if (/\.zip$/i.test(dest)) await (await import('../../backends/zip/write.js')).writeZip(dest, parts, options);
+  else await (await import('../../backends/tar/write.js')).writeTar(dest, parts, options);
+}
+
+/** Refuses to copy a directory into itself, which would never end. */
+async function checkOutside({ info }: Target, dest: string): Promise<void> {
+  const identity = ({ sys }: FileInfo): string => `${(sys as { dev?: number })?.dev}:${(sys as { ino?: number })?.ino}`;
+  let dir = abs(dest);
+  while (!(await exists(dir))) dir = dirname(dir);
+  for (dir = await evalSymlinks(dir); info.sys !== undefined; dir = dirname(dir)) {
+    if (identity(await hostFS.stat(dir)) === identity(info))
+      throw codedError('EINVAL', `cannot copy a directory into itself, to ${dest}`);
+    if (dir === dirname(dir)) return;
+  }
+}
+
+async function copy(sources: Target[], dest: string, flags: Flags, signal: AbortSignal): Promise<void> {
+  const isDir = dest.endsWith('/') || (await hostFS.stat(dest).catch(() => undefined))?.isDir() === true;
+  const alone = sources.length === 1;
+  const onProgress = progressLine();
+  for (const source of sources) {
+    const renaming = alone && !isDir && !source.info.isDir();
+    const [dir, to] = renaming ? [dirname(dest), basename(dest)] : [dest, nameInside(source, alone, isDir)];
+    if (source.info.isDir()) await checkOutside(source, dir);
+    await process
+      .getBuiltinModule('node:fs/promises')
+      .mkdir(dir, { recursive: true, mode: to === '.' ? modePerm(source.info.mode) | 0o700 : 0o777 });
+    const onError = (error: unknown): void => {
+      const inTheWay = error instanceof PathError && codeOf(error) === 'EEXIST';
+      if (inTheWay) fail(`${joined(dir, error.path)} exists. ${FORCE}`);
+      else source.report(error);
+    };
+    const onSkip = (path: string): void => noteSkipped(source.show(path));
+    await copyFS(dirFS(dir), source.fsys, {
+      from: source.name,
+      to,
+      overwrite: flags.force,
+      signal,
+      onSkip,
+      onError,
+      onProgress,
+    }).catch(onError);
+    if (signal.aborted) return;
+  }
+}
+
+async function run(paths: string[], flags: Flags): Promise<void> {
+  const dest = paths.pop() as string;
+  if (paths.length === 0) throw codedError('EINVAL', 'a destination is missing. See ebfs cp --help');
+  if (isMemoryLocation(dest))
+    throw codedError('EROFS', `${dest} is read-only. Copy to a directory, or to a .zip or .tar`);
+  const sources: Target[] = [];
+  try {
+    for (const path of paths) sources.push(await openPath(await inDefaultArchive(path, flags), flags, 'archives'));
+    const twice = sources.map(ownName).find((name, i, names) => names.indexOf(name) < i);
+    if (twice !== undefined)
+      throw codedError('EEXIST', `two sources are called ${twice}. Copy them to different places`);
+    await interruptible((signal) => (PACKED.test(dest) ? pack : copy)(sources, dest, flags, signal));
+  } finally {
+    for (const { fsys } of sources) await fsys.close();
+  }
+}
+
+export function define(command: Command): void {
+  command
+    .description(
+      'Copy trees between directories, archives and memory. One tree gives its contents to DEST; several keep their names. ' +
+        'A DEST that ends in .zip, .tar, .tgz or .tar.gz is packed.',
+    )
+    .usage('[options] SOURCE... DEST')
+    .argument('<path...>', 'the sources, then the destination, which -C does not affect')
+    .option('-f, --force', 'replace files that are in the way')
+    .action(run);
+  withExamples(
+    readsPaths(command),
+    'ebfs cp mem: bug.zip',
+    'ebfs cp bug.zip unpacked',
+    'ebfs cp conn-000003 conn-000007 two.tgz',
+  );
+}

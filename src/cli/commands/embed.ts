@@ -1,0 +1,34 @@
+import { relative } from 'node:path';
+import { embedModule } from '../../backends/embed.js';
+import { excluding } from '../../find/select.js';
+import type { WalkEntry } from '../../fs/walk.js';
+import { type Command, withExamples } from '../commander.js';
+import { forEachPath, joined, readsPaths, type Where } from '../locations.js';
+import { noteSkipped } from '../output.js';
+import { texts } from '../values.js';
+import { writeOut } from '../write-out.js';
+
+function run(dir: string, flags: Where & { output: string; exclude?: string[] }): Promise<void> {
+  return forEachPath([dir], flags, 'always', ({ fsys, show }) => {
+    const { prune, filter: kept } = excluding('.', { ...flags, ...flags.limit });
+    // The module may lie inside the tree, and must not end up inside itself.
+    const own = relative(flags.directory ? joined(flags.directory, dir) : dir, flags.output);
+    const filter = (item: WalkEntry): boolean =>
+      item.path !== own && !item.entry.name.startsWith(`.ebfs-${process.pid}-`) && kept?.(item) !== false;
+    const onSkip = (path: string): void => noteSkipped(show(path));
+    return writeOut(
+      flags.output,
+      embedModule(fsys, { prune, filter, onSkip, commonjs: flags.output.endsWith('.cjs') }),
+    );
+  });
+}
+
+export function define(command: Command): void {
+  command
+    .description("Write a module whose default export is the tree as a file system, like Go's embed.")
+    .argument('<dir>', 'a directory or archive')
+    .requiredOption('-o, --output <file>', 'a .js, .mjs, .cjs or .ts file, or - for the standard output')
+    .option('-x, --exclude <pattern>', 'leave out these names or paths, and all below them', texts)
+    .action(run);
+  withExamples(readsPaths(command), 'ebfs embed public -o src/assets.js');
+}

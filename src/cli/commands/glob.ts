@@ -1,0 +1,150 @@
+import { hostFS } from '../../backends/disk.js';
+import { find } from '../../find/find.js';
+import { expandBraces } from '../../find/segment.js';
+import { pathMatcher } from '../../find/states.js';
+import { codeOf, isMissing } from '../../fs/errors.js';
+import { glob } from '../../fs/glob.js';
+import { compareNames } from '../../fs/names.js';
+import { match } from '../../path/match.js';
+import { type Command, Option, withExamples } from '../commander.js';
+import { detailedLine, type Layout, listsPaths, needsInfo, plainLine } from '../listing.js';
+import { inDefaultArchive, joined, openPath, readsPaths, type Where } from '../locations.js';
+import { fail, noMatch, print } from '../output.js';
+import { texts } from '../values.js';
+
+type Flags = Where &
+  Layout & { go?: boolean; dot?: boolean; ignoreCase?: boolean; follow?: boolean; exclude?: string[] };
+
+/** A pattern, cut into the directory that it starts in (as typed, with its slash) and the rest. */
+type Rooted = [base: string, pattern: string];
+
+const SPECIAL = { shell: /[*?[{]|[@!+]\(/, go: /[*?[]/, wildcards: /[*?]/ };
+
+function cutBase(pattern: string, special: RegExp): Rooted {
+  const segments = pattern.replace(/\/+$/, '').split('/');
+  const first = segments.findIndex((segment) => special.test(segment.replace(/\\./gs, '')));
+  const literal = segments.slice(0, first < 0 && segments.at(-1) === '..' ? undefined : first);
+  const base = literal.map((segment) => `${segment}/`).join('');
+  return [base.replace(/\\(.)/gs, '$1'), pattern.slice(base.length) || '.'];
+}
+
+async function rootedPatterns(pattern: string, flags: Flags): Promise<Rooted[]> {
+  const fitsHere = async (first: string): Promise<boolean> => {
+    const fits = flags.go ? (name: string) => match(first, name) : pathMatcher([first], flags.limit);
+    return (await hostFS.readDir('.').catch(() => [])).some(({ name }) => fits(name));
+  };
+  // Braces are left to `find`, unless they hide the way out of the working directory.
+  const forms =
+    !flags.go && /\{.*(?<=[{,/])\.\.[,/}]|^\{(?:.*,)?\//s.test(pattern)
+      ? expandBraces(pattern, flags.limit ?? {})
+      : [pattern];
+  const archive = (await inDefaultArchive(pattern, flags, fitsHere)).slice(0, -pattern.length);
+  return forms.map((form): Rooted => {
+    const caseless = flags.ignoreCase && !/^(?:\.{0,2}\/|mem:)|\.(?:zip|tar|tgz|gz)\//.test(form);
+    const [base, rest] = caseless ? ['', form] : cutBase(form, flags.go ? SPECIAL.go : SPECIAL.shell);
+    return [archive + base, rest];
+  });
+}
+
+/** Restates a pattern for what to leave out so that it holds below `base`. */
+function below(base: string, pattern: string, flags: Flags): string[] {
+  const [dirs, segments] = [base, pattern].map((path) => path.split('/').filter((it) => it !== '' && it !== '.')) as [
+    string[],
+    string[],
+  ];
+  for (const dir of dirs) {
+    const segment = segments[0];
+    if (segment === undefined || segment === '**') break;
+    if (segment !== dir && (segment === '..' || !pathMatcher([segment], { ...flags.limit, dot: true })(dir))) return [];
+    segments.shift();
+  }
+  return segments.includes('..') ? [] : [segments.join('/') + (pattern.endsWith('/') ? '/' : '') || '**'];
+}
+
+/** Adds the matches below `base` to `lines`, under the paths that they are printed as. */
+async function search(
+  base: string,
+  patterns: string[],
+  ignored: string[],
+  flags: Flags,
+  lines: Map<string, string>,
+): Promise<void> {
+  const target = await openPath(base || '.', flags, 'always').catch((error) => {
+    const absent = isMissing(error) || codeOf(error) === 'ERR_NOT_AN_ARCHIVE';
+    const named = base.startsWith('mem:') || (base === '' && flags.directory !== undefined);
+    return absent && !named && !/\.(?:zip|tar|tgz|gz)\/$/.test(base) ? undefined : fail(error);
+  });
+  if (!target) return;
+  const { fsys, report } = target;
+  try {
+    const ignore = ignored.flatMap((pattern) => below(base, pattern, flags));
+    const options = {
+      ...flags.limit,
+      dot: flags.dot,
+      nocase: flags.ignoreCase,
+      follow: flags.follow,
+      ignore,
+      onError: report,
+    };
+    const names = flags.go
+      ? (await Promise.all(patterns.map((pattern) => glob(fsys, pattern)))).flat()
+      : await find(fsys, patterns, options);
+    for (const name of names) {
+      const shown = name === '.' ? base.replace(/(?<=.)\/$/, '') || '.' : (base && joined(base, name)) || name;
+      const info = needsInfo(flags) ? await fsys.lstat(name).catch(report) : undefined;
+      lines.set(
+        shown,
+        info ? await detailedLine({ ...target, show: () => shown }, name, info, flags) : plainLine(shown, flags),
+      );
+    }
+  } finally {
+    await fsys.close();
+  }
+}
+
+async function run(all: string[], flags: Flags): Promise<void> {
+  const patterns = all.filter((pattern) => flags.go || !/^!(?!\()/.test(pattern));
+  const excluded = (flags.exclude ?? []).map((pattern) => (/\/./.test(pattern) ? pattern : `**/${pattern}`));
+  const ignored = [
+    ...all.filter((pattern) => !patterns.includes(pattern)).map((pattern) => pattern.slice(1)),
+    ...excluded,
+  ];
+  if (flags.go) for (const pattern of patterns) match(pattern, '');
+
+  const groups = new Map<string, string[]>();
+  for (const pattern of patterns) {
+    for (const [base, rest] of await rootedPatterns(pattern, flags))
+      groups.set(base, [...(groups.get(base) ?? []), rest]);
+  }
+  const lines = new Map<string, string>();
+  for (const [base, rests] of groups) await search(base, rests, ignored, flags, lines);
+  for (const pattern of lines.size > 0 || flags.go ? [] : patterns) {
+    // A directory such as `Photos [2]` may have been meant as the plain name that it is.
+    const [base, rest] = cutBase(pattern, SPECIAL.wildcards);
+    if (SPECIAL.shell.test(base) && !groups.has(base)) await search(base, [rest], ignored, flags, lines);
+  }
+
+  const order = groups.size > 1 && !flags.go ? [...lines.keys()].sort(compareNames) : lines.keys();
+  for (const shown of order) await print(lines.get(shown) as string);
+  if (lines.size === 0) noMatch();
+}
+
+export function define(command: Command): void {
+  command
+    .description(
+      'Print the files and directories that fit the patterns. Quote them, so that the shell leaves them alone.',
+    )
+    .argument('<pattern...>', 'with *, ?, [a-z], **, {a,b} and extglobs; !PATTERN leaves out')
+    .option('-x, --exclude <pattern>', 'leave out these names or paths, and all below them', texts)
+    .option('--dot', 'let wildcards match a dot at the start of a name')
+    .option('-i, --ignore-case', 'ignore case')
+    .option('-L, --follow', 'let ** enter links to directories')
+    .addOption(new Option('--go', "use the syntax of Go's fs.Glob").conflicts(['exclude', 'ignoreCase', 'follow']))
+    .action(run);
+  withExamples(
+    readsPaths(listsPaths(command)),
+    "ebfs glob 'conn-*/seg-*'",
+    "ebfs glob 'src/**/*.{js,ts}' '!**/*.test.*'",
+    "ebfs glob 'bug.zip/**/*.output'",
+  );
+}

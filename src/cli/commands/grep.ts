@@ -1,0 +1,177 @@
+import { openArchive } from '../../capture/archive.js';
+import { isData } from '../../capture/format.js';
+import { select } from '../../find/select.js';
+import { codedError, messageOf } from '../../fs/errors.js';
+import { ModeSymlink } from '../../fs/mode.js';
+import { readChunks } from '../../fs/read-stream.js';
+import { type DecodedPart, decodedParts, searchLines } from '../../inspect/search.js';
+import { type Command, Option, withExamples } from '../commander.js';
+import { defaultArchive, forEachPath, readsPaths, type Target, type Where } from '../locations.js';
+import { noMatch, noteSkipped, onTerminal, print, printJson, safe } from '../output.js';
+import { texts } from '../values.js';
+
+interface Flags extends Where {
+  regexp?: string[];
+  fixedStrings?: boolean;
+  ignoreCase?: boolean;
+  wordRegexp?: boolean;
+  invertMatch?: boolean;
+  lineNumber?: boolean;
+  filesWithMatches?: boolean;
+  count?: boolean;
+  text?: boolean;
+  withFilename?: boolean;
+  decode?: boolean;
+  name?: string[];
+  exclude?: string[];
+  json?: boolean;
+  null?: boolean;
+}
+
+/** Something to search: a file, or a decoded part of the connection at `path`. */
+type Subject = { path: string } & Omit<DecodedPart, 'label'> & { label?: string };
+
+const CLASSES: Record<string, string> = {
+  alnum: 'A-Za-z0-9',
+  alpha: 'A-Za-z',
+  digit: '0-9',
+  lower: 'a-z',
+  upper: 'A-Z',
+  space: '\\s',
+  xdigit: '0-9A-Fa-f',
+};
+
+function compile(patterns: string[], { fixedStrings, ignoreCase, wordRegexp }: Flags): RegExp {
+  const sources = patterns.map((pattern) =>
+    fixedStrings
+      ? pattern.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&')
+      : pattern.replace(/\[:(\w+):\]/g, (all, name) => CLASSES[name] ?? all),
+  );
+  const source = wordRegexp ? `(?<!\\w)(?:${sources.join('|')})(?!\\w)` : sources.join('|');
+  let reason = '';
+  // The `u` flag matches by code point, but refuses habits such as `\-`.
+  for (const flags of ['su', 's']) {
+    try {
+      return new RegExp(source, ignoreCase ? `${flags}i` : flags);
+    } catch (error) {
+      reason = messageOf(error).replace(/.*: /s, '').toLowerCase();
+    }
+  }
+  throw codedError(
+    'EINVAL',
+    `${patterns.join(' or ')} is no valid regular expression: ${reason}. For fixed text, use -F`,
+  );
+}
+
+async function* files({ fsys, name, show, report }: Target, flags: Flags): AsyncGenerator<Subject> {
+  for await (const batch of select(fsys, name, {
+    ...flags.limit,
+    names: flags.name,
+    exclude: flags.exclude,
+    onError: report,
+  })) {
+    for (const { path, entry } of batch) {
+      if (entry.type === 0) yield { path: show(path), bytes: readChunks(fsys, path) };
+      else if (!entry.isDir() && entry.type !== ModeSymlink) noteSkipped(show(path));
+    }
+  }
+}
+
+async function* traffic({ fsys, show, report }: Target, flags: Flags): AsyncGenerator<Subject> {
+  for await (const connection of openArchive(fsys).connections({ onError: report })) {
+    try {
+      let isHttp = false;
+      for await (const part of decodedParts(connection, flags.limit)) {
+        isHttp = true;
+        yield { ...part, path: show(connection.path) };
+      }
+      for (const segment of isHttp ? [] : await connection.segments()) {
+        if (isData(segment.kind)) yield { path: show(segment.path), bytes: connection.read(segment) };
+      }
+    } catch (error) {
+      report(error);
+    }
+  }
+}
+
+/** Prints what is found in one subject, and tells whether that was anything. */
+async function search(
+  { path, label, exchange, contentType, bytes }: Subject,
+  pattern: RegExp,
+  named: boolean,
+  flags: Flags,
+): Promise<boolean> {
+  const name = safe(label ? `${path}: ${label}` : path);
+  const prefix = named ? `${name}${flags.null ? '\0' : ':'}` : '';
+  const where = { path, exchange, part: label };
+  let count = 0;
+  for await (const { number, text, binary } of searchLines(bytes, pattern, {
+    invert: flags.invertMatch,
+    contentType,
+  })) {
+    count++;
+    if (flags.filesWithMatches) {
+      await (flags.json ? printJson(where) : print(name + (flags.null ? '\0' : '\n')));
+      return true;
+    }
+    if (flags.count) continue;
+    if (flags.json) await printJson({ ...where, line: number, text });
+    else if (binary && !flags.text) {
+      await print(`Binary file ${name} matches\n`);
+      return true;
+    } else
+      await print(
+        `${prefix}${flags.lineNumber ? `${number}:` : ''}${safe(onTerminal() ? text.replace(/\r$/, '') : text, '\t')}\n`,
+      );
+  }
+  if (flags.count && !flags.filesWithMatches)
+    await (flags.json ? printJson({ ...where, count }) : print(`${prefix}${count}\n`));
+  return count > 0;
+}
+
+async function run(args: string[], flags: Flags): Promise<void> {
+  const patterns = flags.regexp ?? args.splice(0, 1);
+  if (patterns.length === 0) throw codedError('EINVAL', 'a pattern is missing. See ebfs grep --help');
+  const pattern = compile(patterns, flags);
+  const archive =
+    args.length === 0 && !flags.directory && (flags.decode || flags.archive) ? await defaultArchive(flags) : undefined;
+  let any = false;
+  await forEachPath(archive ? [archive] : args, flags, flags.decode ? 'always' : 'archives', async (target) => {
+    const named = flags.withFilename || args.length > 1 || target.info.isDir();
+    for await (const subject of (flags.decode ? traffic : files)(target, flags)) {
+      if (await search(subject, pattern, named, flags).catch(target.report)) any = true;
+    }
+  });
+  if (!any) noMatch();
+}
+
+export function define(command: Command): void {
+  command
+    .description('Print the lines that match PATTERN, a JavaScript regular expression, in all files below each PATH.')
+    .usage('[options] PATTERN [PATH...]')
+    .argument('[args...]', 'the pattern, then files, directories, archives or mem:NAME (default: .)')
+    .option('-e, --regexp <pattern>', 'a pattern, which may begin with a dash; any of several may match', texts)
+    .option('-F, --fixed-strings', 'take the pattern as fixed text')
+    .option('-i, --ignore-case', 'ignore case')
+    .option('-w, --word-regexp', 'match only whole words')
+    .option('-v, --invert-match', 'select the lines that do not match')
+    .option('-n, --line-number', 'print line numbers')
+    .option('-l, --files-with-matches', 'print only the paths')
+    .option('-c, --count', 'print only how many lines match')
+    .option('-H, --with-filename', 'print the path even for a single file')
+    .option('--text', 'print the lines of binary files too')
+    .option('--decode', 'search the decoded HTTP of captures (default PATH: the archive)')
+    .option('--name <pattern>', 'search only files whose names fit', texts)
+    .option('-x, --exclude <pattern>', 'leave out these names or paths, and all below them', texts)
+    .option('--json', 'print one JSON object a line')
+    .option('-0, --null', 'end each path with NUL')
+    .addOption(new Option('-r, --recursive').hideHelp())
+    .addOption(new Option('-E, --extended-regexp').hideHelp())
+    .action(run);
+  withExamples(
+    readsPaths(command),
+    "ebfs grep -in 'status: (4|5)..' bug.zip",
+    "ebfs grep -lF 'a[0]' src",
+    'ebfs grep --decode user_id',
+  );
+}

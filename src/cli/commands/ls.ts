@@ -1,0 +1,35 @@
+import { select } from '../../find/select.js';
+import { type Command, withExamples } from '../commander.js';
+import { detailedLine, type Layout, listsPaths, needsInfo, plainLine } from '../listing.js';
+import { forEachPath, readsPaths, type Where } from '../locations.js';
+import { print, safe } from '../output.js';
+
+async function run(paths: string[], flags: Where & Layout): Promise<void> {
+  let gap = '';
+  await forEachPath(paths, flags, 'archives', async (target) => {
+    const { fsys, name, info: root, show, report: onError } = target;
+    const depth = root.isDir() ? 1 : 0;
+    const titled = paths.length > 1 && root.isDir() && !flags.json && !flags.null;
+    if (titled) await print(`${gap}${safe(show(name))}:\n`);
+    gap = '\n';
+    for await (const batch of select(fsys, name, {
+      minDepth: depth,
+      maxDepth: depth,
+      withInfo: needsInfo(flags),
+      onError,
+    })) {
+      for (const { path, entry, info } of batch) {
+        const label = root.isDir() && (titled || paths.length <= 1) ? entry.name : show(path);
+        await print(info ? await detailedLine(target, path, info, flags, label) : plainLine(label, flags));
+      }
+    }
+  });
+}
+
+export function define(command: Command): void {
+  command
+    .description('List each PATH, one name a line, hidden ones too. A zip or tar is entered.')
+    .argument('[path...]', 'a file, directory, archive or mem:NAME (default: .)')
+    .action(run);
+  withExamples(readsPaths(listsPaths(command)), 'ebfs ls bug.zip', 'ebfs ls -l bug.zip/conn-000000');
+}

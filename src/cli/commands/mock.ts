@@ -1,0 +1,26 @@
+import { startMock } from '../../proxy/mock/server.js';
+import { type Command, withExamples } from '../commander.js';
+import { openCaptures, readsCaptures, type Where } from '../locations.js';
+import { libraryOptions, type ServerFlags, serve } from '../serving.js';
+import { many, uid } from '../values.js';
+
+async function run(flags: Where & ServerFlags & { listen?: string; uid?: number[] }): Promise<void> {
+  const archive = await openCaptures(flags);
+  try {
+    await serve(startMock({ ...libraryOptions(flags), archive, uids: flags.uid }), 'mock');
+  } finally {
+    await archive.close();
+  }
+}
+
+export function define(command: Command): void {
+  command
+    .description(
+      'Answer as the recorded server did: HTTP by method, target and body, and other protocols by their bytes.',
+    )
+    .option('-i, --listen <address>', '[ADDR][:PORT] or unix:PATH (default: a free port on loopback)')
+    .option('-u, --uid <uid>', 'answer only from this connection; may be repeated', many(uid))
+    .option('--quiet', 'print no line for each answer')
+    .action(run);
+  withExamples(readsCaptures(command), 'ebfs mock -a bug.zip -i :8000');
+}

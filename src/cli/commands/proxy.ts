@@ -1,0 +1,30 @@
+import { type ProxyOptions, startProxy } from '../../proxy/tcp.js';
+import { type Command, withExamples } from '../commander.js';
+import {
+  archiveName,
+  goesUpstream,
+  libraryOptions,
+  positiveSize,
+  records,
+  type ServerFlags,
+  serve,
+} from '../serving.js';
+
+async function run(flags: ProxyOptions & ServerFlags & { archive?: string }): Promise<void> {
+  await serve(startProxy(libraryOptions(flags)), `to ${flags.destination}, recording into ${archiveName(flags)}`);
+}
+
+export function define(command: Command): void {
+  command
+    .description('Forward each TCP connection to one destination, and record it. Ctrl-C stops it.')
+    .requiredOption('-d, --destination <dest>', 'HOST:PORT, tls://HOST:PORT or unix:PATH')
+    .option('-i, --listen <address>', "[ADDR][:PORT] or unix:PATH (default: loopback, and the destination's port)")
+    .option('-k, --block-size <bytes>', 'make no write to a peer larger than this (default: 64k)', positiveSize)
+    .action(run);
+  withExamples(
+    goesUpstream(records(command)),
+    'ebfs proxy -d 127.0.0.1:8000 -i :8080',
+    'ebfs proxy -d tls://example.com:443 -i :8080 -a mem:',
+    'ebfs proxy -d db.internal:5432 -i :5433 --via ssh://me@bastion -s 100',
+  );
+}

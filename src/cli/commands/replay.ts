@@ -1,0 +1,44 @@
+import { openArchive } from '../../capture/archive.js';
+import { escapeControls } from '../../inspect/text.js';
+import { type ReplayOptions, replay } from '../../proxy/replay/replay.js';
+import { type Command, withExamples } from '../commander.js';
+import { connectionOf } from '../connections.js';
+import { openCaptures, readsCaptures, type Where } from '../locations.js';
+import { noMatch, print, printJson } from '../output.js';
+import { goesUpstream, libraryOptions, type ServerFlags } from '../serving.js';
+import { counted, duration, texts, uid } from '../values.js';
+
+type Flags = Where & ReplayOptions & ServerFlags & { uid: number; ignoreHeader?: string[]; json?: boolean };
+
+async function run(flags: Flags): Promise<void> {
+  const fsys = await openCaptures(flags);
+  try {
+    const connection = await connectionOf(openArchive(fsys), flags.uid);
+    const { compared, differences } = await replay(connection, {
+      ...libraryOptions(flags),
+      ignoreHeaders: flags.ignoreHeader,
+    });
+    for (const difference of differences) {
+      const { where, recorded, received } = difference;
+      const lines = [where, `  recorded: ${recorded}`, `  received: ${received}`];
+      await (flags.json ? printJson(difference) : print(lines.map((line) => `${escapeControls(line)}\n`).join('')));
+    }
+    const verdict = differences.length === 0 ? 'the same as recorded' : counted(differences.length, 'difference');
+    if (!flags.json) await print(`${counted(compared, 'answer')} compared: ${verdict}\n`);
+    if (differences.length > 0) noMatch();
+  } finally {
+    await fsys.close();
+  }
+}
+
+export function define(command: Command): void {
+  command
+    .description("Send the client's side of a connection again, and print where the answers differ. That exits with 1.")
+    .requiredOption('-u, --uid <uid>', 'the connection to play', uid)
+    .option('-d, --destination <dest>', 'HOST:PORT, tls://HOST:PORT or unix:PATH (default: the recorded server)')
+    .option('--timeout <time>', 'how long the server may stay silent (default: 5s)', duration)
+    .option('--ignore-header <name>', 'leave this header out of the comparison too', texts)
+    .option('--json', 'print one JSON object for each difference')
+    .action(run);
+  withExamples(goesUpstream(readsCaptures(command)), 'ebfs replay -u3', 'ebfs replay -a bug.zip -u0 -d localhost:3000');
+}

@@ -1,0 +1,20 @@
+import type { Archive } from '../capture/archive.js';
+import type { Connection } from '../capture/connection.js';
+import { codedError, codeOf } from '../fs/errors.js';
+import { fail } from './output.js';
+
+/** One connection, or an error that says how to find the right one. */
+export function connectionOf(archive: Archive, uid: number): Promise<Connection> {
+  return archive.connection(uid).catch((error) => {
+    throw codeOf(error) === 'ENOENT' ? codedError('ENOENT', `${error.message}. ebfs query lists those it has`) : error;
+  });
+}
+
+/** The connections that `uids` name, or else all. One that is damaged is reported, and the rest still come. */
+export async function* connectionsOf(archive: Archive, uids: number[] = []): AsyncGenerator<Connection> {
+  const named = await Promise.all(uids.map((uid) => connectionOf(archive, uid)));
+  for await (const connection of uids.length > 0 ? named : archive.connections({ onError: fail })) {
+    if (connection.damage) fail(connection.damage);
+    yield connection;
+  }
+}

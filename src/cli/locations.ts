@@ -1,0 +1,113 @@
+import { hostFS } from '../backends/disk.js';
+import { type Located, type LocateOptions, locate } from '../backends/open.js';
+import { isMemoryLocation } from '../backends/remote/address.js';
+import { codedError, isMissing, PathError, withPath } from '../fs/errors.js';
+import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
+import type { ClosableFS } from '../fs/types.js';
+import { type Command, InvalidArgumentError } from './commander.js';
+import { fail, warn } from './output.js';
+import { size } from './values.js';
+
+/** The options that say where to read. */
+export interface Where {
+  archive?: string;
+  directory?: string;
+  limit?: Partial<Limits>;
+}
+
+/** A path from the command line, opened. */
+export interface Target extends Located {
+  /** How to print a name of `fsys`, so that it is valid from where the user stands. */
+  show(name: string): string;
+  /** Reports an error about a name of `fsys`. */
+  report(error: unknown): void;
+}
+
+function limit(text: string, before: Partial<Limits> = {}): Partial<Limits> {
+  const [name = '', value = ''] = text.split('=');
+  if (Object.hasOwn(DEFAULT_LIMITS, name)) return { ...before, [name]: size(value) };
+  throw new InvalidArgumentError(`Use NAME=NUMBER with one of ${Object.keys(DEFAULT_LIMITS).join(', ')}`);
+}
+
+const withLimits = (command: Command): Command =>
+  command.option('--limit <name=n>', 'raise a limit that refused the input', limit);
+
+/** Adds the options of a command that reads captures. */
+export function readsCaptures(command: Command): Command {
+  const help = 'a directory, zip, tar or mem:NAME (default: $EBFS_ARCHIVE, ./captures, or a running mem:)';
+  return withLimits(command.option('-a, --archive <location>', help));
+}
+
+/** Adds the options of a command that takes paths. */
+export function readsPaths(command: Command): Command {
+  command.option('-C, --directory <location>', 'take paths as relative to this directory or archive');
+  return withLimits(command.option('-a, --archive <location>', 'the archive in which paths that begin with conn- lie'));
+}
+
+export const exists = (path: string): Promise<boolean> => hostFS.lstat(path).then(Boolean, () => false);
+export const joined = (dir: string, name: string): string => (dir.endsWith('/') ? dir + name : `${dir}/${name}`);
+
+/** The archive that a reader uses, or `undefined` if there is none. */
+export async function defaultArchive({ archive }: Where): Promise<string | undefined> {
+  const named = archive ?? (process.env.EBFS_ARCHIVE || undefined);
+  if (named !== undefined) return named;
+  if (await exists('captures')) return 'captures';
+  const running = await locate('mem:', { enter: 'never' }).catch(() => undefined);
+  await running?.fsys.close();
+  if (running) return 'mem:';
+  const here = await hostFS.readDir('.').catch(() => []);
+  return here.some(({ name }) => /^conn-\d+$/.test(name)) ? '.' : undefined;
+}
+
+function announce({ warnings, damage }: ClosableFS): void {
+  for (const warning of warnings) warn(warning);
+  if (damage) fail(damage);
+}
+
+/** Opens the archive of a capture command. */
+export async function openCaptures(where: Where): Promise<ClosableFS> {
+  const location = await defaultArchive(where);
+  const advice = 'Record with ebfs proxy or ebfs http, or name an archive with -a';
+  if (location === undefined) throw codedError('ENOENT', `there is no ./captures and no running mem:. ${advice}`);
+  const { fsys } = await locate(location, { ...where.limit, enter: 'always' }).catch((error) => {
+    throw isMissing(error) && !isMemoryLocation(location) ? codedError('ENOENT', `${error.message}. ${advice}`) : error;
+  });
+  announce(fsys);
+  return fsys;
+}
+
+/** Opens `path` as it stands, relative to `-C`. */
+export async function openPath(path: string, where: Where, enter: LocateOptions['enter']): Promise<Target> {
+  const rooted = path.startsWith('/') || isMemoryLocation(path) || where.directory === undefined;
+  const location = rooted ? path : joined(where.directory as string, path === '.' ? '' : path);
+  const located = await locate(location, { ...where.limit, enter });
+  announce(located.fsys);
+  const prefix = path === '.' ? '' : joined(path, '');
+  const show = (name: string): string => (name === located.name ? path : prefix + name);
+  return {
+    ...located,
+    show,
+    report: (error) => fail(error instanceof PathError ? withPath(error, show(error.path)) : error),
+  };
+}
+
+/** Puts the default archive in front of a path that begins with `conn-`, unless the working directory has it. */
+export async function inDefaultArchive(path: string, where: Where, isHere = exists): Promise<string> {
+  if (!path.startsWith('conn-') || where.directory !== undefined) return path;
+  if (where.archive === undefined && (await isHere(path.split('/')[0] as string))) return path;
+  const archive = await defaultArchive(where);
+  return archive === undefined || archive === '.' ? path : joined(archive, path);
+}
+
+/** Opens each path in turn, or `.` if there is none. A failure is reported, and the next path still has its turn. */
+export async function forEachPath(
+  paths: string[],
+  where: Where,
+  enter: LocateOptions['enter'],
+  use: (target: Target) => Promise<void>,
+): Promise<void> {
+  for (const path of paths.length > 0 ? paths : ['.']) {
+    const target = await openPath(await inDefaultArchive(path, where), where, enter).catch(fail);
+    if (target) await use(target).catch(target.report).finally(target.fsys.close);
+  }
+}

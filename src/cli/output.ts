@@ -1,0 +1,85 @@
+import { codeOf, messageOf } from '../fs/errors.js';
+import { LimitError } from '../fs/limits.js';
+import { encodeName, hasStrayBytes } from '../fs/names.js';
+import { escapeControls } from '../inspect/text.js';
+
+export const EXIT = { noMatch: 1, error: 2 };
+const BATCH = 64 * 1024;
+
+export const onTerminal = (): boolean => process.stdout.isTTY === true;
+export const useColor = (): boolean => onTerminal() && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+
+/** Text from files or traffic: escaped on a terminal, and untouched elsewhere. */
+export const safe = (text: string, keep = ''): string => (onTerminal() ? escapeControls(text, keep) : text);
+
+let pending = '';
+let watching = false;
+
+/** Writes out what `print` has gathered, and then `bytes`. Waits while the reader is behind. */
+export async function flush(bytes?: Uint8Array): Promise<void> {
+  const { stdout } = process;
+  if (!watching) {
+    watching = true;
+    stdout.on('error', (error) => {
+      if (codeOf(error) !== 'EPIPE') fail(`cannot write the output: ${messageOf(error)}`);
+      process.exit();
+    });
+  }
+  const text = pending;
+  pending = '';
+  for (const data of [hasStrayBytes(text) ? encodeName(text) : text, bytes ?? '']) {
+    // A failure is reported by the `error` event, which ends the process.
+    if (data.length > 0) await new Promise<void>((resolve) => stdout.write(data, (error) => error || resolve()));
+  }
+}
+
+/** Adds to the output. Names come out with their original bytes. */
+export function print(text: string): Promise<void> | undefined {
+  pending += text;
+  return pending.length >= BATCH || onTerminal() ? flush() : undefined;
+}
+
+export const printJson = (value: object): Promise<void> | undefined => print(`${safe(JSON.stringify(value))}\n`);
+
+/** Writes raw bytes. A terminal gets them as text, with control characters escaped. */
+export async function printBytes(chunks: AsyncIterable<Buffer>): Promise<void> {
+  const decoder = onTerminal() ? new TextDecoder() : undefined;
+  for await (const chunk of chunks) {
+    if (decoder) await print(escapeControls(decoder.decode(chunk, { stream: true }).replaceAll('\r\n', '\n'), '\n\t'));
+    else await flush(chunk);
+  }
+}
+
+let notes = '';
+
+/** Writes out the lines that `log` has gathered. */
+export function flushLog(): void {
+  if (notes !== '') process.stderr.write(notes);
+  notes = '';
+}
+
+/** A line for stderr from a busy server. Those of one moment share a write. */
+export function log(line: string): void {
+  if (notes === '') setTimeout(flushLog, 20).unref();
+  notes += `${escapeControls(line)}\n`;
+}
+
+/** One line on stderr. */
+export function warn(message: string): void {
+  notes += `ebfs: ${escapeControls(message)}\n`;
+  flushLog();
+}
+
+/** Reports an error, and makes the exit code say so. The command may go on. */
+export function fail(error: unknown): void {
+  const cause = error instanceof Error && error.cause instanceof LimitError ? error.cause : error;
+  warn(messageOf(error) + (cause instanceof LimitError ? `. Raise it with --limit ${cause.limit}=N` : ''));
+  process.exitCode = EXIT.error;
+}
+
+/** Makes the exit code say that nothing matched, unless there was an error. */
+export function noMatch(): void {
+  process.exitCode ||= EXIT.noMatch;
+}
+
+export const noteSkipped = (path: string): void => warn(`skipped ${path}: not a file, directory or link`);

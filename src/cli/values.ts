@@ -1,0 +1,60 @@
+import { InvalidArgumentError } from './commander.js';
+
+const SIZE_UNITS = 'bkmgt';
+const SECONDS: Record<string, number> = { ms: 0.001, s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
+
+/** Gives a parser of whole numbers from `least` up. */
+export const whole =
+  (least: number) =>
+  (text: string): number => {
+    if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text);
+    throw new InvalidArgumentError(`Use a whole number from ${least} up`);
+  };
+
+export const uid = whole(0);
+
+/** `1500`, `64k`, `1.5GiB`. The units are powers of 1024. */
+export function size(text: string): number {
+  const [, number, unit = 'b'] = /^(\d{1,15}(?:\.\d+)?) ?(?:([kmgt])i?)?b?$/i.exec(text) ?? [];
+  if (number === undefined) throw new InvalidArgumentError('Use a size such as 1500, 64k or 2G');
+  return Math.round(Number(number) * 1024 ** SIZE_UNITS.indexOf(unit.toLowerCase()));
+}
+
+function spanOf(text: string): number | undefined {
+  const [, number, unit = ''] = /^(\d{1,9}(?:\.\d+)?)(ms|[smhdw])$/.exec(text) ?? [];
+  return number === undefined ? undefined : Number(number) * (SECONDS[unit] as number) * 1000;
+}
+
+/** `500ms`, `30s`, `5m`, or a number of seconds. Gives milliseconds. */
+export function duration(text: string): number {
+  const span = spanOf(text) ?? spanOf(`${text}s`);
+  if (!span || span >= 2 ** 31) throw new InvalidArgumentError('Use a time such as 500ms, 30s or 5m');
+  return span;
+}
+
+/** An age such as `2h`, or a date. One without a zone is in local time. */
+export function moment(text: string): Date {
+  const span = spanOf(text);
+  const [, day, clock = '00:00'] = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:.+))?$/.exec(text) ?? [];
+  const date = span === undefined ? new Date(`${day}T${clock}`) : new Date(Date.now() - span);
+  const exists = day === undefined || new Date(day).toJSON()?.startsWith(day);
+  if (Number.isNaN(+date) || !exists)
+    throw new InvalidArgumentError("Use an age such as 30m or 7d, or a date such as '2026-01-31 14:00'");
+  return date;
+}
+
+/** Lets an option be given several times. */
+export const many =
+  <T>(parse: (text: string) => T) =>
+  (text: string, before: T[] = []): T[] => [...before, parse(text)];
+
+export const texts = many(String);
+
+/** `1.5 MiB`. */
+export function formatSize(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log2(bytes || 1) / 10), 4);
+  return power === 0 ? `${bytes} B` : `${(bytes / 1024 ** power).toFixed(1)} ${SIZE_UNITS[power]?.toUpperCase()}iB`;
+}
+
+export const counted = (count: number, one: string, several = `${one}s`): string =>
+  `${count} ${count === 1 ? one : several}`;

@@ -1,0 +1,37 @@
+import { basename, dirname } from 'node:path';
+import { dirFS, hostFS } from '../backends/disk.js';
+import { coalesce } from '../backends/transform.js';
+import { PathError, withPath } from '../fs/errors.js';
+import { isRegular } from '../fs/mode.js';
+import { writeFile } from '../fs/write-file.js';
+import { flush } from './output.js';
+
+/** Runs `work` with a signal that Ctrl-C aborts, so that it can clear away what is half written. */
+export async function interruptible(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  const controller = new AbortController();
+  const abort = (): void => controller.abort(new Error('interrupted'));
+  process.once('SIGINT', abort).once('SIGTERM', abort);
+  await work(controller.signal).finally(() => process.off('SIGINT', abort).off('SIGTERM', abort));
+}
+
+/** Streams into a file, which is replaced only by a whole one. `-` is the standard output. */
+export function writeOut(path: string, pieces: AsyncIterable<string | Uint8Array>, mode?: number): Promise<void> {
+  return interruptible(async (signal) => {
+    async function* bytes(): AsyncGenerator<Uint8Array> {
+      for await (const piece of pieces) {
+        signal.throwIfAborted();
+        yield typeof piece === 'string' ? Buffer.from(piece) : piece;
+      }
+    }
+    const there = path === '-' ? undefined : await hostFS.lstat(path).catch(() => undefined);
+    if (path === '-' || (there && !there.isDir() && !isRegular(there.mode))) {
+      // A device, a pipe or a link such as /dev/stdout is written to, not replaced.
+      const file = there && (await hostFS.create(path, { mode }));
+      for await (const piece of coalesce(bytes())) await (file ? file.write(piece) : flush(piece));
+      return file?.close();
+    }
+    await writeFile(dirFS(dirname(path)), basename(path), coalesce(bytes()), { mode }).catch((error) => {
+      throw error instanceof PathError && error.path === basename(path) ? withPath(error, path) : error;
+    });
+  });
+}

@@ -1,0 +1,82 @@
+import { type FileMode, modePerm } from '../fs/mode.js';
+import type { FileInfo, FS } from '../fs/types.js';
+import { describeAll } from '../fs/usage.js';
+import { type WalkEntry, type WalkOptions, walkBatches } from '../fs/walk.js';
+import { slashPrefix } from '../fs/walk-dir.js';
+import type { PatternOptions } from './segment.js';
+import { pathMatcher } from './states.js';
+
+/** What `select` picks from a walk. An item must meet every condition that is given. */
+export interface Selection
+  extends Omit<WalkOptions, 'filter' | 'prune'>,
+    Pick<PatternOptions, 'nocase' | 'maxPatterns'> {
+  /** The type bits that it may have. 0 is a regular file. */
+  types?: readonly FileMode[];
+  /** Shell patterns, one of which its name must fit. */
+  names?: readonly string[];
+  /** Shell patterns for what to leave out, with all below it. One with a slash is for the path below the root. */
+  exclude?: readonly string[];
+  /** Inclusive bounds on its size. Only regular files have one. */
+  minSize?: number;
+  maxSize?: number;
+  /** Bounds on its time of modification. */
+  newer?: Date;
+  older?: Date;
+  /** Permission bits, of which it must have exactly these, all, or any. */
+  perm?: { bits: number; match: 'exact' | 'all' | 'any' };
+  /** Give every item its `info`, which costs a call for each on disk. */
+  withInfo?: boolean;
+}
+
+/** An item that `select` picked. */
+export type Selected = WalkEntry & { info?: FileInfo };
+
+/** The `filter` and `prune` of a walk of `root` that leaves out `exclude`. */
+export function excluding(
+  root: string,
+  { exclude = [], ...options }: Selection,
+): Pick<WalkOptions, 'filter' | 'prune'> {
+  if (exclude.length === 0) return {};
+  const patterns = exclude.map((pattern) => (/\/./.test(pattern) ? pattern : `**/${pattern}`));
+  const fits = pathMatcher(patterns, { ...options, dot: true });
+  const skip = slashPrefix(root).length;
+  const prune = ({ path, entry, depth }: WalkEntry): boolean => depth > 0 && fits(path.slice(skip), entry.isDir());
+  return { prune, filter: (item) => !prune(item) };
+}
+
+function meets(info: FileInfo, isFile: boolean, { minSize, maxSize, newer, older, perm }: Selection): boolean {
+  if (
+    (minSize ?? maxSize) !== undefined &&
+    !(isFile && info.size >= (minSize ?? 0) && info.size <= (maxSize ?? info.size))
+  )
+    return false;
+  if ((newer && info.modTime < newer) || (older && info.modTime > older)) return false;
+  if (!perm) return true;
+  const bits = modePerm(info.mode);
+  return perm.match === 'any'
+    ? (bits & perm.bits) !== 0
+    : (perm.match === 'all' ? bits & perm.bits : bits) === perm.bits;
+}
+
+/** Walks `root` and yields, in batches and in order, the items that meet `selection`. */
+export async function* select(fsys: FS, root: string, selection: Selection = {}): AsyncGenerator<Selected[]> {
+  const { types, names, minSize, maxSize, newer, older, perm, withInfo, onError } = selection;
+  const { prune, filter: kept } = excluding(root, selection);
+  const isNamed = names?.length ? pathMatcher(names, { ...selection, dot: true }) : undefined;
+  const filter = (item: WalkEntry): boolean =>
+    (!types || types.includes(item.entry.type)) &&
+    (!kept || kept(item)) &&
+    (!isNamed || isNamed(item.entry.name, item.entry.isDir()));
+  const describe = withInfo || [minSize, maxSize, newer, older, perm].some((it) => it !== undefined);
+  for await (const batch of walkBatches(fsys, root, { ...selection, prune, filter })) {
+    if (!describe) {
+      yield batch;
+      continue;
+    }
+    const infos = await describeAll(batch, onError);
+    yield batch.flatMap((item, i) => {
+      const info = infos[i];
+      return info && meets(info, item.entry.type === 0, selection) ? [{ ...item, info }] : [];
+    });
+  }
+}
