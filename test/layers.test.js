@@ -1,0 +1,70 @@
+import fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { dirFS, findSync } from 'ebfs';
+import { expect, test } from 'vitest';
+import { ROOT } from './support/cli.js';
+
+const ROWS = [
+  ['path'],
+  ['fs'],
+  ['find'],
+  ['backends', 'filepath', 'node'],
+  ['capture', 'fstest'],
+  ['inspect'],
+  ['proxy'],
+  ['cli'],
+];
+const files = findSync(dirFS(`${ROOT}src`), '**/*.ts');
+const textOf = (file) => fs.readFileSync(`${ROOT}src/${file}`, 'utf8');
+const folderOf = (file) => file.split('/')[0];
+const rowOf = (file) => (file.includes('/') ? ROWS.findIndex((row) => row.includes(folderOf(file))) : ROWS.length);
+const specifiers = (file) =>
+  [...textOf(file).matchAll(/(?:from |import\(|^import |getBuiltinModule\()'([^']+)'/gm)].map((found) => found[1]);
+const importsOf = (file) =>
+  specifiers(file)
+    .filter((name) => name[0] === '.')
+    .map((name) => join(dirname(file), name).replace(/js$/, 'ts'));
+
+test('a folder imports only from the rows below its own', () => {
+  const allowed = (file, other) =>
+    folderOf(file) === folderOf(other) ||
+    rowOf(other) < rowOf(file) ||
+    (folderOf(file) === 'filepath' && other === 'backends/disk.ts');
+  expect(files.filter((file) => rowOf(file) < 0)).toEqual([]);
+  expect(
+    files.flatMap((file) =>
+      importsOf(file)
+        .filter((other) => !allowed(file, other))
+        .map((other) => `${file} -> ${other}`),
+    ),
+  ).toEqual([]);
+});
+
+test('no file imports itself through others', () => {
+  const done = new Set();
+  const visit = (file, trail) => {
+    expect(trail, `${[...trail, file].join(' -> ')}`).not.toContain(file);
+    if (!done.has(file)) for (const other of importsOf(file)) visit(other, [...trail, file]);
+    done.add(file);
+  };
+  for (const file of files) visit(file, []);
+});
+
+test('path imports nothing, capture no back end, and inspect no sockets', () => {
+  const within = (folder) => files.filter((file) => folderOf(file) === folder);
+  expect(
+    within('path')
+      .flatMap(specifiers)
+      .filter((name) => !name.startsWith('./')),
+  ).toEqual([]);
+  expect(
+    within('capture')
+      .flatMap(importsOf)
+      .filter((file) => folderOf(file) === 'backends'),
+  ).toEqual([]);
+  expect(
+    within('inspect')
+      .flatMap(specifiers)
+      .filter((name) => /^node:(?:net|tls|https?|fs)/.test(name)),
+  ).toEqual([]);
+});

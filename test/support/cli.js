@@ -1,0 +1,71 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { onTestFinished } from 'vitest';
+import { eventually } from './net.js';
+import { tempDir } from './trees.js';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const BIN = `${ROOT}bin/ebfs.js`;
+
+/** The environment without the settings that would change what a program under test does. */
+const inherited = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^EBFS_|_proxy$|^SSH_AUTH_SOCK$|^PORT$/i.test(name)),
+);
+
+/** Starts a program, which is killed when the test ends. `exited` gives its code and output. */
+export function launch(command, args, { env, input, ...options } = {}) {
+  const child = spawn(command, args, { env: { ...inherited, ...env }, ...options });
+  const [out, running] = [[], { child, stdout: '', stderr: '' }];
+  child.stdin.on('error', () => {}).end(input);
+  child.stdout.on('data', (data) => {
+    out.push(data);
+    running.stdout += data;
+  });
+  child.stderr.on('data', (data) => {
+    running.stderr += data;
+  });
+  running.exited = once(child, 'close').then(([code]) => {
+    const bytes = Buffer.concat(out);
+    return {
+      code,
+      bytes,
+      stdout: bytes.toString(),
+      stderr: running.stderr,
+      lines: bytes.toString().split('\n').slice(0, -1),
+    };
+  });
+  running.stop = (signal = 'SIGTERM') => {
+    child.kill(signal);
+    return running.exited;
+  };
+  onTestFinished(() => void child.kill('SIGKILL'));
+  return running;
+}
+
+export const run = (command, args, options) => launch(command, args, options).exited;
+
+/** Runs a program that must succeed, and gives its output. */
+export async function output(command, args, options) {
+  const { code, stdout, stderr } = await run(command, args, options);
+  if (code !== 0) throw new Error(`${command} ${args.join(' ')} exited with ${code}: ${stderr}${stdout}`);
+  return stdout;
+}
+
+/** Waits until a server says where it listens. */
+export async function listening(running) {
+  const port = await eventually(() => {
+    const found = /listening on \S+:(\d+)/.exec(running.stderr);
+    if (!found) throw new Error(`not listening: ${running.stderr}`);
+    return Number(found[1]);
+  });
+  return Object.assign(running, { port });
+}
+
+/** A user's shell: a working directory, with a home and a place for sockets of its own. */
+export function shell(cwd = tempDir(), extra = {}) {
+  const home = tempDir();
+  const env = { HOME: home, XDG_CONFIG_HOME: `${home}/config`, EBFS_RUNTIME_DIR: home, TZ: 'UTC', ...extra };
+  const start = (...args) => launch(process.execPath, [BIN, ...args], { cwd, env });
+  return { cwd, env, start, ebfs: (...args) => start(...args).exited, server: (...args) => listening(start(...args)) };
+}
