@@ -3,7 +3,7 @@ import type { Direction, Ending, Side } from '../capture/format.js';
 import type { Recording } from '../capture/recording.js';
 import { codeOf } from '../fs/errors.js';
 import { causeOf } from './causes.js';
-import { confirmEnd, reset } from './streams.js';
+import { confirmEnd, reset, takeStranded } from './streams.js';
 
 export const DEFAULT_BLOCK_SIZE = 64 * 1024;
 
@@ -44,6 +44,8 @@ function pump(from: Duplex, to: Duplex, direction: Direction, tap: Tap, blockSiz
       from.resume();
     });
   });
+  const stranded = takeStranded(from);
+  if (stranded) from.emit('data', stranded);
   const end = (): void =>
     confirmEnd(from, () => {
       onEnd();

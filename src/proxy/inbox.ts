@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { drainOf } from './streams.js';
+import { drainOf, putBack, takeStranded } from './streams.js';
 
 /** Reads a stream a piece at a time, for code that takes turns with its peer. */
 export class Inbox {
@@ -27,8 +27,9 @@ export class Inbox {
     const timer = timeout === undefined ? undefined : setTimeout(giveUp, timeout);
     try {
       for (;;) {
-        const data: Buffer | null = this.stream.read(this.stream.readableLength > limit ? limit : undefined);
-        if (data || this.ended || late) return data ?? undefined;
+        const data: Buffer | undefined = takeStranded(this.stream) ?? this.stream.read() ?? undefined;
+        if (data && data.length > limit) putBack(this.stream, data.subarray(limit));
+        if (data || this.ended || late) return data?.subarray(0, Math.min(limit, data.length));
         await new Promise<void>((resolve) => (this.#wake = resolve));
       }
     } finally {
@@ -38,7 +39,7 @@ export class Inbox {
 
   /** Stops reading, and puts `unread` back in front. */
   release(unread?: Buffer): Duplex {
-    if (unread) this.stream.unshift(unread);
+    if (unread) putBack(this.stream, unread);
     return this.stream.off('readable', this.#onReadable).off('end', this.#onEnd).off('close', this.#onEnd);
   }
 }

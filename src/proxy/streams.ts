@@ -10,6 +10,22 @@ export function layered<T extends Duplex>(stream: T, transport: Duplex): T {
   return stream;
 }
 
+const stranded = new WeakMap<Duplex, Buffer>();
+
+/** Gives back bytes that were read too early. A stream that has ended takes none, so they wait for `takeStranded`. */
+export function putBack(stream: Duplex, bytes: Buffer): void {
+  if (bytes.length === 0) return;
+  if (stream.readableEnded) stranded.set(stream, bytes);
+  else stream.unshift(bytes);
+}
+
+/** The bytes that were put back after `stream` had ended. Whoever reads it next must ask. */
+export function takeStranded(stream: Duplex): Buffer | undefined {
+  const bytes = stranded.get(stream);
+  stranded.delete(stream);
+  return bytes;
+}
+
 const isTcp = (stream: Duplex): stream is Socket =>
   stream instanceof Socket && !('encrypted' in stream) && stream.localPort !== undefined;
 

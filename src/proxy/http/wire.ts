@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { type Head, HttpError } from '../../inspect/head.js';
 import { MAX_HEAD, MessageParser } from '../../inspect/parser.js';
+import { putBack, takeStranded } from '../streams.js';
 
 /** The reading side of a stream that carries HTTP/1. It stops reading while much is unread. */
 export class Wire<H extends Head> {
@@ -19,6 +20,8 @@ export class Wire<H extends Head> {
     strict: boolean,
   ) {
     this.parser = new MessageParser(parseStartLine, strict);
+    const stranded = takeStranded(stream);
+    if (stranded) this.parser.push(stranded);
     stream.on('data', this.#onData).on('end', this.stop).on('close', this.stop).on('error', this.stop).resume();
     if (stream.readableEnded || stream.destroyed) this.stop(stream.errored ?? undefined);
   }
@@ -65,13 +68,13 @@ export class Wire<H extends Head> {
     }
   }
 
-  /** Gives the stream back, paused and with its unread bytes in front, unless it has ended. */
+  /** Gives the stream back, paused and with its unread bytes in front. */
   release(): Duplex {
     const { stream } = this;
     stream.pause().off('data', this.#onData).off('end', this.stop).off('close', this.stop).off('error', this.stop);
     this.onEnd = undefined;
     this.stop();
-    if (this.parser.unread.length > 0 && !stream.readableEnded) stream.unshift(this.parser.takeUnread());
+    putBack(stream, this.parser.takeUnread());
     return stream.on('error', () => {});
   }
 }

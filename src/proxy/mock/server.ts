@@ -52,7 +52,7 @@ async function serve(socket: Socket, library: Library, greeters: Set<Connection>
   }
   if (!start && inbox.ended) return;
   const isHttp = start && (scripts.length === 0 || /^\s*\S+ \S+ HTTP\/1\.\d\r?\n/.test(start.toString('latin1')));
-  if (!inbox.ended) inbox.release(start);
+  inbox.release(start);
   await new Promise(setImmediate);
   if (isHttp && hasHttp) return mockHttp(socket, library, report);
 

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { createServer, type TLSSocket } from 'node:tls';
 import { type ClientHello, readClientHello } from '../../inspect/protocol.js';
-import { layered } from '../streams.js';
+import { layered, putBack } from '../streams.js';
 import type { KeyPair } from './certificates.js';
 
 /**
@@ -15,7 +15,7 @@ export function sniffHello(client: Duplex, server?: Duplex): Promise<ClientHello
     const done = (hello?: ClientHello): void => {
       for (const stream of streams)
         stream.pause().off('end', stop).off('close', stop).off('data', onClient).off('data', onServer);
-      if (seen.length > 0 && !client.readableEnded) client.unshift(seen);
+      putBack(client, seen);
       resolve(hello);
     };
     const stop = (): void => done();

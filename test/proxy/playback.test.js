@@ -1,0 +1,150 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import zlib from 'node:zlib';
+import { memFS } from 'ebfs/memfs';
+import { replay, startMock } from 'ebfs/proxy';
+import { describe, expect, test } from 'vitest';
+import WebSocket, { WebSocketServer } from 'ws';
+import { connectionOf, get, ok, record } from '../support/captures.js';
+import {
+  converse,
+  dial,
+  echoServer,
+  httpProxy,
+  httpServer,
+  request,
+  serve,
+  tcpProxy,
+  tcpServer,
+} from '../support/net.js';
+import { closing } from '../support/trees.js';
+
+const post = (body) => `POST /a HTTP/1.1\r\nHost: h\r\nContent-Length: ${body.length}\r\n\r\n${body}`;
+const mockOf = async (...scripts) => closing(await startMock({ archive: await record(memFS(), scripts) }));
+
+describe('mock', () => {
+  test('answers HTTP by method, target and body, and repeats in recorded order', async () => {
+    const { address } = await mockOf(
+      [get('/n'), ok('1'), post('x'), ok('ex')],
+      [get('http://h/n'), ok('2'), post('y'), ok('why')],
+    );
+    const bodies = [];
+    for (const body of ['y', 'x']) bodies.push((await request(address, '/a', { method: 'POST', body })).body);
+    for (let i = 0; i < 3; i++) bodies.push((await request(address, '/n')).body);
+    expect(bodies).toEqual(['why', 'ex', '1', '2', '2']);
+  });
+
+  test('a miss names the nearest recording', async () => {
+    const mock = await mockOf([get('/health'), ok('')], [get('/users/1'), ok(''), post('x'), ok('')]);
+    expect(await request(mock.address, '/users/2')).toMatchObject({
+      statusCode: 501,
+      body: expect.stringContaining('GET /users/1 (connection 1, exchange 0)'),
+    });
+    expect((await request(mock.address, '/a', { method: 'POST', body: 'z' })).body).toContain('another body');
+    expect(mock.misses).toHaveLength(2);
+  });
+
+  test('answers other protocols by their bytes, beside HTTP', async () => {
+    const { address } = await mockOf(
+      ['AUTH\r\n', '+OK\r\n', 'GET a\r\n', '1'],
+      ['AUTH\r\n', '+OK\r\n', 'GET b\r\n', '2'],
+      ['GET c\r\n', '3'],
+      [get('/'), ok('web')],
+    );
+    expect([
+      await converse(address, 'AUTH\r\nGET b\r\n'),
+      await converse(address, 'GET c\r\n'),
+      (await request(address, '/')).body,
+    ]).toEqual(['+OK\r\n2', '3', 'web']);
+    expect(await converse(address, 'AUTH\r\nGET z\r\n')).toMatch(
+      /^\+OK\r\nebfs mock: no recording .*GET z.*segment 2 has "GET a/,
+    );
+  });
+
+  test('speaks first where the server did, and plays like sessions in order', async () => {
+    const { address } = await mockOf(['', '220 one\r\n', 'QUIT', '221'], ['', '220 two\r\n', 'QUIT', '221']);
+    for (const greeting of ['220 one\r\n', '220 two\r\n']) {
+      const client = dial(address);
+      await client.hears(greeting);
+      client.socket.write('QUIT');
+      await client.done;
+      expect(client.text).toBe(`${greeting}221`);
+    }
+  });
+
+  test('an archive with nothing in it is refused', async () => {
+    await expect(startMock({ archive: memFS() })).rejects.toThrow('nothing to answer from');
+  });
+});
+
+describe('replay', () => {
+  const against = async (turns, port, options) =>
+    replay(await connectionOf(turns), { destination: `127.0.0.1:${port}`, ...options });
+
+  test('HTTP is the same in spite of dates and compression, and differences are placed', async () => {
+    const port = await httpServer((req, res) =>
+      res
+        .writeHead(req.url === '/a' ? 200 : 500, { 'X-V': req.url, 'Content-Encoding': 'gzip' })
+        .end(zlib.gzipSync('{"a":1,"b":2}')),
+    );
+    const same = [get('/a'), ok('{"a":1,"b":2}', 'X-V: /a', 'Date: then')];
+    expect(await against([...same, ...same], port)).toEqual({ compared: 2, differences: [] });
+    expect((await against([get('/b'), ok('{"a":1,"b":3}', 'X-V: 0')], port)).differences).toEqual([
+      { where: 'exchange 0 (GET /b): status', recorded: '200', received: '500' },
+      { where: 'exchange 0 (GET /b): header x-v', recorded: '0', received: '/b' },
+      { where: 'exchange 0 (GET /b): body, line 3', recorded: '  "b": 3', received: '  "b": 2' },
+    ]);
+  });
+
+  test('what the HTTP proxy recorded goes to its own hosts', async () => {
+    const ports = await Promise.all(['a', 'b'].map((name) => httpServer((req, res) => res.end(name + req.url))));
+    const { address, closed } = await httpProxy();
+    await converse(address, ports.map((port) => get(`http://127.0.0.1:${port}/x`)).join(''));
+    expect(await replay(await closed())).toEqual({ compared: 2, differences: [] });
+  });
+
+  test('other protocols go turn by turn', async () => {
+    const port = await echoServer();
+    const large = 'x'.repeat(9_000_000);
+    expect(await against(['one', 'one', large, large], port)).toEqual({ compared: 2, differences: [] });
+    expect((await against(['longer', 'lo!', 'two', 'two'], port)).differences).toEqual([
+      { where: 'segment 1, line 1', recorded: 'lo!', received: 'longer' },
+    ]);
+    expect((await against(['one more', 'one'], port)).differences).toMatchObject([
+      { where: expect.stringContaining('after the last'), received: ' more' },
+    ]);
+  });
+
+  test('silence is a difference, and TLS is refused', async () => {
+    const port = await tcpServer(() => {});
+    expect((await against(['ask', 'answer'], port, { timeout: 100 })).differences).toMatchObject([
+      { received: '(nothing)' },
+    ]);
+    expect((await against([get('/'), ok('')], port, { timeout: 100 })).differences).toMatchObject([
+      { received: expect.stringContaining('no response') },
+    ]);
+    await expect(against(['\x16\x03\x01\0\0'], port)).rejects.toThrow('encrypted');
+  });
+});
+
+test('a recorded WebSocket can be replayed and mocked', async () => {
+  const server = http.createServer();
+  const perMessageDeflate = { threshold: 0 };
+  new WebSocketServer({ server, perMessageDeflate }).on('connection', (socket) =>
+    socket.on('message', (data) => socket.send(`re: ${data}`)),
+  );
+  async function chat(address, words) {
+    const [client, heard] = [new WebSocket(`ws://${address}`, { perMessageDeflate }), []];
+    client.on('open', () => client.send(words[0]));
+    client.on('message', (data) =>
+      heard.push(String(data)) < words.length ? client.send(words[heard.length]) : client.close(1000),
+    );
+    return [(await once(client, 'close'))[0], ...heard];
+  }
+  const { address, closed, fsys } = await tcpProxy(await serve(server));
+  expect(await chat(address, ['one', 'two'])).toEqual([1000, 're: one', 're: two']);
+  expect(await replay(await closed())).toEqual({ compared: 4, differences: [] });
+  const mock = closing(await startMock({ archive: fsys }));
+  expect(await chat(mock.address, ['one', 'two'])).toEqual([1000, 're: one', 're: two']);
+  expect(await chat(mock.address, ['one', 'other'])).toEqual([1011, 're: one']);
+});
