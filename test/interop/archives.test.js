@@ -44,7 +44,10 @@ describe.runIf(fs.existsSync(SAMPLES))("archives from Go's test data", () => {
           ...(entry.isDir() ? { type: 'dir' } : { type: 'symlink', target: await fsys.readLink(path) }),
         });
     }
-    expect(found.sort(byPath)).toEqual(rows.filter((row) => row.archive === archive).sort(byPath));
+    const members = rows.filter((row) => row.archive === archive);
+    const implied = ({ path }) =>
+      !members.some((row) => row.path === path) && members.some((row) => row.path.startsWith(`${path}/`));
+    expect(found.filter((row) => !implied(row)).sort(byPath)).toEqual(members.sort(byPath));
     await testFS(fsys, ...found.map(({ path }) => path));
   });
 });
