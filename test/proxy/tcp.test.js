@@ -69,7 +69,11 @@ test.each(['', 'last words'])("the server's reset reaches the client as one (aft
 
 test("the client's reset reaches the server as one", async () => {
   let server;
-  const { address, closed } = await tcpProxy(await tcpServer((socket) => (server = watch(socket)).socket.write('hi')));
+  const port = await tcpServer((socket) => {
+    server = watch(socket);
+    socket.write('hi');
+  });
+  const { address, closed } = await tcpProxy(port);
   const client = dial(address);
   await client.hears('hi');
   client.socket.resetAndDestroy();

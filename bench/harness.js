@@ -1,0 +1,139 @@
+// What the benchmarks share: processes, scratch space, and the table of results.
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import net from 'node:net';
+import os from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+
+export const here = (name) => fileURLToPath(new URL(name, import.meta.url));
+export const EBFS = [process.execPath, here('../bin/ebfs.js')];
+export const MiB = 2 ** 20;
+
+export const installed = (command) => spawnSync('sh', ['-c', 'command -v "$0"', command]).status === 0;
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+export const remove = (path) => fs.rmSync(path, { recursive: true, force: true });
+
+const running = new Set();
+process.on('exit', () => {
+  for (const child of running) child.kill('SIGKILL');
+});
+
+/** Starts a program. `done` gives its output, and fails unless it exits with 0 or was stopped. */
+export function start([command, ...args], options = {}) {
+  const child = spawn(command, args.map(String), { stdio: ['ignore', 'pipe', 'pipe'], ...options });
+  const it = { child, stdout: '', stderr: '' };
+  running.add(child);
+  for (const name of ['stdout', 'stderr']) {
+    child[name]?.on('data', (data) => {
+      it[name] = (it[name] + data).slice(-65_536);
+    });
+  }
+  it.done = once(child, 'close').then(([code]) => {
+    running.delete(child);
+    if (code !== 0 && !child.killed) throw new Error(`${command} ${args.join(' ')} exited with ${code}: ${it.stderr}`);
+    return it.stdout;
+  });
+  it.stop = (signal = 'SIGTERM') => child.kill(signal) && it.done;
+  return it;
+}
+
+export const output = (command, options) => start(command, options).done;
+
+/** Polls for at most two minutes. */
+export async function until(what, check) {
+  for (const deadline = Date.now() + 120_000; Date.now() < deadline; await sleep(5)) {
+    const result = await check();
+    if (result) return result;
+  }
+  throw new Error(`gave up waiting for ${what}`);
+}
+
+export async function freePort() {
+  const server = net.createServer();
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
+/** Starts a program that prints `listening on ADDR:PORT`. */
+export async function startServer(command, options) {
+  const server = start(command, options);
+  const found = await Promise.race([
+    until(command.join(' '), () => /listening on \S+:(\d+)/.exec(server.stderr)),
+    server.done,
+  ]);
+  return Object.assign(server, { port: Number(found[1]) });
+}
+
+export const peer = (role, ...args) => [process.execPath, here('peers.js'), role, ...args];
+
+/** A field of /proc/PID/status, in MiB: `VmRSS` now, or `VmHWM` at its highest. */
+export function memoryOf({ child }, field) {
+  return (
+    Number(new RegExp(`${field}:\\s+(\\d+)`).exec(fs.readFileSync(`/proc/${child.pid}/status`, 'latin1'))[1]) / 1024
+  );
+}
+
+export async function timed(work) {
+  const began = performance.now();
+  const result = await work();
+  return { ms: performance.now() - began, result };
+}
+
+/** Runs each contestant in turn, `rounds` times over. Gives each one's figures. All must give the same `result`. */
+export async function inTurns(rounds, contestants) {
+  const figures = Object.fromEntries(Object.keys(contestants).map((name) => [name, []]));
+  const results = new Map();
+  for (let round = 0; round < rounds; round++) {
+    for (const [name, run] of Object.entries(contestants)) {
+      const { figure, result } = await run();
+      figures[name].push(figure);
+      if (result !== undefined) results.set(result, name);
+    }
+  }
+  if (results.size > 1) throw new Error(`the results differ: ${JSON.stringify([...results])}`);
+  return figures;
+}
+
+const rounded = (value) => (value >= 100 ? Math.round(value).toLocaleString('en-US') : value.toPrecision(3));
+
+function verdict(value, { atMost, atLeast }) {
+  if (atMost === undefined && atLeast === undefined) return '';
+  const met = atMost === undefined ? value >= atLeast : value <= atMost;
+  return `${atMost === undefined ? `≥ ${atLeast}` : `≤ ${atMost}`} ${met ? 'met' : '**missed**'}`;
+}
+
+export const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
+
+/** Prints the median of the ratios within each round. */
+export function compare(work, unit, figures, ours, theirs, target = {}) {
+  if (!figures[theirs]) return row(work, '', `${theirs}: skipped, not installed`, '', '');
+  const ratio = median(figures[ours].map((figure, round) => figure / figures[theirs][round]));
+  const shown = (name) => `${name} ${rounded(median(figures[name]))} ${unit}`;
+  row(work, shown(ours), shown(theirs), ratio.toFixed(2), verdict(ratio, target));
+}
+
+export const report = (what, value, unit, target = {}) =>
+  row(
+    what,
+    `${Number.isInteger(value) ? value.toLocaleString('en-US') : rounded(value)} ${unit}`.trim(),
+    verdict(value, target),
+  );
+
+/** Runs the sections that the command line names, or all of them, in a scratch directory. */
+export async function main(columns, sections) {
+  const named = process.argv.slice(2);
+  const unknown = named.find((name) => !sections[name]);
+  if (unknown) throw new Error(`there is no section ${unknown}. Use ${Object.keys(sections).join(', ')}`);
+  const scratch = fs.mkdtempSync(`${os.tmpdir()}/ebfs-bench-`);
+  process.on('exit', () => remove(scratch)).on('SIGINT', () => process.exit(1));
+  console.log(
+    `Node ${process.version}, ${os.availableParallelism()} cores of ${os.cpus()[0].model}, ${os.type()} ${os.release()}\n`,
+  );
+  row(...columns);
+  row(...columns.map(() => '---'));
+  for (const name of named.length > 0 ? named : Object.keys(sections)) await sections[name](scratch);
+}
