@@ -31,6 +31,8 @@ export interface Connection extends Readonly<Opening> {
   readonly elsewhere: boolean;
   /** What is wrong with its log. The segments can still be read. */
   readonly damage?: string;
+  /** Looks at the segment files too, and gives `damage` or else which of them is missing. */
+  check(): Promise<string | undefined>;
   /** Every line of its log that can be read. */
   events(): AsyncIterable<CaptureEvent>;
   segments(): Promise<readonly Segment[]>;
@@ -60,7 +62,7 @@ export async function readConnection(fsys: FS, dir: string, uid: number): Promis
     const files = await listSegments(fsys, dir).catch((error) =>
       isMissing(error) ? undefined : Promise.reject(error),
     );
-    if (!files || (!open && !close && files.length === 0)) return undefined;
+    if (!files || (!open && files.length === 0)) return undefined;
     // The recorder writes the log first, so one that appeared meanwhile is not damaged.
     if (!open && (await readOutline(fsys, log)).open) return readConnection(fsys, dir, uid);
     totals = { segmentCount: files.length, bytes: files.reduce((sum, file) => sum + file.size, 0) };
@@ -70,6 +72,7 @@ export async function readConnection(fsys: FS, dir: string, uid: number): Promis
   const recorder = close ? undefined : liveness(open?.recorder);
   let listed: Promise<Segment[]> | undefined;
   const segments = (): Promise<Segment[]> => (listed ??= readSegments(fsys, dir));
+  const damage = open ? undefined : `${log} is missing or damaged, so times and addresses are unknown`;
   return {
     uid,
     path: dir,
@@ -88,7 +91,15 @@ export async function readConnection(fsys: FS, dir: string, uid: number): Promis
     error: text(close?.error),
     truncated: truncated !== undefined || close?.truncated === true,
     elsewhere: recorder === 'elsewhere',
-    damage: open ? undefined : `${log} is missing or damaged, so times and addresses are unknown`,
+    damage,
+    async check() {
+      const present = await segments();
+      const gap = present.findIndex(({ number }, i) => number !== i);
+      const missing = gap < 0 && present.length < totals.segmentCount ? present.length : gap;
+      return (
+        damage ?? (missing < 0 ? undefined : `${dir} lacks segment ${missing}, so what follows may be paired wrongly`)
+      );
+    },
     segments,
     read: ({ path, size }, { start, end = size } = {}) => readChunks(fsys, path, { start, end: Math.min(end, size) }),
     async *events() {

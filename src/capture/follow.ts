@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { asError, isMissing } from '../fs/errors.js';
+import { asError, codeOf, isMissing } from '../fs/errors.js';
 import { childPath } from '../fs/names.js';
 import { readChunks } from '../fs/read-stream.js';
 import { stat } from '../fs/stat.js';
@@ -27,11 +27,17 @@ interface Cursor {
   segment: number;
   kind?: SegmentKind;
   offset: number;
+  /** The size of the log at the last look, and the poll at which it last changed. */
+  logSize?: number;
+  activeAt?: number;
 }
 
 const POLL_MS = 40;
 /** Whether the recorder of a silent connection still runs is asked once in this many polls. */
 const POLLS_PER_CHECK = 50;
+
+/** Bytes that follow others at once leave no line in the log, so the files are watched for this many polls more. */
+const ACTIVE_POLLS = 5;
 
 const statIfPresent = (fsys: FS, path: string) =>
   stat(fsys, path).catch((error) => (isMissing(error) ? undefined : Promise.reject(error)));
@@ -69,11 +75,15 @@ export async function* follow(archive: Archive, { uids, signal, onError }: Follo
   let nextListing = 0;
 
   async function* guard(updates: AsyncIterable<Update>, giveUp: () => void): AsyncGenerator<Update> {
+    if (signal?.aborted) return;
     try {
-      yield* updates;
+      for await (const update of updates) {
+        if (signal?.aborted) return;
+        yield update;
+      }
     } catch (error) {
       giveUp();
-      if (!onError) throw error;
+      if (!onError || codeOf(error) === 'ECONNRESET') throw error;
       if (!isMissing(error)) onError(asError(error));
     }
   }
@@ -100,6 +110,16 @@ export async function* follow(archive: Archive, { uids, signal, onError }: Follo
     yield { type: now?.status === 'open' ? 'idle' : 'close', connection: now ?? connection };
   }
 
+  /** Tells, with one call at most, whether a connection needs a look. A silent one is asked at every other poll. */
+  async function stirs(cursor: Cursor, polls: number): Promise<boolean> {
+    const active = polls - (cursor.activeAt ?? polls) <= ACTIVE_POLLS;
+    if (!active && polls % 2 === 1) return false;
+    const log = await stat(fsys, childPath(cursor.connection.path, LOG_NAME)).catch(() => undefined);
+    if (log && log.size === cursor.logSize) return active;
+    Object.assign(cursor, { logSize: log?.size, activeAt: polls });
+    return true;
+  }
+
   /** Listing a large archive is slow, so between listings only the next number is tried. */
   async function newDirectories(): Promise<ConnectionDir[]> {
     const started = Date.now();
@@ -113,8 +133,11 @@ export async function* follow(archive: Archive, { uids, signal, onError }: Follo
 
   const named = uids && (await Promise.all(uids.map((uid) => archive.connection(uid))));
   for (let polls = 1; !signal?.aborted; polls++) {
-    for (const cursor of [...cursors]) {
-      yield* guard(poll(cursor, polls % POLLS_PER_CHECK === 0), () => cursors.delete(cursor));
+    const all = [...cursors];
+    const stirring = await Promise.all(all.map((cursor) => stirs(cursor, polls)));
+    for (const [i, cursor] of all.entries()) {
+      const checkRecorder = (polls + i) % POLLS_PER_CHECK === 0;
+      if (stirring[i] || checkRecorder) yield* guard(poll(cursor, checkRecorder), () => cursors.delete(cursor));
     }
     for (const dir of named ? named.splice(0) : await newDirectories())
       yield* guard(begin(dir), () => seen.add(dir.path));

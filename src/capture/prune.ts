@@ -7,7 +7,7 @@ import type { FS } from '../fs/types.js';
 import type { WritableFS } from '../fs/writable.js';
 import { type ListOptions, openArchive } from './archive.js';
 import type { Connection } from './connection.js';
-import { LOG_NAME, parseSegmentName } from './format.js';
+import { LOG_NAME, parseSegmentName, uidOf } from './format.js';
 
 /** Which connections `prune` removes: the oldest finished ones, until every bound that is given holds. */
 export interface PruneOptions extends ListOptions {
@@ -30,9 +30,9 @@ async function lastActivity(fsys: FS, connection: Connection): Promise<Date> {
   return log?.modTime ?? connection.time;
 }
 
-/** Tells whether it is certain enough that nobody is writing to `connection`, and that it lies in the archive. */
+/** Tells whether it is certain enough that nobody is writing to `connection`, and that it lies in the root itself. */
 export async function isRemovable(fsys: FS, connection: Connection): Promise<boolean> {
-  if (connection.status === 'open' || connection.path === '.') return false;
+  if (connection.status === 'open' || uidOf(connection.path) === undefined) return false;
   if (!(await lstat(fsys, connection.path)).isDir()) return false;
   return !connection.elsewhere || Date.now() - (await lastActivity(fsys, connection)).getTime() > SILENCE_MS;
 }

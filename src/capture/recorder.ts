@@ -93,8 +93,8 @@ class BatchRecorder implements Recorder, Queue {
     return this.#dirty.size === 0 ? Promise.resolve() : new Promise((resolve) => this.#waiting.push(resolve));
   }
 
-  reserve(cost: number): number {
-    return this.#retention.reserve(cost);
+  reserve(cost: number, own: number): number {
+    return this.#retention.reserve(cost, own);
   }
 
   overCap(): void {

@@ -43,7 +43,7 @@ export interface Queue {
   /** Announces work. Tells whether there is room for more. */
   queued(recording: Tape, bytes: number, files: number): boolean;
   drained(): Promise<void>;
-  reserve(cost: number): number;
+  reserve(cost: number, own: number): number;
   overCap(): void;
 }
 
@@ -143,7 +143,7 @@ export class Tape implements Recording {
     if (this.#closed || this.#truncated) return true;
     const first = kind !== this.#segment.kind;
     const overhead = first ? FILE_COST : 0;
-    const granted = this.queue.reserve(whole.length + overhead);
+    const granted = this.queue.reserve(whole.length + overhead, this.#cost);
     this.#cost += granted;
     const fits = granted === whole.length + overhead;
     const data = fits ? whole : whole.subarray(0, Math.max(granted - overhead, 0));
@@ -167,7 +167,7 @@ export class Tape implements Recording {
       segment.markedAt = now;
       const mark = line('data', { number: segment.number, offset: segment.size });
       this.#events += mark;
-      this.#cost += this.queue.reserve(mark.length);
+      this.#cost += this.queue.reserve(mark.length, this.#cost);
     }
     const piece = first ? undefined : this.#pieces.at(-1);
     if (piece) {

@@ -10,6 +10,8 @@ export interface Held extends ConnectionDir {
   cost: number;
 }
 
+const OWN_SHARE = 63 / 64;
+
 /** Keeps a recorder's archive within a count and a size, by removing the oldest finished connections. */
 export class Retention {
   readonly #held = new Map<string, Held>();
@@ -31,8 +33,10 @@ export class Retention {
     if (bounded && !this.#held.has(held.path)) this.#held.set(held.path, held);
   }
 
-  /** Makes room for `cost` more bytes, and says how many of them fit. The caller adds those to its `Held`. */
-  reserve(cost: number): number {
+  /** Makes room for more bytes of a connection that has `own` already, and says how many fit. */
+  reserve(wanted: number, own: number): number {
+    // No connection may take the last of the room, or one that stays open would shut all others out.
+    const cost = Math.max(Math.min(wanted, Math.floor(this.maxBytes * OWN_SHARE) - own), 0);
     if (this.#used + cost > this.maxBytes) {
       for (const held of this.#held.values()) {
         if (this.#used + cost <= this.maxBytes) break;

@@ -3,7 +3,7 @@ import { readDir } from '../fs/read-dir.js';
 import { readFile } from '../fs/read-file.js';
 import { type ByteRange, readChunks } from '../fs/read-stream.js';
 import type { FS } from '../fs/types.js';
-import { type Direction, LOG_NAME, parseSegmentName, type SegmentKind } from './format.js';
+import { type Direction, isData, LOG_NAME, parseSegmentName, type SegmentKind } from './format.js';
 import { inOrder } from './in-order.js';
 import { readLog, timeOf } from './log.js';
 
@@ -90,6 +90,23 @@ export async function* chunksOf(fsys: FS, segments: readonly Segment[]): AsyncGe
   }
 }
 
+/** The segments of each direction, each with where it starts. Many small ranges may be asked of one long list. */
+const lanes = new WeakMap<readonly Segment[], Record<Direction, { segment: Segment; offset: number }[]>>();
+
+function laneOf(segments: readonly Segment[], direction: Direction): { segment: Segment; offset: number }[] {
+  let both = lanes.get(segments);
+  if (!both) {
+    both = { output: [], input: [] };
+    for (const segment of segments) {
+      const lane = isData(segment.kind) ? both[segment.kind] : [];
+      const last = lane.at(-1);
+      lane.push({ segment, offset: last ? last.offset + last.segment.size : 0 });
+    }
+    lanes.set(segments, both);
+  }
+  return both[direction];
+}
+
 /** A range of all that was sent in one direction. */
 export async function* bytesOf(
   fsys: FS,
@@ -97,13 +114,16 @@ export async function* bytesOf(
   direction: Direction,
   { start = 0, end = Number.POSITIVE_INFINITY }: ByteRange = {},
 ): AsyncGenerator<Buffer> {
-  let offset = 0;
-  for (const { kind, path, size } of segments) {
-    if (offset >= end) return;
-    if (kind !== direction) continue;
-    if (offset + size > start) {
-      yield* readChunks(fsys, path, { start: Math.max(start - offset, 0), end: Math.min(end - offset, size) });
-    }
-    offset += size;
+  const lane = laneOf(segments, direction);
+  let first = 0;
+  for (let stride = 2 ** 30; stride >= 1; stride /= 2) {
+    if ((lane[first + stride]?.offset ?? Number.POSITIVE_INFINITY) <= start) first += stride;
+  }
+  for (let at = lane[first]; at && at.offset < end; at = lane[++first]) {
+    const { segment, offset } = at;
+    yield* readChunks(fsys, segment.path, {
+      start: Math.max(start - offset, 0),
+      end: Math.min(end - offset, segment.size),
+    });
   }
 }

@@ -22,6 +22,8 @@ export interface Message {
   time: Date;
   endTime: Date;
   headSize: number;
+  /** Where it ends among the bytes of its direction. */
+  endOffset: number;
   /** The size of the body without chunking, before it is decompressed. */
   bodySize: number;
   trailers: Header[];
@@ -46,10 +48,15 @@ export interface Exchange {
   response?: ResponseHead & Message;
 }
 
+/** Options of `exchanges`. */
+export interface ExchangeOptions extends DecodeOptions {
+  /** Bodies up to this size stay in memory with their message. The default is 64 KiB. */
+  keptBody?: number;
+}
+
 /** An event with the time of the bytes that completed it. */
 export type TimedEvent = HttpEvent & { time: Date };
 
-/** Bodies up to this size are kept from the first reading. */
 const KEPT_BODY = 64 * 1024;
 /** Requests without an answer are given up when this many have gathered. */
 const MAX_WAITING = 1000;
@@ -105,23 +112,24 @@ function grow<H extends Head>(
     framing,
     time,
   }: { direction: Direction; head: H; offset: number; size: number; framing: Framing; time: Date },
-  options: DecodeOptions,
+  options: ExchangeOptions,
 ): Growing<H> {
   let kept: Buffer[] | undefined = [];
-  let end = offset + size;
+
   const message: H & Message = {
     ...head,
     time,
     endTime: time,
     headSize: size,
+    endOffset: offset + size,
     bodySize: 0,
     trailers: [],
     complete: false,
-    raw: () => connection.stream(direction, { start: offset, end }),
+    raw: () => connection.stream(direction, { start: offset, end: message.endOffset }),
     body: (notes) =>
       decodeContent(
         head,
-        kept ?? dechunk(connection.stream(direction, { start: offset + size, end }), framing),
+        kept ?? dechunk(connection.stream(direction, { start: offset + size, end: message.endOffset }), framing),
         notes,
         options,
       ),
@@ -137,18 +145,17 @@ function grow<H extends Head>(
     add(data, now) {
       message.bodySize += data.length;
       message.endTime = now;
-      if (message.bodySize > KEPT_BODY) kept = undefined;
+      if (message.bodySize > (options.keptBody ?? KEPT_BODY)) kept = undefined;
       kept?.push(Buffer.from(data));
     },
     end(event) {
-      Object.assign(message, { trailers: event.trailers, complete: event.complete });
-      end = event.offset;
+      Object.assign(message, { trailers: event.trailers, complete: event.complete, endOffset: event.offset });
     },
   };
 }
 
 /** The HTTP/1 exchanges of a connection, in order. One that carries something else has none. */
-export async function* exchanges(connection: Connection, options: DecodeOptions = {}): AsyncGenerator<Exchange> {
+export async function* exchanges(connection: Connection, options: ExchangeOptions = {}): AsyncGenerator<Exchange> {
   const waiting = new Map<number, { exchange: Exchange; ends: number; output: Growing<Head>; input?: Growing<Head> }>();
   const over = new Set<Direction>();
   let any = false;

@@ -21,6 +21,7 @@ export interface HarOptions extends DecodeOptions {
 
 /** Text up to this size is handled whole, and its secret fields are masked. */
 const WHOLE_BODY = 4 * 2 ** 20;
+const SLICE = 64 * 1024;
 
 /** JSON for an object that is left open, so that more fields can follow. */
 const opened = (fields: object): string => JSON.stringify(fields).slice(0, -1);
@@ -49,7 +50,11 @@ async function survey(message: Head & Message): Promise<Survey> {
   };
   const decide = (): Buffer => {
     const sample = Buffer.concat(start.splice(0));
-    const charset = charsetOf(sample.subarray(0, 64 * 1024), headerValue(message, 'content-type'));
+    const charset = charsetOf(
+      sample.subarray(0, 64 * 1024),
+      headerValue(message, 'content-type'),
+      sample.length <= 64 * 1024,
+    );
     decoder = charset ? new TextDecoder(charset, { fatal: true }) : undefined;
     check(sample);
     return sample;
@@ -65,25 +70,38 @@ async function survey(message: Head & Message): Promise<Survey> {
   return { ...found, charset: decoder?.encoding };
 }
 
-/** The `text` field of a body, which closes the object that it is in. */
-async function* textField(message: Head & Message, { charset, whole }: Survey, mask: boolean): AsyncGenerator<string> {
-  yield ',"text":"';
-  const pieces = whole ? [whole] : message.body();
-  if (charset) {
-    const decoder = new TextDecoder(charset, { ignoreBOM: charset === 'utf-8' });
-    for await (const piece of pieces) {
-      const text = decoder.decode(piece, { stream: true });
-      yield quoted(mask && whole ? maskBody(text, headerValue(message, 'content-type') ?? '') : text);
-    }
-  } else {
-    let rest: Buffer = Buffer.alloc(0);
-    for await (const piece of pieces) {
+function* slices(bytes: Buffer): Generator<Buffer> {
+  for (let at = 0; at < bytes.length; at += SLICE) yield bytes.subarray(at, at + SLICE);
+}
+
+/** The inside of a JSON string: text in `charset`, or else base64. Small bodies are masked as `maskAs`, if that is given. */
+async function* stringBody(
+  body: Buffer | AsyncIterable<Buffer>,
+  charset: string | undefined,
+  maskAs?: string,
+): AsyncGenerator<string> {
+  const decoder = charset ? new TextDecoder(charset, { ignoreBOM: charset === 'utf-8' }) : undefined;
+  if (Buffer.isBuffer(body) && body.length <= WHOLE_BODY && maskAs !== undefined) {
+    const masked = maskBody(decoder ? decoder.decode(body) : body.toString('latin1'), maskAs);
+    return yield decoder ? quoted(masked) : Buffer.from(masked, 'latin1').toString('base64');
+  }
+  let rest: Buffer = Buffer.alloc(0);
+  for await (const piece of Buffer.isBuffer(body) ? slices(body) : body) {
+    if (decoder) yield quoted(decoder.decode(piece, { stream: true }));
+    else {
       const bytes = Buffer.concat([rest, piece]);
       rest = bytes.subarray(bytes.length - (bytes.length % 3));
       yield bytes.toString('base64', 0, bytes.length - rest.length);
     }
-    yield rest.toString('base64');
   }
+  yield rest.toString('base64');
+}
+
+/** The `text` field of a body, which closes the object that it is in. */
+async function* textField(message: Head & Message, { charset, whole }: Survey, mask: boolean): AsyncGenerator<string> {
+  yield ',"text":"';
+  const contentType = headerValue(message, 'content-type') ?? '';
+  yield* stringBody(whole ?? message.body(), charset, mask ? contentType : undefined);
   yield '"}';
 }
 
@@ -150,7 +168,7 @@ async function* responseJson({ response }: Exchange, connection: Connection, mas
   if (!response) {
     const content = { size: 0, mimeType: 'x-unknown' };
     const rest = { cookies: [], headers: [], content, redirectURL: '', headersSize: -1, bodySize: -1 };
-    const _error = connection.error ?? 'no response was recorded';
+    const _error = connection.error ?? 'no valid response was recorded';
     return yield JSON.stringify({ status: 0, statusText: '', httpVersion: '', ...rest, _error });
   }
   const location = headerValue(response, 'location') ?? '';
@@ -174,9 +192,9 @@ async function* messagesJson(connection: Connection, mask: boolean): AsyncGenera
   yield ',"_resourceType":"websocket","_webSocketMessages":[';
   for await (const { direction, time, type, opcode, data } of webSocketMessages(connection)) {
     if (type !== 'text' && type !== 'binary') continue;
-    const text = data.toString(type === 'text' ? 'utf8' : 'base64');
-    const message = { type: direction === 'output' ? 'send' : 'receive', time: +time / 1000, opcode };
-    yield comma + JSON.stringify({ ...message, data: mask ? maskBody(text, '') : text });
+    yield `${comma}${opened({ type: direction === 'output' ? 'send' : 'receive', time: +time / 1000, opcode })},"data":"`;
+    yield* stringBody(data, type === 'text' ? 'utf-8' : undefined, mask ? '' : undefined);
+    yield '"}';
     comma = ',';
   }
   yield ']';

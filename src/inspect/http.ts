@@ -30,7 +30,7 @@ export type HttpEvent = { direction: Direction } & (
   | { type: 'end'; exchange: number; offset: number; trailers: Header[]; complete: boolean }
   | { type: 'frames'; data: Buffer }
   | { type: 'message'; exchange: number; message: WebSocketMessage }
-  | { type: 'raw'; data: Buffer }
+  | { type: 'raw'; data: Buffer; offset: number }
   | { type: 'note'; text: string }
 );
 
@@ -73,14 +73,19 @@ export class HttpDecoder {
   /** Takes the next bytes of one direction, which must not be changed afterwards. */
   *push(direction: Direction, bytes: Uint8Array): Generator<HttpEvent> {
     const lane = this.#lanes[direction];
-    if (direction === 'input' && bytes.length > 0) yield* this.settle();
+    if (direction === 'input' && bytes.length > 0) yield* this.#settle();
     lane.parser.push(asBuffer(bytes));
     yield* this.#read(lane);
     if (direction === 'input') yield* this.#read(this.#lanes.output);
   }
 
-  /** Stops waiting for the first line of a first request. Call it when live traffic pauses. */
-  *settle(): Generator<HttpEvent> {
+  /** Says that live traffic pauses. A lone word such as `PING` is then no longer taken for the start of a request. */
+  *pause(): Generator<HttpEvent> {
+    if (!this.#lanes.output.parser.unread.includes(' ')) yield* this.#settle();
+  }
+
+  /** Stops waiting for the first line of a first request. */
+  *#settle(): Generator<HttpEvent> {
     const { output } = this.#lanes;
     if (this.#requests === 0 && !output.parser.started && output.parser.unread.length > 0) yield* this.#giveUp(output);
   }
@@ -92,7 +97,7 @@ export class HttpDecoder {
       if (after instanceof WebSocketDecoder) {
         for (const message of after.end()) yield { type: 'message', direction, exchange: this.#responses - 1, message };
       } else if (parser.endsWithClose) yield* this.#endBody(lane, [], serverEnded);
-      else if (/[^\r\n]/.test(parser.unread.toString('latin1')) || lane.body !== undefined) {
+      else if (/[^\r\n]/.test(parser.unread.toString('latin1')) || lane.body !== undefined || parser.offset === 0) {
         yield* this.#giveUp(lane, parser.started ? 'the head is cut off' : undefined);
       }
     }
@@ -109,7 +114,7 @@ export class HttpDecoder {
     yield* this.#endBody(lane, [], false);
     lane.after = 'raw';
     if (text) yield { type: 'note', direction: lane.direction, text };
-    if (read) yield { type: 'raw', direction: lane.direction, data: read };
+    if (read) yield { type: 'raw', direction: lane.direction, data: read, offset: lane.parser.offset - read.length };
     yield* this.#read(lane);
   }
 
@@ -144,8 +149,8 @@ export class HttpDecoder {
 
     const data = parser.takeUnread();
     if (data.length === 0) return;
-    yield { type: lane.after === 'raw' ? 'raw' : 'frames', direction, data };
-    if (lane.after === 'raw') return;
+    if (lane.after === 'raw') return yield { type: 'raw', direction, data, offset: parser.offset - data.length };
+    yield { type: 'frames', direction, data };
     for (const message of lane.after.push(data))
       yield { type: 'message', direction, exchange: this.#responses - 1, message };
   }

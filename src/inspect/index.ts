@@ -1,5 +1,13 @@
 export { ContentDecoder, type DecodeOptions, decodeContent } from './content.js';
-export { type Exchange, exchanges, httpEvents, type Message, type TimedEvent, webSocketMessages } from './exchanges.js';
+export {
+  type Exchange,
+  type ExchangeOptions,
+  exchanges,
+  httpEvents,
+  type Message,
+  type TimedEvent,
+  webSocketMessages,
+} from './exchanges.js';
 export { type Connections, type HarOptions, toHar } from './har.js';
 export { type Framing, type Header, headerValue, type RequestHead, type ResponseHead } from './head.js';
 export { HttpDecoder, type HttpEvent } from './http.js';

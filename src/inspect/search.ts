@@ -2,8 +2,8 @@ import { TextDecoder } from 'node:util';
 import type { Connection } from '../capture/connection.js';
 import { decodeName } from '../fs/names.js';
 import type { DecodeOptions } from './content.js';
-import { exchanges, type Message, webSocketMessages } from './exchanges.js';
-import { type Head, headerTokens, headerValue, serializeHead } from './head.js';
+import { exchanges, httpEvents, type Message } from './exchanges.js';
+import { type Head, headerValue, serializeHead } from './head.js';
 import { charsetOf, charsetOfMark } from './text.js';
 
 /** A line that a search selected. Bytes that are not UTF-8 appear as they do in names, and `encodeName` restores them. */
@@ -51,10 +51,10 @@ async function* textOf(chunks: Bytes, contentType?: string): AsyncGenerator<stri
   yield decodeName(held);
 }
 
-/** Searches a stream line by line, in bounded memory. A CR before the line's end does not hinder `$`. */
+/** Searches a stream line by line for any of `patterns`, in bounded memory. A CR before the line's end does not hinder `$`. */
 export async function* searchLines(
   chunks: Bytes,
-  pattern: RegExp,
+  patterns: RegExp | readonly RegExp[],
   options: SearchOptions = {},
 ): AsyncGenerator<FoundLine> {
   let partial = '';
@@ -62,7 +62,13 @@ export async function* searchLines(
   let binary = false;
   /** Of a line that is too long to hold: the window that matched, or `''` if none has so far. */
   let long: string | undefined;
-  const matches = (text: string): boolean => text.search(pattern) >= 0;
+  const expressions = [patterns].flat().map((it) => new RegExp(it, `${it.flags.replace(/[gy]/g, '')}g`));
+  // A later window is searched from its second character, so that `^` cannot match at its edge.
+  const matches = (text: string): boolean =>
+    expressions.some((expression) => {
+      expression.lastIndex = long === undefined ? 0 : 1;
+      return expression.test(text);
+    });
 
   function select(line: string): FoundLine | undefined {
     const matched = !!long || matches(line) || (line.endsWith('\r') && matches(line.slice(0, -1)));
@@ -81,7 +87,8 @@ export async function* searchLines(
       if (found) yield found;
     }
     if (partial.length <= MAX_LINE) continue;
-    long ||= matches(partial) ? partial : '';
+    // Likewise, something must follow the window, for the sake of `$`.
+    long ||= matches(`${partial}\0`) ? partial : '';
     partial = partial.slice(-OVERLAP);
   }
   const found = partial === '' ? undefined : select(partial);
@@ -97,24 +104,40 @@ export interface DecodedPart {
   bytes: Bytes;
 }
 
-/** The heads, decoded bodies and WebSocket messages of a connection. One that is not HTTP has none. */
+/** The heads, decoded bodies and WebSocket messages of a connection, and then whatever it holds besides. */
 export async function* decodedParts(connection: Connection, options: DecodeOptions = {}): AsyncGenerator<DecodedPart> {
-  for await (const { index: exchange, request, response } of exchanges(connection, options)) {
-    const name = `exchange ${exchange} (${request.method} ${request.target})`;
+  let name = '';
+  for await (const { index: exchange, request, interim, response } of exchanges(connection, options)) {
+    name = `exchange ${exchange} (${request.method} ${request.target})`;
     for (const [role, message] of Object.entries<(Head & Message) | undefined>({ request, response })) {
-      if (!message) continue;
-      yield { label: `${name} ${role}`, exchange, bytes: [serializeHead(message).subarray(0, -2)] };
-      const contentType = headerValue(message, 'content-type');
-      if (message.bodySize > 0) yield { label: `${name} ${role} body`, exchange, contentType, bytes: message.body() };
-    }
-    if (response?.status !== 101 || !headerTokens(response, 'upgrade').includes('websocket')) continue;
-    let count = 0;
-    for await (const { direction, data } of webSocketMessages(connection)) {
+      const heads = [...(role === 'response' ? interim : []), ...(message ? [message] : [])].map(serializeHead);
+      const trailers = message?.trailers.map(([key, value]) => Buffer.from(`${key}: ${value}\r\n`, 'latin1')) ?? [];
+      if (heads.length > 0)
+        yield {
+          label: `${name} ${role}`,
+          exchange,
+          bytes: [...heads.map((head) => head.subarray(0, -2)), ...trailers],
+        };
+      if (!message?.bodySize) continue;
       yield {
-        label: `${name} ${direction === 'output' ? 'client' : 'server'} message ${count++}`,
+        label: `${name} ${role} body`,
         exchange,
-        bytes: [data],
+        contentType: headerValue(message, 'content-type'),
+        bytes: message.body(),
       };
     }
+  }
+  const undecoded = new Set<string>();
+  let count = 0;
+  for await (const event of httpEvents(connection)) {
+    const side = event.direction === 'output' ? 'client' : 'server';
+    if (event.type === 'message')
+      yield { label: `${name} ${side} message ${count++}`, exchange: event.exchange, bytes: [event.message.data] };
+    if (event.type !== 'raw' || undecoded.has(side)) continue;
+    yield {
+      label: `${side} bytes${event.offset > 0 ? ` from ${event.offset} on` : ''}`,
+      bytes: connection.stream(event.direction, { start: event.offset }),
+    };
+    if (undecoded.add(side).size === 2) return;
   }
 }

@@ -1,22 +1,55 @@
 import type { Header } from './head.js';
 
 /** What stands in place of a secret. */
-export const MASK = 'REDACTED';
+const MASK = 'REDACTED';
 
-const SECRET_HEADER = /authorization|api-?key|token|secret|password|session-?id|^x-auth/i;
-const SECRET_NAME = '(?:[\\w-]{0,40}(?:password|passwd|secret|token|api[_-]?key|signature|credential)|pwd|auth)';
-const SECRET_PARAMETER = new RegExp(`((?:^|[?&#;])${SECRET_NAME}=)[^&#\\s]*`, 'gi');
-const SECRET_FIELD = new RegExp(`("${SECRET_NAME}"\\s*:\\s*")[^"\\\\]*(?:\\\\.[^"\\\\]*)*`, 'gi');
+const SECRET_PART = /authorization|passw(?:or)?d|passphrase|secret|token|credential|signature|session_?id|api_?key/;
+const SECRET_WORD = /(?:^|_)(?:key|pwd|pass|auth|sig|sid|jwt|otp)(?:_|$)/;
+const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"?|[[\]{}:,]|[^\s"[\]{}:,]+/gs;
 
-/** Masks the user and password of a URL, and the parameters whose names speak of a secret. */
-export function maskUrl(url: string): string {
-  return url.replace(/^([a-z][a-z\d+.-]*:\/\/)[^/?#]*@/i, `$1${MASK}@`).replace(SECRET_PARAMETER, `$1${MASK}`);
+/** Tells whether the name of a header, parameter or field speaks of a secret, however it is spelled. */
+function isSecret(name: string): boolean {
+  const spaced = name.replace(/%[\da-f]{2}/gi, '_').replace(/([a-z])([A-Z])/g, '$1_$2');
+  const words = spaced.toLowerCase().replace(/[^a-z]+/g, '_');
+  return SECRET_PART.test(words) || SECRET_WORD.test(words);
 }
 
-/** Masks the fields of a form, or of JSON, whose names speak of a secret. */
+/** Masks, anywhere in `text`, the user and password of a URL and the parameters whose names speak of a secret. */
+export function maskUrl(text: string): string {
+  return text
+    .replace(/(:\\?\/\\?\/)[^/?#\s"]{1,1000}@/g, `$1${MASK}@`)
+    .replace(/(?<=^|[?&#;])([\w%.[\]-]{1,200})=[^&#\s"\\<>]+/g, (pair, name) =>
+      isSecret(name) ? `${name}=${MASK}` : pair,
+    );
+}
+
+/** Masks every value under a secret's name, however deep. It needs no valid JSON, and keeps valid JSON valid. */
+function maskJson(text: string): string {
+  const open: { isObject: boolean; secret: boolean }[] = [];
+  let [previous, secretName] = ['', false];
+  return text.replace(JSON_TOKEN, (token) => {
+    const inside = open.at(-1);
+    const isName = inside?.isObject && previous !== ':';
+    const secret = inside?.secret === true || (previous === ':' && secretName);
+    previous = token;
+    if (token === '{' || token === '[') open.push({ isObject: token === '{', secret });
+    else if (token === '}' || token === ']') open.pop();
+    else if (token === ':' || token === ',') return token;
+    else if (isName) secretName = isSecret(token);
+    else if (secret && !/^(?:null|true|false)$/.test(token)) return `"${MASK}"`;
+    else if (token.includes('=') || token.includes('@')) return maskUrl(token);
+    return token;
+  });
+}
+
+/** Masks the fields of JSON or of a form whose names speak of a secret. */
 export function maskBody(text: string, contentType: string): string {
-  if (/x-www-form-urlencoded/i.test(contentType)) return text.replace(SECRET_PARAMETER, `$1${MASK}`);
-  return /^\s*[[{]/.test(text) ? text.replace(SECRET_FIELD, `$1${MASK}`) : text;
+  if (/^multipart\//i.test(contentType)) {
+    const part = /(; ?name="([^"\r\n]*)"(?:[^\r\n]*\r\n){1,5}?\r\n).*?(?=\r\n--)/gs;
+    return text.replace(part, (whole, head, name) => (isSecret(name) ? head + MASK : whole));
+  }
+  if (/^\s*[[{]/.test(text)) return maskJson(text);
+  return /x-www-form-urlencoded/i.test(contentType) || /^[\w%.[\]-]+=\S*\s*$/.test(text) ? maskUrl(text) : text;
 }
 
 /** Masks credentials and the values of cookies. Names and schemes stay, since they help and give nothing away. */
@@ -26,5 +59,6 @@ export function maskHeader([name, value]: Header): Header {
   if (lower === 'cookie') return [name, value.split(';').map(maskPair).join(';')];
   if (lower.startsWith('set-cookie')) return [name, value.replace(/^[^;]*/, maskPair)];
   if (lower.endsWith('authorization')) return [name, `${/^\w+ (?=\S)/.exec(value)?.[0] ?? ''}${MASK}`];
-  return [name, SECRET_HEADER.test(name) ? MASK : maskUrl(value)];
+  const harmless = lower === 'sec-websocket-key' || lower.startsWith('access-control-');
+  return [name, isSecret(name) && !harmless ? MASK : maskUrl(value)];
 }

@@ -29,9 +29,9 @@ export function charsetOfMark(bytes: Uint8Array): string | undefined {
   return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 'utf-8' : undefined;
 }
 
-function looksLikeText(sample: Uint8Array, charset: string): boolean {
+function looksLikeText(sample: Uint8Array, charset: string, whole: boolean): boolean {
   try {
-    const text = new TextDecoder(charset, { fatal: true }).decode(sample, { stream: true });
+    const text = new TextDecoder(charset, { fatal: true }).decode(sample, { stream: !whole });
     const controls = text.match(/[\0-\x06\x0e-\x1a\x1c-\x1f]/g)?.length ?? 0;
     return !text.includes('\0') && controls * 20 <= text.length;
   } catch {
@@ -41,12 +41,19 @@ function looksLikeText(sample: Uint8Array, charset: string): boolean {
 
 /**
  * The encoding of bytes that begin with `sample`, or `undefined` if they are not text. A byte-order mark counts
- * first, then the `charset` in `contentType`, then whether they read as UTF-8.
+ * first, then the `charset` in `contentType`, then whether they read as UTF-8. Unless the sample is the `whole`,
+ * it may end in the middle of a character.
  */
-export function charsetOf(sample: Uint8Array, contentType = ''): string | undefined {
+export function charsetOf(sample: Uint8Array, contentType = '', whole = false): string | undefined {
   const named = /;\s*charset\s*=\s*"?([\w.:-]+)/i.exec(contentType)?.[1];
-  const candidates = [charsetOfMark(sample), named, 'utf-8', /^text\//i.test(contentType) ? 'windows-1252' : undefined];
-  const charset = candidates.find((it) => it !== undefined && looksLikeText(sample, it));
+  const binaryType = /^(?:image|audio|video|font)\/|octet-stream|protobuf/i.test(contentType);
+  const candidates = [
+    binaryType ? undefined : charsetOfMark(sample),
+    named,
+    'utf-8',
+    /^text\//i.test(contentType) ? 'windows-1252' : undefined,
+  ];
+  const charset = candidates.find((it) => it !== undefined && looksLikeText(sample, it, whole));
   return charset && new TextDecoder(charset).encoding;
 }
 

@@ -67,7 +67,7 @@ class Transcript {
 
   /** Shows what was held back in the hope of more. */
   async *pause(): AsyncGenerator<string> {
-    yield* this.#render(this.#decoder.settle());
+    yield* this.#render(this.#decoder.pause());
     this.#flush();
     this.#speaker = undefined;
     yield this.#take();
@@ -79,7 +79,9 @@ class Transcript {
     const { status, reason, error, truncated, segmentCount, bytes } = final;
     const why = [reason, error].filter(Boolean).join(': ');
     const cut = truncated ? ', truncated: more traffic passed than was recorded' : '';
-    this.#remark(`${status}${why && ` (${why})`}, ${segmentCount} segments, ${bytes} bytes${cut}`);
+    this.#remark(
+      `${status}${why && ` (${why})`}, ${segmentCount} segment${segmentCount === 1 ? '' : 's'}, ${bytes} bytes${cut}`,
+    );
     yield `${this.#take()}\n`;
   }
 
@@ -107,7 +109,7 @@ class Transcript {
   #flush(): void {
     if (this.#raw) this.#write(this.#raw.direction, this.#raw.view.flush());
     this.#raw = undefined;
-    if (this.#speaker) this.#write(this.#speaker, this.#bodies[this.#speaker]?.view.flush() ?? []);
+    if (this.#speaker) this.#write(this.#speaker, this.#bodies[this.#speaker]?.view.flush(false) ?? []);
   }
 
   /** Starts a block with the time and the speaker, if that changed or `fresh` asks for one. */

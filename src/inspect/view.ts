@@ -35,20 +35,22 @@ export class BytesView {
     if (this.#heldSize > GATHERED) yield* this.#show(false);
   }
 
-  /** Shows all that has gathered. What is added later gets a fresh allowance. */
-  *flush(): Generator<Line> {
-    yield* this.#show(true);
+  /** Shows all that has gathered. What is added later gets a fresh allowance, unless the run has `ended`. */
+  *flush(ended = true): Generator<Line> {
+    yield* this.#show(true, ended);
     if (this.#hidden > 0) yield { text: `${this.#hidden} more bytes are not shown: use --full`, note: true };
     this.#shown = this.#hidden = 0;
   }
 
-  *#show(last: boolean): Generator<Line> {
+  *#show(last: boolean, ended = false): Generator<Line> {
     const all = Buffer.concat(this.#held.splice(0));
     this.#heldSize = 0;
-    if (all.length === 0 && this.#partial === '') return;
+    if (all.length === 0 && this.#form === undefined) return;
     const whole = last && this.#form === undefined;
     if (this.#form === undefined) {
-      const charset = this.options.hex ? undefined : charsetOf(all.subarray(0, SAMPLE), this.contentType);
+      const charset = this.options.hex
+        ? undefined
+        : charsetOf(all.subarray(0, SAMPLE), this.contentType, ended && all.length <= SAMPLE);
       this.#form = charset ? new TextDecoder(charset) : 'hex';
     }
     const room = this.full ? all.length : Math.max(SHOWN[this.#form === 'hex' ? 'hex' : 'text'] - this.#shown, 0);
@@ -64,7 +66,8 @@ export class BytesView {
     const bytes = json === undefined ? all : Buffer.from(json);
     if (json !== undefined) this.#form = new TextDecoder();
     const allowed = this.full ? bytes.length : room;
-    const lines = (this.#partial + this.#form.decode(bytes.subarray(0, allowed), { stream: true })).split(/\r?\n/);
+    const stream = !ended || allowed < bytes.length || this.#hidden > 0;
+    const lines = (this.#partial + this.#form.decode(bytes.subarray(0, allowed), { stream })).split(/\r?\n/);
     this.#partial = last || (lines.at(-1) as string).length > GATHERED ? '' : (lines.pop() as string);
     if (last && lines.at(-1) === '') lines.pop();
     for (const line of lines) yield { text: escapeControls(line, '\t') };

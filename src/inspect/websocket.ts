@@ -12,7 +12,7 @@ export interface WebSocketMessage {
 }
 
 /** The most of one message that is kept. */
-const MAX_MESSAGE = 32 * 2 ** 20;
+const MAX_MESSAGE = 16 * 2 ** 20;
 const WINDOW = 32 * 1024;
 const DEFLATE_TAIL = Buffer.of(0, 0, 0xff, 0xff);
 const TYPES: Record<number, WebSocketMessage['type']> = { 1: 'text', 2: 'binary', 8: 'close', 9: 'ping', 10: 'pong' };

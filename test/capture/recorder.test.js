@@ -109,6 +109,14 @@ describe.each([
     expect([warnings.length, recorder.failed]).toEqual([1, false]);
   });
 
+  test('an open connection that has filled the archive leaves room for others', async () => {
+    const recorder = closing(await createRecorder(make(), { maxBytes: 1_000_000 }));
+    say(recorder.open(OPENING), 'output', 'x'.repeat(2_000_000));
+    const other = recorder.open(OPENING);
+    say(other, 'output', 'hello');
+    expect(await other.close()).toMatchObject({ bytes: 5, truncated: false });
+  });
+
   test('on a full disk, a prefix is kept and marked, with one warning', async () => {
     const [fsys, warnings] = [make(), []];
     const full = faultFS(fsys, { op: 'write', path: '*/seg-*', after: 1, error: 'ENOSPC' });

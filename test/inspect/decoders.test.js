@@ -1,6 +1,7 @@
 import zlib from 'node:zlib';
 import {
   decodeContent,
+  decodedParts,
   exchanges,
   HttpDecoder,
   searchLines,
@@ -215,6 +216,22 @@ describe('searchLines', () => {
       ]);
     });
     await fc.assert(property, { seed: SEED });
+  });
+
+  test("the edge of a window is no line's edge", async () => {
+    expect(
+      await lines(
+        ['x', 'y', 'z', 'w'].map((char) => Buffer.alloc(5 * 2 ** 20, char)),
+        [/x$/, /^y/, /^z/],
+      ),
+    ).toEqual([]);
+  });
+
+  test('decoded parts leave out no trailer, interim head or stray bytes', async () => {
+    const answer =
+      'HTTP/1.1 103 Hint\r\nA: needle\r\n\r\nHTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nB: needle\r\n\r\nstray needle\r\n';
+    const parts = await collect(decodedParts(await connectionOf([get('/'), answer])));
+    expect((await Promise.all(parts.map(({ bytes }) => lines(bytes, /needle/)))).flat()).toHaveLength(3);
   });
 
   test('finds text in a line too long to hold, once', async () => {

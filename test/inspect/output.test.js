@@ -28,6 +28,11 @@ describe('transcript', () => {
     expect(await show(['PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n', '\0\0\0\x04'])).toContain('client: HTTP/2');
   });
 
+  test('drops no byte at the end of a run', async () => {
+    expect(await show(['\xe2'])).toContain('> 00000000  e2');
+    expect(await show([get('/'), ok(Buffer.from('caf\xe9', 'latin1'))])).toContain('63 61 66 e9');
+  });
+
   test('escapes terminal sequences wherever they are', async () => {
     const evil = '\x1b]0;x\x07\xc2\x9b2J';
     for (const turns of [
@@ -85,6 +90,29 @@ describe('HAR', () => {
       body.length,
       true,
     ]);
+  });
+
+  test.each([
+    ['Ocp-Apim-Subscription-Key: s3cret', ''],
+    ['Link: <https://me:s3cret@h/?session_id=s3cret>', ''],
+    ['Content-Type: application/x-www-form-urlencoded', 'a=1&user%5Bpassword%5D=s3cret&password1=s3cret'],
+    [
+      'Content-Type: multipart/form-data; boundary=b',
+      '--b\r\nContent-Disposition: form-data; name="password"\r\n\r\ns3cret\r\n--b--',
+    ],
+    ['A: b', '{"SecretAccessKey":"s3cret","tokens":["s3cret",{"v":"s3cret"}],"url":"https://h/?key=s3cret"}'],
+    ['A: b', '{"name":"Jos\xe9","password":"s3cret"}'],
+  ])('masks the secret in %s %s', async (header, body) => {
+    const { response } = (await har([get('/'), ok(Buffer.from(body, 'latin1'), header)])).entries[0];
+    expect(JSON.stringify(response) + Buffer.from(response.content.text, response.content.encoding)).not.toContain(
+      's3cret',
+    );
+  });
+
+  test('masking leaves JSON valid, and its other fields alone', async () => {
+    const { text } = (await har([get('/'), ok('{"password":123,"author":"keyboard","list":[1,{"a":null}]}')]))
+      .entries[0].response.content;
+    expect(JSON.parse(text)).toEqual({ password: 'REDACTED', author: 'keyboard', list: [1, { a: null }] });
   });
 
   test('failed and unfinished exchanges have numbers, and odd targets are valid URLs', async () => {

@@ -10,11 +10,14 @@ import {
   requestFraming,
   responseFraming,
   serializeHead,
+  switchesProtocol,
 } from '../../inspect/head.js';
 import { keepsAlive, refusal, serializeAnswer } from '../http/hop.js';
 import { bodyOf, Wire } from '../http/wire.js';
 import { sendAll } from '../inbox.js';
+import { remainderOf } from '../remainder.js';
 import { digestOf, type Library, type Take } from './library.js';
+import { playScript } from './script.js';
 import { acceptFor, playWebSocket } from './websocket.js';
 
 /** The status of the answer to a request that has no recording. It cannot be taken for a recorded 404. */
@@ -34,8 +37,13 @@ async function play(
   const { stream } = wire;
   if (response.status !== 101 || !headerTokens(response, 'upgrade').includes('websocket')) {
     await sendAll(stream, response.raw());
-    const delimited =
-      response.complete && response.status !== 101 && responseFraming(response, head.method) !== 'close';
+    if (switchesProtocol(response, head.method)) {
+      const rest = [await remainderOf(connection, exchange)];
+      const { miss } = await playScript(wire.release(), rest, rest);
+      if (miss) report(miss, true);
+      return false;
+    }
+    const delimited = response.complete && responseFraming(response, head.method) !== 'close';
     return delimited && keepsAlive(response) && keepsAlive(head);
   }
   const accept = acceptFor(headerValue(head, 'sec-websocket-key') ?? '');

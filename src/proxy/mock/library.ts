@@ -12,12 +12,13 @@ export interface Take {
   exchange: Exchange & Required<Pick<Exchange, 'response'>>;
 }
 
-/** The takes of one method, target and body, in recorded order. */
+/** The takes of one method, target and body. They are all under `ANY_HOST`, and each also under its own host. */
 interface Series {
   line: string;
-  takes: Take[];
-  used: Set<Take>;
+  queues: Map<string | undefined, { takes: Take[]; next: number }>;
 }
+
+const ANY_HOST = '*';
 
 const pathOf = ({ target }: RequestHead): string => splitTarget(target)?.path ?? target;
 const lineOf = (head: RequestHead): string => `${head.method} ${pathOf(head)}`;
@@ -52,6 +53,7 @@ export class Library {
   /** The connections that hold something other than HTTP. */
   readonly scripts: Connection[] = [];
   readonly #series = new Map<string, Series>();
+  readonly #used = new Set<Take>();
 
   get hasHttp(): boolean {
     return this.#series.size > 0;
@@ -59,14 +61,18 @@ export class Library {
 
   async add(connection: Connection): Promise<void> {
     let isHttp = false;
-    for await (const exchange of exchanges(connection)) {
+    for await (const exchange of exchanges(connection, { keptBody: 1024 })) {
       const { request, response } = exchange;
       isHttp = true;
       // A challenge of the recording proxy was no answer of the server.
       if (!response || (response.status === 407 && connection.mode === 'http')) continue;
       const key = `${lineOf(request)} ${await digestOf(request, request.body())}`;
-      const series = this.#series.get(key) ?? { line: lineOf(request), takes: [], used: new Set() };
-      series.takes.push({ connection, exchange: { ...exchange, response } });
+      const series: Series = this.#series.get(key) ?? { line: lineOf(request), queues: new Map() };
+      const take = { connection, exchange: { ...exchange, response } };
+      for (const host of new Set([ANY_HOST, headerValue(request, 'host')])) {
+        if (!series.queues.has(host)) series.queues.set(host, { takes: [], next: 0 });
+        series.queues.get(host)?.takes.push(take);
+      }
       this.#series.set(key, series);
     }
     const spoke = (await connection.segments()).some(({ kind }) => isData(kind));
@@ -75,15 +81,17 @@ export class Library {
 
   /** The next take for a request. After the last, the last is repeated. Takes for the same host come first. */
   take(head: RequestHead, digest: string): Take | undefined {
-    const series = this.#series.get(`${lineOf(head)} ${digest}`);
-    if (!series) return undefined;
-    const host = headerValue(head, 'host');
-    const sameHost = series.takes.filter(({ exchange }) => headerValue(exchange.request, 'host') === host);
-    const inTime = (sameHost.length > 0 ? sameHost : series.takes).toSorted(
-      (a, b) => +a.exchange.request.time - +b.exchange.request.time,
-    );
-    const take = inTime.find((it) => !series.used.has(it)) ?? (inTime.at(-1) as Take);
-    series.used.add(take);
+    const queues = this.#series.get(`${lineOf(head)} ${digest}`)?.queues;
+    const any = queues?.get(ANY_HOST);
+    // As a proxy it stands for many hosts, and must not answer for one with what another said.
+    const asProxy = splitTarget(head.target) && any?.takes[0]?.connection.mode !== 'tcp';
+    const queue = queues?.get(headerValue(head, 'host')) ?? (asProxy ? undefined : any);
+    if (!queue) return undefined;
+    const { takes } = queue;
+    if (queue.next === 0) takes.sort((a, b) => +a.exchange.request.time - +b.exchange.request.time);
+    while (queue.next < takes.length - 1 && this.#used.has(takes[queue.next] as Take)) queue.next++;
+    const take = takes[queue.next] as Take;
+    this.#used.add(take);
     return take;
   }
 
@@ -95,10 +103,10 @@ export class Library {
       score: likeness(line, series.line.slice(0, 2000)),
     }));
     const best = scored.sort((a, b) => b.score - a.score)[0]?.series;
-    const take = best?.takes[0];
+    const take = best?.queues.get(ANY_HOST)?.takes[0];
     if (!best || !take) return 'The archive holds no HTTP exchange';
     const where = `connection ${take.connection.uid}, exchange ${take.exchange.index}`;
-    return `The nearest is ${best.line} (${where})${best.line === lineOf(head) ? ', which has another body' : ''}`;
+    return `The nearest is ${best.line} (${where})${best.line === lineOf(head) ? ', which has another body or host' : ''}`;
   }
 }
 

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import type { Connection } from '../../capture/connection.js';
 import { isData } from '../../capture/format.js';
 import type { Segment } from '../../capture/segments.js';
@@ -13,12 +14,20 @@ interface Candidate {
   heard: number;
 }
 
-/** Reads only the part of a turn that is needed, since a turn may be of any size. */
+/** The start of each turn is kept, since every session is compared with every recording that still fits. */
+const KEPT = 256;
+const starts = new WeakMap<Segment, Buffer>();
+/** Where the leading recording ends and others go on, the client gets this long to go on too. */
+const ENDING_MS = 200;
+
+/** Up to `length` of the bytes that the client must send next. A turn may be of any size. */
 async function expected({ connection, turns, turn, heard }: Candidate, length: number): Promise<Buffer> {
-  const pieces: Buffer[] = [];
-  for await (const piece of connection.read(turns[turn] as Segment, { start: heard, end: heard + length }))
-    pieces.push(piece);
-  return Buffer.concat(pieces);
+  const segment = turns[turn] as Segment;
+  const end = Math.min(heard + length, segment.size);
+  if (end > KEPT) return buffer(connection.read(segment, { start: heard, end }));
+  const start = starts.get(segment) ?? (await buffer(connection.read(segment, { end: KEPT })));
+  starts.set(segment, start);
+  return start.subarray(heard, end);
 }
 
 const turnOf = (candidate: Candidate): Segment | undefined => candidate.turns[candidate.turn];
@@ -35,7 +44,7 @@ export async function firstTurn(connection: Connection): Promise<Segment | undef
 
 /**
  * Plays the server's part of whichever recording the client's bytes follow, preferring the first that still fits.
- * The one that was played moves to the back of `scripts`, so like sessions are answered in recorded order.
+ * One that gives its last answer moves to the back of `scripts`, so like sessions are answered in recorded order.
  */
 export async function playScript(
   stream: Duplex,
@@ -62,26 +71,32 @@ export async function playScript(
       const { connection } = lead;
       const turn = turnOf(lead);
       if (turn?.kind === 'input') {
-        scripts.push(...scripts.splice(scripts.indexOf(connection), 1));
+        const isLast = lead.turns.findLast(({ kind }) => kind === 'input') === turn;
+        if (isLast) scripts.push(...scripts.splice(scripts.indexOf(connection), 1));
         await sendAll(stream, connection.read(turn));
         // The others stay in the running even if their answer differed, as a greeting with the time in it does.
         for (const candidate of candidates)
           if (turnOf(candidate)?.kind === 'input') advance(candidate, Number.POSITIVE_INFINITY);
         continue;
       }
-      if (!turn && connection.reason?.startsWith('server')) break;
+      const serverEnded = !turn && connection.reason?.startsWith('server');
+      if (serverEnded && !candidates.some(turnOf)) break;
 
       const listening = candidates.filter((candidate) => turnOf(candidate)?.kind === 'output');
-      const limit = Math.min(...listening.map((candidate) => (turnOf(candidate) as Segment).size - candidate.heard));
-      const data = await inbox.next(undefined, limit);
+      const limit = listening.reduce(
+        (least, it) => Math.min(least, (turnOf(it) as Segment).size - it.heard),
+        Number.POSITIVE_INFINITY,
+      );
+      const data = await inbox.next(serverEnded ? ENDING_MS : undefined, limit);
       if (!data) break;
-      const wanted = await Promise.all(listening.map((candidate) => expected(candidate, Math.max(data.length, 60))));
+      const wanted: Buffer[] = [];
+      for (const candidate of listening) wanted.push(await expected(candidate, Math.max(data.length, 60)));
       const fits = wanted.map((bytes) => sharedLength(data, bytes));
       candidates = listening.filter((_, i) => fits[i] === data.length);
       for (const candidate of candidates) advance(candidate, data.length);
       if (candidates.length > 0) continue;
 
-      const best = fits.indexOf(Math.max(...fits));
+      const best = fits.reduce((top, fit, i) => (fit > (fits[top] as number) ? i : top), 0);
       const near = listening[best];
       const nearest = near
         ? `connection ${near.connection.uid}, whose segment ${turnOf(near)?.number} has ${quoted(wanted[best] as Buffer)}`

@@ -103,7 +103,7 @@ export function compareHeads(
     if (VOLATILE.has(name) || VOLATILE_PATTERN.test(name) || ignored.includes(name)) continue;
     const [a = '', b = ''] = [recorded, received].map((head) => {
       const values = headerValues(head, name).map((value) =>
-        name === 'set-cookie' ? value.replace(/=.*/, '=…') : value,
+        name === 'set-cookie' ? value.replace(/(^[^=]*=|expires=)[^;]*/gi, '$1…') : value,
       );
       return values.length > 0 ? values.join(', ') : NOTHING;
     });

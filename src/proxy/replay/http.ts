@@ -4,6 +4,7 @@ import { messageOf } from '../../fs/errors.js';
 import { decodeContent } from '../../inspect/content.js';
 import { type Exchange, exchanges } from '../../inspect/exchanges.js';
 import {
+  type Header,
   headerTokens,
   headerValue,
   parseStatusLine,
@@ -11,12 +12,14 @@ import {
   responseFraming,
   serializeHead,
   splitTarget,
+  switchesProtocol,
 } from '../../inspect/head.js';
 import { endToEnd, keepsAlive, upgrades } from '../http/hop.js';
 import { bodyOf, Wire } from '../http/wire.js';
 import { sendAll } from '../inbox.js';
+import { remainderOf } from '../remainder.js';
 import { compareBytes, compareHeads, NOTHING, sampleOf } from './difference.js';
-import { type Findings, replayWebSocket } from './turns.js';
+import { type Findings, replayTurns, replayWebSocket } from './turns.js';
 
 /** What `replayHttp` needs. */
 export interface HttpReplay {
@@ -49,13 +52,29 @@ async function* limited(pieces: AsyncIterable<Buffer>, size: number): AsyncGener
   }
 }
 
+/** A body that is longer than the recorded one differs already, and may be endless. It gets a second more. */
+async function* notMuchPast(
+  pieces: AsyncIterable<Buffer>,
+  size: number,
+  wire: Wire<ResponseHead>,
+): AsyncGenerator<Buffer> {
+  let [seen, deadline] = [0, Number.POSITIVE_INFINITY];
+  for await (const piece of pieces) {
+    yield piece;
+    seen += piece.length;
+    if (seen > size) deadline = Math.min(deadline, Date.now() + 1000);
+    if (Date.now() > deadline) return wire.stop();
+  }
+}
+
 /** Compares one live answer with the recorded one. Gives its head if the connection is still in step. */
 async function compare(
   wire: Wire<ResponseHead>,
   exchange: Exchange,
-  ignored: string[],
+  { connection, ignoreHeaders: ignored }: HttpReplay,
   findings: Findings,
 ): Promise<ResponseHead | undefined> {
+  const isWhole = connection.status === 'closed' && !connection.truncated;
   const { index, request, response } = exchange;
   const where = `exchange ${index} (${request.method} ${request.target})`;
   let head: ResponseHead | undefined;
@@ -63,14 +82,30 @@ async function compare(
     do head = (await wire.head())?.head;
     while (head && head.status < 200 && head.status !== 101);
     if (!head && response) throw wire.error ?? new Error('the server closed the connection');
+    // An answer that the recording lacks is news only if that recording is whole.
+    if (head && !response && isWhole)
+      findings.differences.push({ where, recorded: NOTHING, received: `status ${head.status}` });
     if (!head || !response) return undefined;
     findings.compared++;
     findings.differences.push(...compareHeads(where, response, head, ignored));
     wire.parser.expect(responseFraming(head, request.method));
     const recorded = await sampleOf(response.body());
     // Of a body that was recorded in part, such as an endless stream, only that part can be compared.
-    const body = decodeContent(head, bodyOf(wire));
-    const received = await sampleOf(response.complete ? body : limited(body, recorded.size));
+    const trailers: Header[] = [];
+    const body = decodeContent(head, bodyOf(wire, trailers));
+    const received = await sampleOf(
+      response.complete ? notMuchPast(body, recorded.size, wire) : limited(body, recorded.size),
+    );
+    if (response.complete) {
+      findings.differences.push(
+        ...compareHeads(
+          `${where}: trailer`,
+          { ...head, headers: response.trailers },
+          { ...head, headers: trailers },
+          ignored,
+        ),
+      );
+    }
     findings.differences.push(...compareBytes(`${where}: body`, recorded, received, headerValue(head, 'content-type')));
     return response.complete ? head : undefined;
   } catch (error) {
@@ -102,16 +137,15 @@ export async function replayHttp(replay: HttpReplay, findings: Findings): Promis
       const alive = (): void => void silence.refresh();
       wire.stream.on('data', alive).on('drain', alive);
       sendAll(wire.stream, outgoing(exchange, connection.mode === 'http')).catch((error) => wire.stop(error));
-      const head = await compare(wire, exchange, replay.ignoreHeaders, findings);
+      const head = await compare(wire, exchange, replay, findings);
       clearTimeout(silence);
       wire.stream.off('data', alive).off('drain', alive);
-      if (
-        head?.status === 101 &&
-        exchange.response?.status === 101 &&
-        headerTokens(head, 'upgrade').includes('websocket')
-      ) {
+      const switched = [head, exchange.response].every((it) => it && switchesProtocol(it, exchange.request.method));
+      if (switched && head && headerTokens(head, 'upgrade').includes('websocket')) {
         await replayWebSocket(wire.release(), connection, timeout, findings);
-      } else if (!head || !keepsAlive(head) || !keepsAlive(exchange.request)) wire.stop();
+      } else if (switched)
+        await replayTurns(wire.release(), await remainderOf(connection, exchange), timeout, findings);
+      else if (!head || !keepsAlive(head) || !keepsAlive(exchange.request)) wire.stop();
     }
     return any;
   } finally {

@@ -1,8 +1,11 @@
 import type { Duplex } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import type { Connection } from '../../capture/connection.js';
+import type { Segment } from '../../capture/segments.js';
 import { httpEvents } from '../../inspect/exchanges.js';
 import { WebSocketDecoder, type WebSocketMessage } from '../../inspect/websocket.js';
 import { Inbox, sendAll } from '../inbox.js';
+import { putBack } from '../streams.js';
 import { compareBytes, type Difference, NOTHING, sampleOf } from './difference.js';
 
 /** What a replay has found so far. */
@@ -24,9 +27,11 @@ export async function replayTurns(
 ): Promise<void> {
   const inbox = new Inbox(stream);
   const segments = await connection.segments();
+  const answers = segments.filter(({ kind }) => kind === 'input');
+  let answered = 0;
   let sending: Promise<unknown> = Promise.resolve();
 
-  async function* answer(expected: Buffer, size: number): AsyncGenerator<Buffer> {
+  async function* answer(expected: Buffer, size: number, following?: Segment): AsyncGenerator<Buffer> {
     let [heard, differs] = [0, false];
     // An answer that differs may also be longer, and what is left over must not be taken for the next one.
     while (heard < size || (differs && heard < 2 * size + 65_536)) {
@@ -41,6 +46,12 @@ export async function replayTurns(
       heard += data.length;
       yield data;
     }
+    // Bytes that came with this answer belong to it, unless they are the start of the next.
+    const surplus = following && stream.readableLength > 0 ? await inbox.next(0) : undefined;
+    if (!surplus || !following) return;
+    const start = await buffer(connection.read(following, { end: surplus.length }));
+    if (start.equals(surplus.subarray(0, start.length))) putBack(stream, surplus);
+    else yield surplus;
   }
 
   for (const segment of segments) {
@@ -49,7 +60,7 @@ export async function replayTurns(
     else if (segment.kind === 'client-disconnect') sending = sending.then(() => stream.end());
     else if (segment.kind === 'input') {
       const recorded = await sampleOf(connection.read(segment));
-      const received = await sampleOf(answer(recorded.start, segment.size));
+      const received = await sampleOf(answer(recorded.start, segment.size, answers[++answered]));
       findings.compared++;
       findings.differences.push(...compareBytes(`segment ${segment.number}`, recorded, received));
       if (received.size === 0) return;
@@ -75,15 +86,20 @@ export async function replayWebSocket(
   const heard: WebSocketMessage[] = [];
   const counts = ({ type }: WebSocketMessage): boolean => type !== 'ping' && type !== 'pong';
   let number = 0;
+  /** The next message. Pings do not put the deadline off. */
+  async function next(patience: number): Promise<WebSocketMessage | undefined> {
+    for (const deadline = Date.now() + patience; heard.length === 0 && Date.now() < deadline; ) {
+      const data = await inbox.next(deadline - Date.now());
+      if (!data) break;
+      for (const message of decoder.push(data)) if (counts(message)) heard.push(message);
+    }
+    return heard.shift();
+  }
+
   for await (const event of httpEvents(connection)) {
     if (event.type === 'frames' && event.direction === 'output') stream.write(event.data);
     if (event.type !== 'message' || event.direction !== 'input' || !counts(event.message)) continue;
-    while (heard.length === 0) {
-      const data = await inbox.next(timeout);
-      if (!data) break;
-      heard.push(...[...decoder.push(data)].filter(counts));
-    }
-    const [where, recorded, received] = [`WebSocket message ${number++}`, event.message, heard.shift()];
+    const [where, recorded, received] = [`WebSocket message ${number++}`, event.message, await next(timeout)];
     findings.compared++;
     if (received?.type !== recorded.type)
       findings.differences.push({ where, recorded: recorded.type, received: received?.type ?? NOTHING });
@@ -92,5 +108,9 @@ export async function replayWebSocket(
         ...compareBytes(where, await sampleOf([recorded.data]), await sampleOf([received.data])),
       );
     if (!received) return;
+  }
+  const extra = await next(Math.min(SETTLE_MS, timeout));
+  if (extra && extra.type !== 'close' && connection.status === 'closed' && !connection.truncated) {
+    findings.differences.push({ where: `WebSocket message ${number}`, recorded: NOTHING, received: extra.type });
   }
 }
