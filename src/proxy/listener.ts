@@ -26,15 +26,17 @@ export interface Reporting {
 const RESERVED_DESCRIPTORS = 12;
 export const NO_DESCRIPTORS = 'refused: too many open files (EMFILE)';
 
-/** How many clients can be served, at two descriptors each. Only Linux tells this cheaply. */
-function clientCapacity(): number {
+/** How many clients can be served, at two descriptors each, and how many are left over. Only Linux tells this cheaply. */
+export function descriptorBudget(): { clients: number; spare: number } {
   try {
     const limit = Number(/^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'latin1'))?.[1]);
-    const free = limit - readdirSync('/proc/self/fd').length - RESERVED_DESCRIPTORS;
-    return Number.isNaN(free) ? Number.POSITIVE_INFINITY : Math.max(Math.floor(free / 2), 1);
+    const free = Math.max(limit - readdirSync('/proc/self/fd').length - RESERVED_DESCRIPTORS, 2);
+    const spare = Math.min(Math.floor(free / 16), 256);
+    if (free > 0) return { clients: Math.floor((free - spare) / 2), spare };
   } catch {
-    return Number.POSITIVE_INFINITY;
+    // Elsewhere the system refuses what it cannot open, and that is recorded as the cause.
   }
+  return { clients: Number.POSITIVE_INFINITY, spare: 256 };
 }
 
 /** Makes `server` listen, and gives its address. A failure says what to try instead. */
@@ -75,7 +77,7 @@ export interface Handlers extends Reporting {
 /** Accepts clients, whose sockets allow half-closing and never raise an unhandled error. */
 export async function listen(endpoint: Endpoint, handlers: Handlers): Promise<StartedServer> {
   const sockets = new Set<Socket>();
-  const capacity = clientCapacity();
+  const capacity = descriptorBudget().clients;
   let warned = false;
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
     socket.on('error', () => {});

@@ -53,6 +53,7 @@ export async function startRelay(options: RelayOptions = {}): Promise<StartedSer
     secure,
     headTimeout: DEFAULT_HEAD_TIMEOUT,
     keepsHalfOpen: true,
+    spare: { descriptors: 0 },
     onLog,
     onWarning,
   };

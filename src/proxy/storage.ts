@@ -1,6 +1,7 @@
 import { constants } from 'node:fs';
 import { access, mkdir } from 'node:fs/promises';
 import { dirFS } from '../backends/disk.js';
+import { ARCHIVE_NAME } from '../backends/open.js';
 import { isMemoryLocation } from '../backends/remote/address.js';
 import { DIR_MODE } from '../capture/format.js';
 import { createRecorder, type Recorder, type RecorderOptions } from '../capture/recorder.js';
@@ -43,6 +44,8 @@ async function openStorage(options: StorageOptions): Promise<Storage> {
     const recorder = await createRecorder(fsys, { ...options, keep, maxBytes });
     return { recorder, unserve: (await serveFS(fsys, archive)).close };
   }
+  if (ARCHIVE_NAME.test(archive))
+    throw codedError('EINVAL', `cannot record into ${archive}. Name a directory, and pack it later with ebfs cp`);
   try {
     await mkdir(archive, { recursive: true, mode: DIR_MODE });
     await access(archive, constants.W_OK | constants.X_OK);

@@ -66,6 +66,19 @@ test.each([[['h2']], [['h2', 'http/1.1']]])(
   },
 );
 
+test('uploads that the server refuses leave nothing open', async () => {
+  const server = (leaf) => https.createServer(leaf, (_req, res) => res.writeHead(413, { Connection: 'close' }).end());
+  const { secure, closed, proxy } = await setUp({ server });
+  for (let uid = 0; uid < 10; uid++) {
+    const { socket, done } = watch(await secure());
+    socket.write(`PUT / HTTP/1.1\r\nHost: h\r\nContent-Length: 8000000\r\n\r\n${'x'.repeat(8_000_000)}`);
+    await done;
+    socket.destroy();
+    expect((await closed(uid)).input).toMatch(/^HTTP\/1\.1 413/);
+  }
+  await proxy.close();
+});
+
 test('other hosts are tunnelled untouched', async () => {
   const { fetchText, closed, theirs } = await setUp({ options: { intercept: ['*.example.com', 'other'] } });
   expect(await fetchText({ ca: theirs.certificate })).toMatch(/plain/);

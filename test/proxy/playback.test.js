@@ -72,6 +72,24 @@ describe('mock', () => {
     }
   });
 
+  test('keeps the recorded order of sessions that begin alike', async () => {
+    const { address } = await mockOf(
+      ['hi', 'ok', 'incr', '1'],
+      ['hi', 'ok', 'ping', 'pong'],
+      ['hi', 'ok', 'incr', '2'],
+    );
+    const answers = [];
+    for (const word of ['ping', 'incr', 'incr']) answers.push(await converse(address, `hi${word}`));
+    expect(answers).toEqual(['okpong', 'ok1', 'ok2']);
+  });
+
+  test('goes on by bytes after a switch of protocols, and so does replay', async () => {
+    const turns = (answer) => [get('/', 'Upgrade: tcp'), 'HTTP/1.1 101 Yes\r\nUpgrade: tcp\r\n\r\n$ ', 'ls', answer];
+    const { address } = await mockOf(turns('files'));
+    const { differences } = await replay(await connectionOf(turns('other')), { destination: address });
+    expect(differences).toMatchObject([{ recorded: 'other', received: 'files' }]);
+  });
+
   test('an archive with nothing in it is refused', async () => {
     await expect(startMock({ archive: memFS() })).rejects.toThrow('nothing to answer from');
   });
@@ -113,6 +131,18 @@ describe('replay', () => {
     expect((await against(['one more', 'one'], port)).differences).toMatchObject([
       { where: expect.stringContaining('after the last'), received: ' more' },
     ]);
+  });
+
+  test('an endless answer ends, and trailers and cookie attributes count', async () => {
+    const endless = await httpServer((_req, res) => {
+      const timer = setInterval(() => res.write('x'), 50);
+      res.on('close', () => clearInterval(timer));
+    });
+    expect((await against([get('/'), ok('xx')], endless)).differences).toHaveLength(1);
+    const answer = (cookie, trailer) =>
+      `HTTP/1.1 200 OK\r\nSet-Cookie: ${cookie}\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nT: ${trailer}\r\n\r\n`;
+    const port = await tcpServer((socket) => socket.end(answer('a=2', 13)));
+    expect((await against([get('/'), answer('a=1; Secure', 0)], port)).differences).toHaveLength(2);
   });
 
   test('silence is a difference, and TLS is refused', async () => {

@@ -67,6 +67,16 @@ test.each(['', 'last words'])("the server's reset reaches the client as one (aft
   expect(outcome).toMatch(/ECONNRESET|EPIPE/);
 });
 
+test('the answer of a server that closes in mid-upload is recorded', async () => {
+  const { address, closed } = await tcpProxy(
+    await tcpServer((socket) => socket.once('data', () => socket.pause().write('too large', () => socket.destroy()))),
+  );
+  for (let uid = 0; uid < 10; uid++) {
+    await converse(address, 'x'.repeat(8_000_000));
+    expect(await closed(uid)).toMatchObject({ input: 'too large', reason: 'server-reset' });
+  }
+});
+
 test("the client's reset reaches the server as one", async () => {
   let server;
   const port = await tcpServer((socket) => {

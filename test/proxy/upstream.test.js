@@ -111,6 +111,16 @@ describe('relay', () => {
     client.terminate();
   });
 
+  test('a client that leaves a quiet stream is not waited for', async () => {
+    const port = await tcpServer((socket) => socket.once('data', () => socket.write('HTTP/1.1 200 OK\r\n\r\nevent')));
+    const { address, closed } = await httpProxy({ via: `relay+http://${await relay()}` });
+    const client = dial(address);
+    client.socket.write(`GET http://127.0.0.1:${port}/ HTTP/1.1\r\n\r\n`);
+    await client.hears('event');
+    client.socket.destroy();
+    expect(await closed()).toMatchObject({ reason: 'client-end', kinds: ['output', 'input', 'client-disconnect'] });
+  });
+
   test('refuses to start off loopback without a token', async () => {
     await expect(startRelay({ listen: '0.0.0.0:0' })).rejects.toThrow('token');
   });

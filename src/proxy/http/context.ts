@@ -14,6 +14,8 @@ export interface Context extends Reporting {
   secure: Secure;
   /** How long a client may take over a request's head, in milliseconds. */
   headTimeout: number;
+  /** The descriptors that clients may borrow for idle links. */
+  spare: { descriptors: number };
   /** Set where the end of a client's bytes says nothing of whether it still waits, as at a relay. */
   keepsHalfOpen?: boolean;
   /** Starts a recording. A relay makes none. */

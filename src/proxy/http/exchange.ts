@@ -10,7 +10,7 @@ import {
   serializeHead,
 } from '../../inspect/head.js';
 import { formatEndpoint } from '../address.js';
-import { failure } from '../causes.js';
+import { causeOf, failure } from '../causes.js';
 import { endingOf, forward } from '../forward.js';
 import { drainOf, reset } from '../streams.js';
 import { noteAddress } from '../upstream/engine.js';
@@ -56,6 +56,7 @@ class Exchange {
   /** What is wrong with the client's body. */
   #fault: unknown;
   #continued = false;
+  #endPassedOn = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -90,7 +91,14 @@ class Exchange {
 
   readonly #clientEnded = (): void => {
     if (this.client.context.keepsHalfOpen && !upgrades(this.request.head)) return;
-    this.#timer ??= setTimeout(() => this.#link?.wire.stream.end(), HALF_CLOSE_MS);
+    if (this.#uploaded && this.client.wire.parser.unread.length === 0) this.client.tap.disconnect('client');
+    this.#timer ??= setTimeout(() => {
+      const stream = this.#link?.wire.stream;
+      this.#endPassedOn = true;
+      // A link that was ended with its request can tell of it only by closing.
+      if (stream?.writableEnded) stream.destroy(new Error('the client left'));
+      else stream?.end();
+    }, HALF_CLOSE_MS);
   };
 
   #log(status: number | '-', size: number, error?: string): void {
@@ -153,7 +161,14 @@ class Exchange {
     }
     wire.stream.destroy();
     const silent = wire.parser.offset === start && wire.parser.unread.length === 0;
-    if (link.reused && silent && request.framing === 0 && REPEATABLE.includes(request.head.method)) return this.#ask();
+    if (
+      link.reused &&
+      silent &&
+      !this.#endPassedOn &&
+      request.framing === 0 &&
+      REPEATABLE.includes(request.head.method)
+    )
+      return this.#ask();
     throw failure(`no response from ${server()}`, wire.error ?? codedError('ECONNRESET', 'it closed the connection'));
   }
 
@@ -161,7 +176,7 @@ class Exchange {
     const { client, request } = this;
     const { head, path } = request;
     const fault = this.#fault;
-    if (client.stream.destroyed || (fault && !(fault instanceof HttpError))) {
+    if (client.stream.destroyed || this.#endPassedOn || (fault && !(fault instanceof HttpError))) {
       this.#log('-', 0, 'the client left');
       return client.left();
     }
@@ -206,13 +221,17 @@ class Exchange {
       link.wire.stop(error);
       return { size: 0, whole: false };
     });
-    if (client.stream.destroyed || this.#fault) {
+    if (client.stream.destroyed || this.#fault || (this.#endPassedOn && !whole)) {
       this.#log(response.status, size, whole ? undefined : 'the client left');
       return client.left();
     }
-    this.#log(response.status, size, whole ? undefined : 'the response was cut off');
+    this.#log(
+      response.status,
+      size,
+      whole ? undefined : `the response was cut off${link.wire.error ? `: ${causeOf(link.wire.error)}` : ''}`,
+    );
     if (!whole) {
-      if (!link.wire.error) return client.close('the response was cut off');
+      if (!link.wire.error || link.wire.error instanceof HttpError) return client.close('the response was cut off');
       client.tap.disconnect('server');
       reset(client.stream);
       return endingOf('server', link.wire.error);

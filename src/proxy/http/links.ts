@@ -1,6 +1,5 @@
-import { Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
 import { parseStatusLine, type ResponseHead } from '../../inspect/head.js';
+import { outliveWriteErrors } from '../streams.js';
 import type { Carrier } from '../upstream/engine.js';
 import type { Context, Origin } from './context.js';
 import { Wire } from './wire.js';
@@ -17,21 +16,10 @@ export interface Link {
 /** How many idle links one client keeps. */
 const MAX_IDLE = 8;
 
-/**
- * Keeps a failed write from destroying the socket. A server that refuses an upload answers and closes, and its
- * answer must still be read.
- */
-function outliveWriteErrors(stream: Duplex): Duplex {
-  if (!(stream instanceof Socket)) return stream;
-  const { _write, _writev } = stream;
-  stream._write = (data, encoding, done) => _write.call(stream, data, encoding, () => done());
-  stream._writev = (pieces, done) => _writev?.call(stream, pieces, () => done());
-  return stream;
-}
-
 /** The upstream links of one client. They are not shared, since some servers tie a login to the connection. */
 export class Links {
   readonly #idle = new Map<string, Link>();
+  #borrowed = 0;
 
   constructor(private readonly context: Context) {}
 
@@ -56,6 +44,7 @@ export class Links {
 
   async open(origin: Origin): Promise<Link> {
     const { upstream, secure } = this.context;
+    this.#trim(1);
     const carrier = this.#carrierFor(origin);
     let stream = await (carrier ? carrier.open() : upstream.connect(origin));
     if (origin.tls && !carrier) stream = await secure(stream, origin, ['http/1.1']);
@@ -67,14 +56,25 @@ export class Links {
     link.reused = true;
     link.wire.onEnd = () => link.wire.stream.destroy();
     this.#idle.set(link.key, link);
-    if (this.#idle.size <= MAX_IDLE) return;
-    const [oldest] = this.#idle.values();
-    oldest?.wire.stream.destroy();
-    this.#idle.delete(oldest?.key ?? '');
+    this.#trim(0);
+  }
+
+  /** A client is owed one link. It borrows descriptors for further ones, and drops the oldest if there are none. */
+  #trim(inUse: number): void {
+    const { spare } = this.context;
+    spare.descriptors += this.#borrowed;
+    this.#borrowed = Math.max(Math.min(this.#idle.size + inUse - 1, MAX_IDLE, spare.descriptors), 0);
+    spare.descriptors -= this.#borrowed;
+    if (this.#idle.size + inUse <= this.#borrowed + 1) return;
+    for (const { key, wire } of [...this.#idle.values()].slice(0, this.#idle.size + inUse - this.#borrowed - 1)) {
+      wire.stream.destroy();
+      this.#idle.delete(key);
+    }
   }
 
   close(): void {
     for (const { wire } of this.#idle.values()) wire.stream.destroy();
     this.#idle.clear();
+    this.#trim(0);
   }
 }

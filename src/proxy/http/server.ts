@@ -1,8 +1,8 @@
 import type { Recorder } from '../../capture/recorder.js';
-import { messageOf } from '../../fs/errors.js';
+import { codedError, messageOf } from '../../fs/errors.js';
 import { hostMatcher } from '../../inspect/summary.js';
 import { type Endpoint, isLoopback, parseListen } from '../address.js';
-import { listen, NO_DESCRIPTORS, type Reporting } from '../listener.js';
+import { descriptorBudget, listen, NO_DESCRIPTORS, type Reporting } from '../listener.js';
 import { type StartedProxy, type StorageOptions, startRecording } from '../storage.js';
 import { readTextFile } from '../text-file.js';
 import { type AuthorityOptions, loadAuthority } from '../tls/authority.js';
@@ -35,6 +35,8 @@ export const DEFAULT_HEAD_TIMEOUT = 30_000;
 
 async function interceptionOf(options: HttpProxyOptions): Promise<Context['interception']> {
   const { intercept } = options;
+  if (!intercept && (options.caCert || options.caKey))
+    throw codedError('EINVAL', '--ca-cert and --ca-key need --intercept');
   if (!intercept) return undefined;
   const covers = hostMatcher(intercept === true ? [] : intercept);
   return { covers, authority: await loadAuthority(options), hinted: new Set() };
@@ -58,6 +60,7 @@ export async function startHttpProxy(options: HttpProxyOptions = {}): Promise<St
       upstream,
       secure,
       headTimeout,
+      spare: { descriptors: descriptorBudget().spare },
       guard,
       interception,
       onLog,

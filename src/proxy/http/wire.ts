@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
-import { type Head, HttpError } from '../../inspect/head.js';
-import { MAX_HEAD, MessageParser } from '../../inspect/parser.js';
+import { type Head, type Header, HttpError } from '../../inspect/head.js';
+import { MAX_HEAD, MessageParser, type Token } from '../../inspect/parser.js';
 import { putBack, takeStranded } from '../streams.js';
 
 /** The reading side of a stream that carries HTTP/1. It stops reading while much is unread. */
@@ -94,11 +94,17 @@ export async function relayBody(
   const { parser } = wire;
   let size = 0;
   for (let pieces = head ? [head] : []; ; pieces = []) {
-    let token = parser.next();
-    for (; token; token = parser.next()) {
-      if (token.raw.length > 0) pieces.push(token.raw);
-      if (token.type === 'data') size += token.raw.length;
-      if (token.type === 'end') break;
+    let token: Token | undefined;
+    try {
+      for (token = parser.next(); token; token = parser.next()) {
+        if (token.raw.length > 0) pieces.push(token.raw);
+        if (token.type === 'data') size += token.raw.length;
+        if (token.type === 'end') break;
+      }
+    } catch (error) {
+      // The part of the body that was sound is still passed on.
+      if (pieces.length > 0 && size > 0) await send(Buffer.concat(pieces));
+      throw error;
     }
     const waiting = pieces.length > 0 && send(pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces));
     if (waiting) await waiting;
@@ -108,10 +114,10 @@ export async function relayBody(
 }
 
 /** The de-chunked bytes of the body in hand. It throws if the stream ends before the body does. */
-export async function* bodyOf(wire: Wire<Head>): AsyncGenerator<Buffer> {
+export async function* bodyOf(wire: Wire<Head>, trailers: Header[] = []): AsyncGenerator<Buffer> {
   for (;;) {
     const token = wire.parser.next();
-    if (token?.type === 'end') return;
+    if (token?.type === 'end') return void trailers.push(...token.trailers);
     if (token?.type === 'data') yield token.raw;
     if (token || (await wire.more())) continue;
     if (wire.parser.endsWithClose && !wire.error) return;
