@@ -10,6 +10,7 @@ import { fileURLToPath } from 'node:url';
 export const here = (name) => fileURLToPath(new URL(name, import.meta.url));
 export const EBFS = [process.execPath, here('../bin/ebfs.js')];
 export const MiB = 2 ** 20;
+export const ROUNDS = Number(process.env.ROUNDS ?? 5);
 
 export const installed = (command) => spawnSync('sh', ['-c', 'command -v "$0"', command]).status === 0;
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -35,7 +36,10 @@ export function start([command, ...args], options = {}) {
     if (code !== 0 && !child.killed) throw new Error(`${command} ${args.join(' ')} exited with ${code}: ${it.stderr}`);
     return it.stdout;
   });
-  it.stop = (signal = 'SIGTERM') => child.kill(signal) && it.done;
+  it.stop = (signal = 'SIGTERM') => {
+    if (!child.killed || signal === 'SIGKILL') child.kill(signal);
+    return it.done;
+  };
   return it;
 }
 

@@ -94,7 +94,7 @@ async function transfers(scratch) {
   for (const size of [2048, 1024]) {
     const [server, dir] = [await startServer(peer('source', size)), `${scratch}/transfer`];
     const proxy = await startServer([...EBFS, 'proxy', '-d', `127.0.0.1:${server.port}`, '-i', ':0', '-a', dir]);
-    const { bytes } = JSON.parse(await output(peer('download', proxy.port)));
+    const { bytes } = JSON.parse(await output(peer('download', proxy.port, size)));
     const peak = memoryOf(proxy, 'VmHWM');
     await Promise.all([proxy.stop(), server.stop()]);
     assert.equal(fs.statSync(`${dir}/conn-000000/seg-000001.input`).size, bytes);

@@ -14,6 +14,7 @@ import {
   MiB,
   output,
   peer,
+  ROUNDS,
   remove,
   row,
   start,
@@ -21,7 +22,6 @@ import {
   until,
 } from './harness.js';
 
-const ROUNDS = 5;
 const now = () => performance.timeOrigin + performance.now();
 const sizeOf = (path) => fs.statSync(path, { throwIfNoEntry: false })?.size ?? 0;
 
@@ -100,8 +100,9 @@ const PROXIES = {
     ...(await (port
       ? mitmdump(dir, '--mode', `reverse:http://127.0.0.1:${port}`, '--tcp-hosts', '.*')
       : mitmdump(dir))),
-    // Its last block stays in a buffer until it exits.
-    holds: (bytes) => sizeOf(`${dir}/flows`) >= bytes - 8192,
+    // It writes the flows that it still holds only when it is told to stop.
+    flushesOnStop: true,
+    holds: (bytes) => sizeOf(`${dir}/flows`) >= bytes,
   }),
   tinyproxy: (dir) =>
     startOnPort((port) => {
@@ -121,6 +122,7 @@ function contestants(scratch, names, port, drive) {
     await output(['sync']);
     const proxy = await PROXIES[name](dir, port);
     const { began, bytes, amount } = await drive(proxy.port, name);
+    if (proxy.flushesOnStop) proxy.stop();
     await until(`${name} to finish writing`, () => proxy.holds?.(bytes) ?? true);
     const seconds = (now() - began) / 1000;
     await proxy.stop();
@@ -160,7 +162,7 @@ export async function download(scratch) {
   const figures = await inTurns(
     ROUNDS,
     contestants(scratch, ['ebfs', 'socat', 'mitmdump', 'bare Node'], server.port, async (port) => {
-      const { began, bytes } = JSON.parse(await output(peer('download', port)));
+      const { began, bytes } = JSON.parse(await output(peer('download', port, 512)));
       assert.equal(Math.floor(bytes / MiB), 512);
       return { began, bytes, amount: 512 };
     }),

@@ -20,10 +20,12 @@ function serve(handler) {
 }
 
 const connect = (options) => net.connect({ host: '127.0.0.1', port: first, noDelay: true, ...options });
+const headOf = (size) => `HTTP/1.1 200 OK\r\nContent-Length: ${size * BLOCK.length}\r\n\r\n`;
 const now = () => performance.timeOrigin + performance.now();
 
 /** Prints when the work began, so that the start of Node is not counted, and how many bytes came. */
 async function measured(work) {
+  setTimeout(() => process.exit(1), 300_000).unref();
   const began = now();
   console.log(JSON.stringify({ began, bytes: await work() }));
 }
@@ -35,7 +37,7 @@ const ROLES = {
   source: () =>
     serve(async (socket) => {
       await new Promise((resolve) => socket.once('data', resolve));
-      socket.write(`HTTP/1.1 200 OK\r\nContent-Length: ${first * BLOCK.length}\r\n\r\n`);
+      socket.write(headOf(first));
       for (let sent = 0; sent < first && !socket.destroyed; sent++)
         await new Promise((resolve) => socket.write(BLOCK, resolve));
       socket.end();
@@ -64,7 +66,7 @@ const ROLES = {
         let heard = 0;
         const socket = connect().on('data', (data) => {
           heard += data.length;
-          if (heard === third * ball.length) socket.end();
+          if (heard === third * ball.length) socket.destroy();
           else if (heard % ball.length === 0) socket.write(ball);
         });
         socket.write(ball);
@@ -74,11 +76,13 @@ const ROLES = {
       return (await Promise.all(Array.from({ length: second }, play))).reduce((a, b) => a + b);
     }),
 
+  /** Fetches `second` MiB. */
   download: () =>
     measured(async () => {
       let heard = 0;
       const callback = (count) => {
         heard += count;
+        if (heard === headOf(second).length + second * BLOCK.length) socket.destroy();
       };
       const socket = connect({ onread: { buffer: Buffer.alloc(BLOCK.length), callback } });
       socket.write('GET /big HTTP/1.1\r\nHost: bench\r\n\r\n');

@@ -2,10 +2,9 @@
 import fs from 'node:fs';
 import nodePath from 'node:path';
 import { posix } from 'ebfs/filepath';
-import { compare, EBFS, here, installed, inTurns, output, row, timed } from './harness.js';
+import { compare, EBFS, here, installed, inTurns, output, ROUNDS, row, timed } from './harness.js';
 import { makeCapture } from './inputs.js';
 
-const ROUNDS = 5;
 const captureIn = (scratch) => makeCapture(`${scratch}/capture`, 10_000);
 
 function walkers(names, root, pattern = '') {

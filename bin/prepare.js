@@ -9,6 +9,20 @@ const at = (...names) => join(root, ...names);
 const manifest = JSON.parse(readFileSync(at('package.json'), 'utf8'));
 const stamp = at('node_modules', '.ebfs-built');
 
+/** What `import 'ebfs'` needs is one file, and what every command needs is another. */
+const GROUPS = [
+  {
+    name: 'core',
+    priority: 2,
+    test: /src.(?:path|fs|find|filepath|backends.(?:adapter|archive-index|disk|embed|map|open|overlay))\b/,
+  },
+  {
+    name: 'command',
+    priority: 1,
+    test: /src.(?:cli.(?:arguments|connections|listing|locations|values)|capture.archive)\b/,
+  },
+];
+
 function run(command, ...args) {
   const { status } = spawnSync(command, args, {
     cwd: root,
@@ -40,7 +54,12 @@ async function build() {
     input: Object.fromEntries([...exported, 'cli/main'].map((name) => [name, at('src', `${name}.ts`)])),
     external: /^(?:[\w@][^:]*$|node:)/,
     platform: 'node',
-    output: { dir: at('dist'), chunkFileNames: 'chunks/[name]-[hash].js', comments: false },
+    output: {
+      dir: at('dist'),
+      chunkFileNames: 'chunks/[name]-[hash].js',
+      comments: false,
+      codeSplitting: { groups: GROUPS },
+    },
   });
   writeFileSync(stamp, '');
 }

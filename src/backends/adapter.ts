@@ -1,6 +1,6 @@
 import type { Dirent, Stats } from 'node:fs';
 import { BOTH_KINDS, defineFile, defineFS, type Operations } from '../fs/define.js';
-import { codeOf, ErrClosed, ErrExist, ErrInvalid, ErrIsDir, PathError } from '../fs/errors.js';
+import { codeOf, ErrClosed, ErrExist, ErrInvalid, PathError } from '../fs/errors.js';
 import { blame, fileOf } from '../fs/handle.js';
 import { Info } from '../fs/info.js';
 import * as modes from '../fs/mode.js';
@@ -11,6 +11,7 @@ import type { DirEntry, FileInfo, ReadableFS, SyncReadableFS } from '../fs/types
 import type { CreateOptions, SyncWritableFS, WritableFS } from '../fs/writable.js';
 import { base } from '../path/slash.js';
 import { windows } from '../path/windows.js';
+import { isMemfs, mendMemfs } from './memfs-mends.js';
 import { asyncCalls, syncCalls } from './node-calls.js';
 
 /** A file system of both kinds that can be read and written, as disk and memory are. */
@@ -56,9 +57,9 @@ const infoOf = (name: string, stats: Stats): FileInfo =>
 
 /** The operations of a Node-style `fs`. `place` says where each name lies. */
 export function nodeOperations(fs: object, sync: boolean, place: Place): Required<Omit<Operations, 'glob'>> {
-  const call = (sync ? syncCalls : asyncCalls)(fs);
+  const call = (sync ? syncCalls : asyncCalls)(isMemfs(fs) ? mendMemfs(fs) : fs);
   // memfs keeps names as strings, and would damage one that came as bytes.
-  const keepsStrings = '__vol' in fs || 'toJSON' in fs;
+  const keepsStrings = isMemfs(fs);
   const raw = (path: string): string | Buffer => (!keepsStrings && hasStrayBytes(path) ? encodeName(path) : path);
 
   function* ask<T = void>(method: string, ...args: unknown[]): Steps<T> {
@@ -97,9 +98,7 @@ export function nodeOperations(fs: object, sync: boolean, place: Place): Require
         for (;;) {
           try {
             const at = seekable || !sequential ? offset : null;
-            const count = yield* ask<number>('read', fd, buffer, 0, Math.min(buffer.length, 2 ** 30), at);
-            if (count === 0 && keepsStrings && (yield* ask<Stats>('fstat', fd)).isDirectory()) throw ErrIsDir;
-            return count;
+            return yield* ask<number>('read', fd, buffer, 0, Math.min(buffer.length, 2 ** 30), at);
           } catch (error) {
             if (codeOf(error) !== 'ESPIPE' || !seekable) throw error;
             seekable = false;
@@ -112,10 +111,6 @@ export function nodeOperations(fs: object, sync: boolean, place: Place): Require
   }
 
   function* openToWrite(name: string, flag: 'w' | 'a', options: CreateOptions = {}): Steps<AnyWritableFile> {
-    // Not every fs counts a link to nothing as taking its name.
-    if (options.exclusive && keepsStrings && (yield* attempt(() => lstat(name)))) {
-      throw new PathError('open', name, ErrExist);
-    }
     let fd = yield* on<unknown>('open', name, 'open', options.exclusive ? `${flag}x` : flag, options.mode ?? 0o666);
     function* use<T = void>(op: string, method: string, ...args: unknown[]): Steps<T> {
       const current = fd;

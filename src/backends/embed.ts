@@ -1,3 +1,4 @@
+import { codedError, PathError } from '../fs/errors.js';
 import { ModeSymlink } from '../fs/mode.js';
 import { readFile } from '../fs/read-file.js';
 import { readLink } from '../fs/read-link.js';
@@ -11,6 +12,9 @@ export interface EmbedOptions extends WalkOptions {
   /** Hears of each FIFO, socket or device. They are left out. */
   onSkip?: (path: string) => void;
 }
+
+/** Well within what one JavaScript string can hold as base64. */
+const MAX_FILE = 256 * 2 ** 20;
 
 /** A string literal of plain ASCII, so that no name can become code, a comment or the end of a script element. */
 function literal(text: string): string {
@@ -29,8 +33,11 @@ export async function* embedModule(fsys: FS, options: EmbedOptions = {}): AsyncG
   yield ' mapFS({\n';
   for await (const { path, entry } of walk(fsys, '.', { ...options, minDepth: 1 })) {
     let data = '';
-    if (entry.type === 0) data = `, data: Buffer.from("${await readFile(fsys, path, 'base64')}", "base64")`;
-    else if (entry.type === ModeSymlink) data = `, data: ${literal(await readLink(fsys, path))}`;
+    if (entry.type === 0) {
+      if ((await entry.info()).size > MAX_FILE)
+        throw new PathError('embed', path, codedError('EFBIG', `larger than ${MAX_FILE} bytes`));
+      data = `, data: Buffer.from("${await readFile(fsys, path, 'base64')}", "base64")`;
+    } else if (entry.type === ModeSymlink) data = `, data: ${literal(await readLink(fsys, path))}`;
     else if (!entry.isDir()) {
       options.onSkip?.(path);
       continue;

@@ -1,5 +1,5 @@
-import { codedError, codeOf, withPath } from '../fs/errors.js';
-import { isRegular } from '../fs/mode.js';
+import { codedError, codeOf, ErrNotExist, PathError, withPath } from '../fs/errors.js';
+import { isRegular, ModeSymlink } from '../fs/mode.js';
 import { readChunks } from '../fs/read-stream.js';
 import { subFS } from '../fs/sub.js';
 import type { ClosableFS, FileInfo, ReadableFS } from '../fs/types.js';
@@ -22,15 +22,16 @@ export interface LocateOptions extends ArchiveLimits {
   enter: 'always' | 'archives' | 'never';
 }
 
-/** The code of the error for a file that was to be entered and is no archive. */
-export const NOT_AN_ARCHIVE = 'ERR_NOT_AN_ARCHIVE';
+/** The endings of the archives that can be written, and that are expected to open. */
+export const ARCHIVE_NAME = /\.(?:zip|tar|tgz|tar\.gz)$/i;
+const NOT_AN_ARCHIVE = 'ERR_NOT_AN_ARCHIVE';
 
 async function openPacked(source: Source, limits: ArchiveLimits): Promise<ClosableFS> {
   const { closingOnError } = await import('./source.js');
   return closingOnError(source, async () => {
     // A tar is asked first, since one that ends with a zip would pass for that zip.
     const fsys =
-      (await (await import('./tar/read.js')).readTar(source, limits)) ??
+      (await (await import('./tar/read.js')).readTar(source, limits, ARCHIVE_NAME.test(source.name))) ??
       (await (await import('./zip/read.js')).readZip(source, limits));
     if (!fsys) throw codedError(NOT_AN_ARCHIVE, 'not a directory, and not a zip or tar archive');
     return fsys;
@@ -42,7 +43,9 @@ async function reach(fsys: ReadableFS, path: string): Promise<{ head: string; re
   for (let cut = path.length; ; cut = path.lastIndexOf('/', cut - 1)) {
     const head = path.slice(0, cut);
     try {
-      const info = await fsys.stat(head);
+      // A link that leads nowhere is still something that can be listed.
+      const info = await fsys.stat(head).catch((error) => fsys.lstat(head).catch(() => Promise.reject(error)));
+      if (info.mode & ModeSymlink && cut < path.length) throw new PathError('stat', path, ErrNotExist);
       if (cut === path.length) return { head, info };
       if (!info.isDir()) return { head, rest: clean(`./${path.slice(cut + 1)}`), info };
       return { head: path, info: await fsys.stat(path) };
@@ -87,7 +90,8 @@ export async function locate(location: string, options: LocateOptions): Promise<
         );
       } catch (error) {
         // A file that is named like an archive and is none is an error. Any other is just a file.
-        if (!optional || codeOf(error) !== NOT_AN_ARCHIVE || /\.(?:zip|tar|tgz|tar\.gz)$/i.test(head)) throw error;
+        if (!optional || ![NOT_AN_ARCHIVE, 'EACCES'].includes(codeOf(error) ?? '') || ARCHIVE_NAME.test(head))
+          throw error;
         return asFile();
       }
       path = rest ?? '.';

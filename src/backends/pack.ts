@@ -1,9 +1,11 @@
 import { ErrSpecial, latecomers, type Progress } from '../fs/copy.js';
 import { asError, codedError, ErrNotExist, errorIs, PathError, withPath } from '../fs/errors.js';
+import { Info, identityOf } from '../fs/info.js';
 import { isRegular, ModeSymlink } from '../fs/mode.js';
 import { checkName, childPath } from '../fs/names.js';
 import { asyncPort } from '../fs/port.js';
 import { readDir } from '../fs/read-dir.js';
+import { readToEnd } from '../fs/read-file.js';
 import { readLink } from '../fs/read-link.js';
 import { stat } from '../fs/stat.js';
 import { runAsync } from '../fs/steps.js';
@@ -39,24 +41,24 @@ export interface Member {
   chunks?: AsyncIterable<Buffer>;
 }
 
-const identityOf = (info: FileInfo | undefined): string | undefined => {
-  const { dev, ino } = (info?.sys ?? {}) as { dev?: number; ino?: number };
-  return ino ? `${dev}:${ino}` : undefined;
-};
-
 async function* membersOf(sources: PackSource[], options: PackOptions, own?: string): AsyncGenerator<Member> {
   const total = { files: 0, bytes: 0 };
 
-  async function* contents(file: File, path: string, size: number): AsyncGenerator<Buffer> {
+  async function readSome(file: File, path: string, left: number): Promise<Buffer> {
+    const buffer = Buffer.allocUnsafe(Math.min(left, 256 * 1024));
+    const count = await file.read(buffer);
+    if (count === 0) throw new PathError('read', path, codedError('EIO', 'the file shrank while it was packed'));
+    return buffer.subarray(0, count);
+  }
+
+  async function* contents(file: File, path: string, first: Buffer, size: number): AsyncGenerator<Buffer> {
     for (let left = size; left > 0; ) {
       options.signal?.throwIfAborted();
-      const buffer = Buffer.allocUnsafe(Math.min(left, 256 * 1024));
-      const count = await file.read(buffer);
-      if (count === 0) throw new PathError('read', path, codedError('EIO', 'the file shrank while it was packed'));
-      left -= count;
-      total.bytes += count;
+      const chunk = left === size ? first : await readSome(file, path, left);
+      left -= chunk.length;
+      total.bytes += chunk.length;
       options.onProgress?.({ path, ...total });
-      yield buffer.subarray(0, count);
+      yield chunk;
     }
   }
 
@@ -78,7 +80,8 @@ async function* membersOf(sources: PackSource[], options: PackOptions, own?: str
     options.signal?.throwIfAborted();
     if (info.isDir()) {
       const entries = await readDir(fsys, path);
-      if (name !== '.') yield { name, info };
+      // Whoever unpacks it must be able to fill and remove it, also where it was only implied.
+      if (name !== '.') yield { name, info: new Info(info.name, 0, (info.mode | 0o700) >>> 0, info.modTime) };
       yield* visitAll(fsys, path, name, entries);
       yield* visitAll(fsys, path, name, await runAsync(latecomers(asyncPort(fsys), path, entries)));
     } else if (info.mode & ModeSymlink) yield { name, info, target: await readLink(fsys, path) };
@@ -88,7 +91,10 @@ async function* membersOf(sources: PackSource[], options: PackOptions, own?: str
     } else if (own === undefined || identityOf(info) !== own) {
       const file = await fsys.open(path);
       try {
-        yield { name: name === '.' ? info.name : name, info, chunks: contents(file, path, info.size) };
+        // The first bytes are read now, while a failure can still leave the file out. A size of 0 may be untrue, as in /proc.
+        const first = info.size === 0 ? await runAsync(readToEnd(file, path)) : await readSome(file, path, info.size);
+        const sized = new Info(info.name, info.size || first.length, info.mode, info.modTime);
+        yield { name: name === '.' ? info.name : name, info: sized, chunks: contents(file, path, first, sized.size) };
         total.files++;
       } finally {
         await file.close();

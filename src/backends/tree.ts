@@ -31,8 +31,8 @@ export interface TreeNode {
 }
 
 /** A directory that is only implied by the names below it. */
-export function impliedDir(): TreeNode {
-  return { mode: ModeDir + 0o555, size: 0, time: 0, children: new Map() };
+export function impliedDir(time = 0): TreeNode {
+  return { mode: ModeDir + 0o555, size: 0, time, children: new Map() };
 }
 
 /** What putting a node into a tree came to. */
@@ -56,7 +56,7 @@ export function place(root: TreeNode, elements: string[], node: TreeNode): Place
       return placed;
     }
     if (old && !old.children && depth < elements.length - 1) placed.clash = elements.slice(0, depth + 1).join('/');
-    dir = old?.children ? old : impliedDir();
+    dir = old?.children ? old : impliedDir(node.time);
     children.set(name, dir);
   }
   if (isDir(node.mode)) Object.assign(dir, { mode: node.mode, time: node.time, sys: node.sys });

@@ -10,11 +10,15 @@ export function connectionOf(archive: Archive, uid: number): Promise<Connection>
   });
 }
 
-/** The connections that `uids` name, or else all. One that is damaged is reported, and the rest still come. */
-export async function* connectionsOf(archive: Archive, uids: number[] = []): AsyncGenerator<Connection> {
+/**
+ * The connections that `uids` name, or else all. One that is damaged is reported, and the rest still come.
+ * `deep` also looks for missing segment files.
+ */
+export async function* connectionsOf(archive: Archive, uids: number[] = [], deep = true): AsyncGenerator<Connection> {
   const named = await Promise.all(uids.map((uid) => connectionOf(archive, uid)));
   for await (const connection of uids.length > 0 ? named : archive.connections({ onError: fail })) {
-    if (connection.damage) fail(connection.damage);
+    const damage = deep ? await connection.check().catch(() => undefined) : connection.damage;
+    if (damage) fail(damage);
     yield connection;
   }
 }

@@ -10,9 +10,10 @@ import {
   modeType,
 } from '../fs/mode.js';
 import type { FileInfo } from '../fs/types.js';
+import { base } from '../path/slash.js';
 import { type Command, Option } from './commander.js';
 import type { Target } from './locations.js';
-import { safe } from './output.js';
+import { safe, safeJson } from './output.js';
 
 /** How paths are to be listed. */
 export interface Layout {
@@ -55,7 +56,7 @@ export async function detailedLine(
   const mode = formatFileMode(info.mode);
   if (layout.json) {
     const type = TYPES.find(([, , bits]) => bits === modeType(info.mode))?.[1] ?? 'other';
-    return `${safe(JSON.stringify({ path: target.show(name), name: info.name, type, size, mode, modTime, target: link }))}\n`;
+    return `${safeJson(JSON.stringify({ path: target.show(name), name: base(target.show(name)), type, size, mode, modTime, target: link }))}\n`;
   }
   return plainLine(
     `${mode} ${String(size).padStart(10)} ${formatLocalTime(modTime)} ${label}${link === undefined ? '' : ` -> ${link}`}`,

@@ -4,7 +4,7 @@ import { isMemoryLocation } from '../backends/remote/address.js';
 import { codedError, isMissing, PathError, withPath } from '../fs/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
 import type { ClosableFS } from '../fs/types.js';
-import { type Command, InvalidArgumentError } from './commander.js';
+import { type Command, InvalidArgumentError, Option } from './commander.js';
 import { fail, warn } from './output.js';
 import { size } from './values.js';
 
@@ -39,9 +39,16 @@ export function readsCaptures(command: Command): Command {
 }
 
 /** Adds the options of a command that takes paths. */
-export function readsPaths(command: Command): Command {
+export function readsPaths(command: Command, { allFlag = false } = {}): Command {
   command.option('-C, --directory <location>', 'take paths as relative to this directory or archive');
-  return withLimits(command.option('-a, --archive <location>', 'the archive in which paths that begin with conn- lie'));
+  // To the fingers, -a after ls and tree means hidden files, which are always shown.
+  if (allFlag) command.addOption(new Option('-a, --all').hideHelp());
+  return withLimits(
+    command.option(
+      `${allFlag ? '' : '-a, '}--archive <location>`,
+      'the archive in which paths that begin with conn- lie',
+    ),
+  );
 }
 
 export const exists = (path: string): Promise<boolean> => hostFS.lstat(path).then(Boolean, () => false);
@@ -59,9 +66,13 @@ export async function defaultArchive({ archive }: Where): Promise<string | undef
   return here.some(({ name }) => /^conn-\d+$/.test(name)) ? '.' : undefined;
 }
 
+const announced = new Set<string>();
+
+/** Says once what is wrong with an archive, however often it is opened. */
 function announce({ warnings, damage }: ClosableFS): void {
-  for (const warning of warnings) warn(warning);
-  if (damage) fail(damage);
+  const isNew = (text: string): boolean => announced.size < announced.add(text).size;
+  for (const warning of warnings.filter(isNew)) warn(warning);
+  if (damage && isNew(damage.message)) fail(damage);
 }
 
 /** Opens the archive of a capture command. */

@@ -37,7 +37,13 @@ async function run(given: string[]): Promise<void> {
   const wanted = args[0] === 'help' ? args[1] : args[0];
   const help = COMMANDS.has(wanted ?? '') ? `ebfs ${wanted} --help` : 'ebfs --help';
   const program = new Command('ebfs').exitOverride().configureOutput({
-    outputError: (text) => fail(`${text.replace(/^error: |\.?\n$/g, '').replaceAll('\n', ' ')}. See ${help}`),
+    outputError: (text) =>
+      fail(
+        `${text
+          .replace(/^error: |\.?\n$/g, '')
+          .replaceAll('\n', ' ')
+          .replace(/(option '-[^=']*)=.*'/, "$1'")}. See ${help}`,
+      ),
   });
   program.description('Explore directories, zips and tars alike, and record network traffic as plain files.');
   program.enablePositionalOptions();

@@ -39,7 +39,17 @@ export function print(text: string): Promise<void> | undefined {
   return pending.length >= BATCH || onTerminal() ? flush() : undefined;
 }
 
-export const printJson = (value: object): Promise<void> | undefined => print(`${safe(JSON.stringify(value))}\n`);
+/** JSON for the output. A terminal gets the characters that JSON lets through, and that would act on it, as escapes. */
+export function safeJson(json: string): string {
+  return onTerminal()
+    ? json.replace(
+        /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
+        (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`,
+      )
+    : json;
+}
+
+export const printJson = (value: object): Promise<void> | undefined => print(`${safeJson(JSON.stringify(value))}\n`);
 
 /** Writes raw bytes. A terminal gets them as text, with control characters escaped. */
 export async function printBytes(chunks: AsyncIterable<Buffer>): Promise<void> {
@@ -48,6 +58,7 @@ export async function printBytes(chunks: AsyncIterable<Buffer>): Promise<void> {
     if (decoder) await print(escapeControls(decoder.decode(chunk, { stream: true }).replaceAll('\r\n', '\n'), '\n\t'));
     else await flush(chunk);
   }
+  if (decoder) await print(decoder.decode());
 }
 
 let notes = '';

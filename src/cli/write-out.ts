@@ -1,7 +1,8 @@
 import { basename, dirname } from 'node:path';
 import { dirFS, hostFS } from '../backends/disk.js';
 import { coalesce } from '../backends/transform.js';
-import { PathError, withPath } from '../fs/errors.js';
+import { evalSymlinks } from '../filepath/eval-symlinks.js';
+import { codedError, PathError, reasonOf } from '../fs/errors.js';
 import { isRegular } from '../fs/mode.js';
 import { writeFile } from '../fs/write-file.js';
 import { flush } from './output.js';
@@ -23,15 +24,17 @@ export function writeOut(path: string, pieces: AsyncIterable<string | Uint8Array
         yield typeof piece === 'string' ? Buffer.from(piece) : piece;
       }
     }
-    const there = path === '-' ? undefined : await hostFS.lstat(path).catch(() => undefined);
+    const there = path === '-' ? undefined : await hostFS.stat(path).catch(() => undefined);
     if (path === '-' || (there && !there.isDir() && !isRegular(there.mode))) {
-      // A device, a pipe or a link such as /dev/stdout is written to, not replaced.
+      // A device or a pipe is written to, not replaced.
       const file = there && (await hostFS.create(path, { mode }));
       for await (const piece of coalesce(bytes())) await (file ? file.write(piece) : flush(piece));
       return file?.close();
     }
-    await writeFile(dirFS(dirname(path)), basename(path), coalesce(bytes()), { mode }).catch((error) => {
-      throw error instanceof PathError && error.path === basename(path) ? withPath(error, path) : error;
+    const real = there ? await evalSymlinks(path) : path;
+    await writeFile(dirFS(dirname(real)), basename(real), coalesce(bytes()), { mode }).catch((error) => {
+      const ours = error instanceof PathError && error.path === basename(real);
+      throw ours ? codedError(error.code ?? 'EIO', `cannot write ${path}: ${reasonOf(error)}`) : error;
     });
   });
 }

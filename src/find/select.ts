@@ -24,6 +24,8 @@ export interface Selection
   older?: Date;
   /** Permission bits, of which it must have exactly these, all, or any. */
   perm?: { bits: number; match: 'exact' | 'all' | 'any' };
+  /** What `names` take the root to be called. */
+  rootName?: string;
   /** Give every item its `info`, which costs a call for each on disk. */
   withInfo?: boolean;
 }
@@ -66,7 +68,7 @@ export async function* select(fsys: FS, root: string, selection: Selection = {})
   const filter = (item: WalkEntry): boolean =>
     (!types || types.includes(item.entry.type)) &&
     (!kept || kept(item)) &&
-    (!isNamed || isNamed(item.entry.name, item.entry.isDir()));
+    (!isNamed || isNamed((item.depth === 0 && selection.rootName) || item.entry.name, item.entry.isDir()));
   const describe = withInfo || [minSize, maxSize, newer, older, perm].some((it) => it !== undefined);
   for await (const batch of walkBatches(fsys, root, { ...selection, prune, filter })) {
     if (!describe) {

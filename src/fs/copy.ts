@@ -1,5 +1,6 @@
 import { validPath } from '../path/valid.js';
 import { asError, codedError, ErrExist, ErrInvalid, errorIs, PathError } from './errors.js';
+import { identityOf } from './info.js';
 import { isRegular, ModeSymlink, modePerm } from './mode.js';
 import { childPath } from './names.js';
 import {
@@ -60,6 +61,8 @@ export function* latecomers(port: Port, dir: string, listed: DirEntry[]): Steps<
 function* copySteps(target: WritePort, source: Port, options: CopyOptions): Steps<void> {
   const buffer = Buffer.allocUnsafe(256 * 1024);
   const total = { files: 0, bytes: 0 };
+  /** The destination may lie inside the source, and is not copied into itself. */
+  let destination: string | undefined;
 
   /** Stops at the size that the file had, so one that keeps growing cannot hold the copy for ever. */
   function* pour(input: AnyFile, output: AnyWritableFile, path: string, size: number): Steps<void> {
@@ -82,6 +85,9 @@ function* copySteps(target: WritePort, source: Port, options: CopyOptions): Step
       output = yield* wait(target.create(to, { mode, exclusive: true }));
     } catch (error) {
       if (!options.overwrite || !errorIs(error, ErrExist)) throw error;
+      const there = yield* lstatIfPresent(target, to);
+      if (there && !isRegular(there.mode) && (there.mode & ModeSymlink) === 0)
+        throw new PathError('open', to, ErrExist);
       return yield* replaceFile(target, to, mode, fill);
     }
     try {
@@ -109,9 +115,11 @@ function* copySteps(target: WritePort, source: Port, options: CopyOptions): Step
   }
 
   function* copyDir(from: string, to: string, info: FileInfo): Steps<void> {
+    if (destination !== undefined && identityOf(info) === destination) return;
     const entries = yield* readDirSteps(source, from);
     const existed = to === '.' ? yield* attempt(() => statSteps(target, to)) : yield* clear('mkdir', to);
     if (!existed) yield* wait(target.mkdir(to, modePerm(info.mode) | 0o700));
+    if (to === (options.to ?? '.')) destination = identityOf(yield* statSteps(target, to));
     yield* copyEntries(from, to, entries);
     yield* copyEntries(from, to, yield* latecomers(source, from, entries));
     if (!existed) yield* wait(target.chtimes(to, info.modTime, info.modTime));
@@ -150,7 +158,8 @@ function* copySteps(target: WritePort, source: Port, options: CopyOptions): Step
 
 /**
  * Copies the tree `source` into `target`, which comes first as in Go. Directories merge. Links stay links and are
- * never written through. Times and permissions are kept, except that the owner can always read and write.
+ * never written through. Times are kept. So are permissions, less the umask, except that the owner can always
+ * read and write.
  */
 export async function copyFS(target: WritableFS, source: FS, options: CopyOptions = {}): Promise<void> {
   return runAsync(copySteps(writable(asyncPort(target)), asyncPort(source), options));

@@ -1,4 +1,5 @@
 import { codedError, codeOf, PathError } from './errors.js';
+import { identityOf } from './info.js';
 import type { Port } from './port.js';
 import { resolveLinks } from './resolve.js';
 import { statSteps } from './stat.js';
@@ -24,8 +25,7 @@ export class LinkLoop extends PathError {
 
 /** Extends `parent` by the directory at `path`. Throws a `LinkLoop` if it is on the trail already. */
 export function* extendTrail(port: Port, parent: Trail | undefined, path: string, info: FileInfo): Steps<Trail> {
-  const { dev, ino } = (info.sys ?? {}) as { dev?: number; ino?: number };
-  const identity = ino ? `${dev}:${ino}` : `/${(yield* attempt(() => resolveLinks(port, 'walk', path, true))) ?? path}`;
+  const identity = identityOf(info) ?? `/${(yield* attempt(() => resolveLinks(port, 'walk', path, true))) ?? path}`;
   const ring: string[] = [];
   for (let above = parent; above; above = above.parent) {
     ring.push(above.identity);

@@ -25,3 +25,9 @@ export function renamed(info: FileInfo, name: string): FileInfo {
 export function fileInfoToDirEntry(info: FileInfo): SyncDirEntry {
   return { name: info.name, type: modeType(info.mode), isDir: () => info.isDir(), info: () => info };
 }
+
+/** What tells a file on disk from every other, under whatever name. Other back ends have no such thing. */
+export function identityOf(info: FileInfo | undefined): string | undefined {
+  const { dev, ino } = (info?.sys ?? {}) as { dev?: number; ino?: number };
+  return dev && ino ? `${dev}:${ino}` : undefined;
+}

@@ -53,7 +53,12 @@ export async function usage(
         entry.type === 0 ? 'files' : entry.isDir() ? 'dirs' : entry.type === ModeSymlink ? 'links' : undefined;
       if (!kind) options.onSkip?.(path);
       if (!kind || (kind === 'dirs' && depth === 0)) continue;
-      const key = options.by === 'dir' ? top : options.by === 'ext' && kind === 'files' ? ext(entry.name) : undefined;
+      const key =
+        options.by === 'dir' && depth > 0
+          ? top
+          : options.by === 'ext' && kind === 'files'
+            ? ext(entry.name)
+            : undefined;
       if (key !== undefined && !groups.has(key)) groups.set(key, none());
       for (const sum of key === undefined ? [total] : [total, groups.get(key) as Usage]) {
         sum[kind]++;

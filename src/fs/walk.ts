@@ -5,7 +5,7 @@ import { checkCount, type Dir, type Frame, failedListing, frameOf, type Listing,
 import { ModeSymlink } from './mode.js';
 import { asyncPort, type Port, syncPort } from './port.js';
 import { readDirSteps } from './read-dir.js';
-import { statSteps } from './stat.js';
+import { lstatSteps } from './read-link.js';
 import { isThenable, runAsync, runSync, type Steps } from './steps.js';
 import type { DirEntry, FS, SyncDirEntry, SyncFS } from './types.js';
 import { slashPrefix } from './walk-dir.js';
@@ -113,7 +113,7 @@ function startWalk(port: Port, root: string, options: WalkOptions) {
   function* begin(batch: WalkEntry[]): Steps<void> {
     let top: Dir;
     try {
-      const info = yield* statSteps(port, root);
+      const info = (yield* targetOf(port, root)) ?? (yield* lstatSteps(port, root));
       top = { path: root, entry: fileInfoToDirEntry(info), depth: 0 };
       if (follow) trails.set(top, yield* extendTrail(port, undefined, root, info));
     } catch (error) {

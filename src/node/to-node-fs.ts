@@ -3,10 +3,11 @@ import { constants } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { kindsOf } from '../fs/define.js';
 import { codedError, codeOf, ErrClosed, PathError, reasonOf } from '../fs/errors.js';
+import { targetOf } from '../fs/follow.js';
 import { childPath, decodeName, encodeName } from '../fs/names.js';
 import { type AnyFile, type Port, portOf } from '../fs/port.js';
 import { readDirSteps } from '../fs/read-dir.js';
-import { readFileSteps } from '../fs/read-file.js';
+import { readFileSteps, readToEnd } from '../fs/read-file.js';
 import { lstatIfPresent, lstatSteps, readLinkSteps } from '../fs/read-link.js';
 import { readStream } from '../fs/read-stream.js';
 import { resolveLinks } from '../fs/resolve.js';
@@ -59,6 +60,19 @@ function nameOf(path: PathLike): string {
   return clean(`/${text}`).slice(1) || '.';
 }
 
+/** Turns the forms of `read` that take an object into the one with five arguments. */
+function readArguments([fd, ...rest]: unknown[]): unknown[] {
+  const [given, settings] = ArrayBuffer.isView(rest[0]) ? rest : [undefined, rest[0] ?? {}];
+  if (typeof settings !== 'object') return [fd, ...rest];
+  const {
+    buffer = given ?? Buffer.alloc(16_384),
+    offset,
+    length,
+    position,
+  } = (settings ?? {}) as Record<string, unknown>;
+  return [fd, buffer, offset, length, position];
+}
+
 function asNodeError(error: unknown, syscall: string, subject: unknown): unknown {
   const code = codeOf(error);
   if (code === undefined || code.startsWith('ERR_INVALID')) return error;
@@ -78,7 +92,10 @@ function implement(port: Port): Record<ByPath | ByDescriptor, Implementation> {
   }
   const describe = (steps: typeof statSteps) =>
     function* (path: PathLike, options?: Options) {
-      if (settingsOf(options).throwIfNoEntry === false && !(yield* lstatIfPresent(port, nameOf(path))))
+      if (
+        settingsOf(options).throwIfNoEntry === false &&
+        !(yield* (steps === statSteps ? targetOf : lstatIfPresent)(port, nameOf(path)))
+      )
         return undefined;
       return statsOf(yield* steps(port, nameOf(path)));
     };
@@ -106,8 +123,10 @@ function implement(port: Port): Record<ByPath | ByDescriptor, Implementation> {
       }
       return found;
     },
-    *readFile(path: PathLike, options?: Options) {
-      const bytes = yield* readFileSteps(port, nameOf(path));
+    *readFile(path: PathLike | number, options?: Options) {
+      const bytes = yield* typeof path === 'number'
+        ? readToEnd(fileAt(path), String(path))
+        : readFileSteps(port, nameOf(path));
       const { encoding } = settingsOf(options);
       return encoding && encoding !== 'buffer' ? bytes.toString(encoding) : bytes;
     },
@@ -162,13 +181,14 @@ export function toNodeFs(fsys: FS | SyncFS): NodeReadFs {
         throw asNodeError(error, name === 'readdir' ? 'scandir' : name === 'readFile' ? 'open' : name, args[0]);
       }
     }
-    api[`${name}Sync`] = (...args: unknown[]) => runSync(call(direct, args));
+    api[`${name}Sync`] = (...args: unknown[]) => runSync(call(direct, name === 'read' ? readArguments(args) : args));
     if (!BY_DESCRIPTOR.includes(name)) promises[name] = (...args: unknown[]) => runAsync(call(waiting, args));
     api[name] = (...args: unknown[]) => {
       const done = args.pop() as (error: unknown, ...results: unknown[]) => void;
+      const full = name === 'read' ? readArguments(args) : args;
       // Called on a tick of its own, so that what the callback throws does not become a rejection.
-      runAsync(call(waiting, args)).then(
-        (result) => process.nextTick(done, null, ...(name === 'read' ? [result, args[1]] : [result])),
+      runAsync(call(waiting, full)).then(
+        (result) => process.nextTick(done, null, ...(name === 'read' ? [result, full[1]] : [result])),
         (error) => process.nextTick(done, error),
       );
     };
@@ -180,6 +200,8 @@ export function toNodeFs(fsys: FS | SyncFS): NodeReadFs {
   api.createReadStream = (path: PathLike, options?: Options) => {
     const { start, end = Number.POSITIVE_INFINITY, encoding } = settingsOf(options);
     const stream = readStream(fsys as FS, nameOf(path), { start, end: end + 1 });
+    // Node opens the file at once, so a missing one is heard of even if nothing is read.
+    stream.read(0);
     return encoding && encoding !== 'buffer' ? stream.setEncoding(encoding) : stream;
   };
   return api as NodeReadFs;

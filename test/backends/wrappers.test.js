@@ -2,9 +2,10 @@ import fs from 'node:fs';
 import * as ebfs from 'ebfs';
 import { testFS } from 'ebfs/fstest';
 import { memFS } from 'ebfs/memfs';
+import fc from 'fast-check';
 import { Volume } from 'memfs';
 import { describe, expect, test } from 'vitest';
-import { BACKENDS, kindsOf, link, onDisk, snapshot } from '../support/trees.js';
+import { BACKENDS, kindsOf, link, onDisk, SEED, snapshot } from '../support/trees.js';
 
 const { dirFS, mapFS, overlayFS, rootFS } = ebfs;
 
@@ -100,4 +101,25 @@ test('dirFS can be rooted at / and at a path with a final slash', () => {
   const root = onDisk({ 'Photos (old) [2]/f': 'x' });
   expect(ebfs.globSync(dirFS('/'), `${root.slice(1)}/*/f`)).toEqual([`${root.slice(1)}/Photos (old) [2]/f`]);
   expect(ebfs.findSync(dirFS(`${root}/Photos (old) [2]/`), '*')).toEqual(['f']);
+});
+
+test('memory answers every write as the disk does', async () => {
+  const name = fc.constantFrom('a', 'b', 'a/a', 'a/b', 'b/a', 'l', 'l/a');
+  const call = fc.oneof(
+    fc.tuple(fc.constantFrom('mkdir', 'remove', 'write'), name),
+    fc.tuple(fc.constantFrom('rename', 'symlink'), name, name),
+  );
+  function outcome(fsys, [op, ...args]) {
+    try {
+      return op === 'write' ? ebfs.writeFileSync(fsys, args[0], args[0]) : fsys[`${op}Sync`](...args);
+    } catch {
+      return 'failed';
+    }
+  }
+  const property = fc.asyncProperty(fc.array(call, { maxLength: 12, size: 'max' }), async (calls) => {
+    const [disk, memory] = ['dirFS', 'memFS'].map((backend) => BACKENDS[backend]({ 'a/a': 'x', l: link('a') }));
+    for (const one of calls) expect(outcome(memory, one)).toBe(outcome(disk, one));
+    expect(await snapshot(memory)).toEqual(await snapshot(disk));
+  });
+  await fc.assert(property, { seed: SEED, numRuns: 400 });
 });

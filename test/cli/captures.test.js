@@ -197,7 +197,7 @@ describe('reading commands', () => {
   test('grep --decode says which exchange holds the text', async () => {
     expect((await (await recorded()).ebfs('grep', '--decode', 'needle')).lines).toEqual([
       'captures/conn-000000: exchange 1 (GET /b) response body:a needle here',
-      'captures/conn-000002/seg-000000.output:raw needle',
+      'captures/conn-000002: client bytes:raw needle',
     ]);
   });
 
@@ -213,6 +213,14 @@ describe('reading commands', () => {
       });
     },
   );
+
+  test('a missing segment is reported, and prune leaves a subfolder alone', async () => {
+    const { cwd, ebfs } = await recorded();
+    fs.rmSync(`${cwd}/captures/conn-000000/seg-000001.input`);
+    expect(await ebfs('show')).toMatchObject({ code: 2, stderr: expect.stringContaining('lacks segment 1') });
+    await ebfs('prune', '-a', '.', '--keep', '0');
+    expect(fs.readdirSync(`${cwd}/captures`)).toHaveLength(3);
+  });
 
   test('export writes a private file, and prune prints what it removes', async () => {
     const { cwd, ebfs } = await recorded();

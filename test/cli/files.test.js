@@ -4,7 +4,7 @@ import { dirFS, mapFS } from 'ebfs';
 import { writeTar } from 'ebfs/tar';
 import { writeZip } from 'ebfs/zip';
 import { describe, expect, test } from 'vitest';
-import { rawTar } from '../support/archives.js';
+import { rawTar, rawZip } from '../support/archives.js';
 import { BIN, ROOT, run, shell } from '../support/cli.js';
 import { link, onDisk, snapshot, tempDir } from '../support/trees.js';
 
@@ -109,7 +109,42 @@ describe('cp', () => {
       expect(await ebfs('cp', 't', dest)).toMatchObject({ code: 2, stderr: expect.stringContaining('--force') });
       expect((await ebfs('cp', '-f', 't', dest)).code).toBe(0);
     }
-    expect((await ebfs('cp', 't', 't/a/inside')).stderr).toMatch('into itself');
+    await ebfs('cp', 't', 't/a/inside');
+    expect(await snapshot(dirFS(`${cwd}/t/a/inside`))).toEqual(await snapshot(mapFS(FILES)));
+  });
+
+  test('takes for files what only resembles an archive, and packs what can be read', async () => {
+    const files = {
+      image: Buffer.alloc(4096),
+      'r.docx': rawZip([{ name: 'x' }]),
+      'e.zip': rawZip([
+        { name: 'a', data: 'a', flags: 1 },
+        { name: '-', data: 'piped', mode: 0o010600 },
+      ]),
+    };
+    const { cwd, ebfs } = shell(onDisk(files));
+    await ebfs('cp', 'image', 'r.docx', 'out');
+    expect([fs.readFileSync(`${cwd}/out/image`), fs.readFileSync(`${cwd}/out/r.docx`)]).toEqual([
+      files.image,
+      files['r.docx'],
+    ]);
+    expect(await ebfs('cp', 'e.zip', 'e.tar')).toMatchObject({
+      code: 2,
+      stderr: 'ebfs: read e.zip/a: the member is encrypted\n',
+    });
+    expect((await ebfs('cat', 'e.tar/-')).stdout).toBe('piped');
+  });
+
+  test('replaces no FIFO, and a failed write through a link loses nothing', async () => {
+    const { cwd, ebfs } = shell(
+      onDisk({ real: 'kept', 'out.js': link('real'), 'e.zip': rawZip([{ name: 'a', data: 'a', flags: 1 }]) }),
+    );
+    execFileSync('mkfifo', [`${cwd}/pipe`]);
+    expect([
+      (await ebfs('cp', '-f', 'real', 'pipe')).code,
+      (await ebfs('embed', 'e.zip', '-o', 'out.js')).code,
+    ]).toEqual([2, 2]);
+    expect([fs.statSync(`${cwd}/pipe`).isFIFO(), fs.readFileSync(`${cwd}/real`, 'utf8')]).toEqual([true, 'kept']);
   });
 
   test('writes nothing outside its destination, and says so', async () => {
@@ -171,4 +206,26 @@ test('every command has help with examples', async () => {
   expect(names).toHaveLength(20);
   for (const name of names)
     expect((await ebfs(name, '--help')).stdout).toMatch(new RegExp(`Examples:\\n.*ebfs ${name}`));
+});
+
+test.each([
+  [['-e', '(a)\\1', '-e', '(b)\\1'], 1],
+  [['[[:punct:]]'], 0],
+  [['-w', 'caf'], 1],
+  [['-F', 'zzz\nb,c'], 0],
+])('grep %j on the standard input exits with %i', async (args, code) => {
+  expect((await run(process.execPath, [BIN, 'grep', ...args, '-'], { input: 'a b,c café\n' })).code).toBe(code);
+});
+
+test.each([
+  ['walk J -t d -n J', 'J'],
+  ['walk dangling', 'dangling'],
+  ['ls -a J', 'a.TXT'],
+  ['glob -i ./j/*.txt', './J/a.TXT'],
+  ['glob {x,y}.zip/*', 'x.zip/m|y.zip/m'],
+  ['glob [1]/* J/*', 'J/a.TXT|[1]/b'],
+])('%s', async (line, expected) => {
+  const zip = rawZip([{ name: 'm' }]);
+  const { ebfs } = shell(onDisk({ 'J/a.TXT': '', '[1]/b': '', dangling: link('nope'), 'x.zip': zip, 'y.zip': zip }));
+  expect((await ebfs(...line.split(' '))).lines.join('|')).toBe(expected);
 });

@@ -38,6 +38,9 @@ test("toNodeFs answers as Node's fs does", async () => {
     syscall: 'stat',
     path: '/nope',
   });
+  const [fd, buffer] = [api.openSync('/e.txt'), Buffer.alloc(2)];
+  api.readSync(fd, buffer, { position: 2 });
+  expect([String(buffer), api.readFileSync(fd, 'utf8')]).toEqual(['xt', 'text']);
   expect(() => api.openSync('/e.txt', 'w')).toThrow('EROFS');
 });
 

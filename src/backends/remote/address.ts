@@ -24,9 +24,12 @@ export async function socketPathOf(location: string): Promise<string> {
   if (uid === undefined) return `\\\\.\\pipe\\ebfs-${os.userInfo().username}-${name}`;
 
   const dir = `${process.env.EBFS_RUNTIME_DIR || os.tmpdir()}/ebfs-${uid}`;
-  await hostFS.mkdir(dir, 0o700).catch(() => {});
-  const info = await hostFS.lstat(dir);
-  if (!info.isDir() || (info.sys as { uid: number }).uid !== uid || info.mode & 0o077) {
+  await process
+    .getBuiltinModule('node:fs/promises')
+    .mkdir(dir, { recursive: true, mode: 0o700 })
+    .catch(() => {});
+  const info = await hostFS.lstat(dir).catch(() => undefined);
+  if (!info?.isDir() || (info.sys as { uid: number }).uid !== uid || info.mode & 0o077) {
     throw codedError(
       'EACCES',
       `${dir} must be a directory that only you can enter. Remove it, or set EBFS_RUNTIME_DIR`,

@@ -19,6 +19,7 @@ const TYPES_WITHOUT_DATA: Record<string, number> = {
   6: 0o010000,
 };
 const MAX_EXTENSION = 2 ** 20;
+const MAX_EMPTY = 20 * BLOCK;
 const BLANK = Buffer.alloc(BLOCK);
 
 function refusing(error: Error): () => Content {
@@ -106,9 +107,15 @@ async function scan(source: Source, index: Index, limits: ArchiveLimits): Promis
   }
 }
 
-async function readPlainTar(source: Source, limits: ArchiveLimits, gzipFault?: () => string | undefined) {
-  const first = await source.read(0, 2 * BLOCK);
-  const empty = first.equals(Buffer.concat([BLANK, BLANK]));
+async function readPlainTar(
+  source: Source,
+  limits: ArchiveLimits,
+  expected: boolean,
+  gzipFault?: () => string | undefined,
+) {
+  const first = await source.read(0, MAX_EMPTY + 1);
+  // An empty tar is nothing but zeros, as many other files are at their start.
+  const empty = expected && first.length >= 2 * BLOCK && first.length <= MAX_EMPTY && first.every((byte) => byte === 0);
   if (!empty && !parseHeader(first)) {
     if (first.toString('latin1', 257, 262) !== 'ustar') return undefined;
     throw damaged(`the tar is ${first.length < BLOCK ? 'cut off' : 'damaged'} at its start`);
@@ -120,8 +127,8 @@ async function readPlainTar(source: Source, limits: ArchiveLimits, gzipFault?: (
 }
 
 /** Indexes a tar. Gives `undefined` if `source` is none, and leaves closing it then to the caller. */
-export async function readTar(source: Source, limits: ArchiveLimits): Promise<ClosableFS | undefined> {
-  if ((await source.read(0, 3)).toString('hex') !== '1f8b08') return readPlainTar(source, limits);
+export async function readTar(source: Source, limits: ArchiveLimits, expected = true): Promise<ClosableFS | undefined> {
+  if ((await source.read(0, 3)).toString('hex') !== '1f8b08') return readPlainTar(source, limits, expected);
 
   let fault: string | undefined;
   const gunzip = createGunzip({ chunkSize: 64 * 1024 });
@@ -130,10 +137,10 @@ export async function readTar(source: Source, limits: ArchiveLimits): Promise<Cl
     fault = codeOf(error) === 'Z_BUF_ERROR' ? 'cut off' : `damaged (gzip: ${messageOf(error)})`;
   });
   const both = { ...plain, close: () => plain.close().finally(source.close) };
-  const fsys = await closingOnError(plain, () => readPlainTar(both, limits, () => fault));
+  const fsys = await closingOnError(plain, () => readPlainTar(both, limits, expected, () => fault));
   if (fsys) return fsys;
   await plain.close();
-  if (fault) throw damaged(`the gzip file is ${fault}`);
+  if (fault && expected) throw damaged(`the gzip file is ${fault}`);
   return undefined;
 }
 

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type Entry, getFileNameLowLevel } from 'yauzl';
 import { checkLimit } from '../../fs/limits.js';
-import { type FileMode, fromUnixMode, isDir, ModeDir, ModeSymlink, modePerm } from '../../fs/mode.js';
+import { type FileMode, fromUnixMode, isDir, isRegular, ModeDir, ModeSymlink, modePerm } from '../../fs/mode.js';
 import { decodeName } from '../../fs/names.js';
 import type { ClosableFS } from '../../fs/types.js';
 import { type ArchiveLimits, archiveIndex } from '../archive-index.js';
@@ -34,7 +34,9 @@ function modeOf(entry: Entry, name: string): FileMode {
     return attributes & 1 ? 0o444 : 0o666;
   }
   const mode = fromUnixMode(unix);
-  return name.endsWith('/') && !isDir(mode) ? ModeDir + modePerm(mode) : mode;
+  if (name.endsWith('/') && !isDir(mode)) return ModeDir + modePerm(mode);
+  // What was zipped from a pipe has that pipe's mode, and is a file all the same.
+  return isDir(mode) || isRegular(mode) || mode & ModeSymlink ? mode : modePerm(mode);
 }
 
 async function linkTarget(source: Source, member: Stored): Promise<string> {

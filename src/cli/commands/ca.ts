@@ -4,7 +4,8 @@ import { flush, print } from '../output.js';
 
 const ADVICE = `To trust it:
   curl      curl --cacert "$(ebfs ca)" -x 127.0.0.1:1315 https://example.com
-  Node, npm export NODE_EXTRA_CA_CERTS="$(ebfs ca)"
+  Node      export NODE_EXTRA_CA_CERTS="$(ebfs ca)"
+  npm       export npm_config_cafile="$(ebfs ca)"
   Python    export SSL_CERT_FILE="$(ebfs ca)" REQUESTS_CA_BUNDLE="$(ebfs ca)"
   git       export GIT_SSL_CAINFO="$(ebfs ca)"
   browsers  import it as an authority in the certificate settings of Firefox or Chrome, in a profile kept for debugging

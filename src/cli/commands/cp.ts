@@ -1,16 +1,17 @@
+import { mkdir } from 'node:fs/promises';
 import { basename, dirname } from 'node:path';
 import { dirFS, hostFS } from '../../backends/disk.js';
+import { ARCHIVE_NAME } from '../../backends/open.js';
 import type { PackSource } from '../../backends/pack.js';
 import { isMemoryLocation } from '../../backends/remote/address.js';
 import { uidOf } from '../../capture/format.js';
-import { evalSymlinks } from '../../filepath/eval-symlinks.js';
 import { abs } from '../../filepath/host.js';
 import { copyFS, type Progress } from '../../fs/copy.js';
-import { codedError, codeOf, PathError } from '../../fs/errors.js';
+import { codedError, codeOf, PathError, reasonOf } from '../../fs/errors.js';
 import { modePerm } from '../../fs/mode.js';
-import type { FileInfo } from '../../fs/types.js';
-import { base } from '../../path/slash.js';
-import { type Command, withExamples } from '../commander.js';
+
+import { base, ext } from '../../path/slash.js';
+import { type Command, Option, withExamples } from '../commander.js';
 import { exists, inDefaultArchive, joined, openPath, readsPaths, type Target, type Where } from '../locations.js';
 import { fail, noteSkipped } from '../output.js';
 import { counted, formatSize } from '../values.js';
@@ -18,7 +19,7 @@ import { interruptible } from '../write-out.js';
 
 type Flags = Where & { force?: boolean };
 
-const PACKED = /\.(?:zip|tar|tgz|tar\.gz)$/i;
+const UNSUPPORTED = /\.(?:tar\.(?:bz2|xz|zst)|tbz2|txz|7z|rar)$/i;
 const CLEAR_LINE = '\r\x1b[K';
 const FORCE = 'Use --force to replace it';
 
@@ -53,18 +54,6 @@ async function pack(sources: Target[], dest: string, flags: Flags, signal: Abort
   else await (await import('../../backends/tar/write.js')).writeTar(dest, parts, options);
 }
 
-/** Refuses to copy a directory into itself, which would never end. */
-async function checkOutside({ info }: Target, dest: string): Promise<void> {
-  const identity = ({ sys }: FileInfo): string => `${(sys as { dev?: number })?.dev}:${(sys as { ino?: number })?.ino}`;
-  let dir = abs(dest);
-  while (!(await exists(dir))) dir = dirname(dir);
-  for (dir = await evalSymlinks(dir); info.sys !== undefined; dir = dirname(dir)) {
-    if (identity(await hostFS.stat(dir)) === identity(info))
-      throw codedError('EINVAL', `cannot copy a directory into itself, to ${dest}`);
-    if (dir === dirname(dir)) return;
-  }
-}
-
 async function copy(sources: Target[], dest: string, flags: Flags, signal: AbortSignal): Promise<void> {
   const isDir = dest.endsWith('/') || (await hostFS.stat(dest).catch(() => undefined))?.isDir() === true;
   const alone = sources.length === 1;
@@ -72,13 +61,19 @@ async function copy(sources: Target[], dest: string, flags: Flags, signal: Abort
   for (const source of sources) {
     const renaming = alone && !isDir && !source.info.isDir();
     const [dir, to] = renaming ? [dirname(dest), basename(dest)] : [dest, nameInside(source, alone, isDir)];
-    if (source.info.isDir()) await checkOutside(source, dir);
-    await process
-      .getBuiltinModule('node:fs/promises')
-      .mkdir(dir, { recursive: true, mode: to === '.' ? modePerm(source.info.mode) | 0o700 : 0o777 });
+    const mode = to === '.' ? modePerm(source.info.mode) | 0o700 : 0o777;
+    await mkdir(dir, { recursive: true, mode }).catch((error) => {
+      throw codedError(
+        'EIO',
+        `cannot copy into ${dir}: ${codeOf(error) === 'EEXIST' ? 'it is not a directory' : reasonOf(error)}`,
+      );
+    });
     const onError = (error: unknown): void => {
       const inTheWay = error instanceof PathError && codeOf(error) === 'EEXIST';
-      if (inTheWay) fail(`${joined(dir, error.path)} exists. ${FORCE}`);
+      if (inTheWay)
+        fail(
+          `${joined(dir, error.path)} exists${flags.force ? ', and is no file or link that could be replaced' : `. ${FORCE}`}`,
+        );
       else source.report(error);
     };
     const onSkip = (path: string): void => noteSkipped(source.show(path));
@@ -102,11 +97,18 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     throw codedError('EROFS', `${dest} is read-only. Copy to a directory, or to a .zip or .tar`);
   const sources: Target[] = [];
   try {
-    for (const path of paths) sources.push(await openPath(await inDefaultArchive(path, flags), flags, 'archives'));
+    for (const path of paths) {
+      // A .docx or .jar is a zip too, and is meant as a file unless a slash follows it.
+      const enter = ext(path) === '' || ARCHIVE_NAME.test(path) ? 'archives' : 'never';
+      sources.push(await openPath(await inDefaultArchive(path, flags), flags, enter));
+    }
+    if (UNSUPPORTED.test(dest) && sources.some(({ info }) => info.isDir())) {
+      throw codedError('ENOTSUP', `cannot pack ${dest}. Use .zip, .tar, .tgz or .tar.gz`);
+    }
     const twice = sources.map(ownName).find((name, i, names) => names.indexOf(name) < i);
     if (twice !== undefined)
       throw codedError('EEXIST', `two sources are called ${twice}. Copy them to different places`);
-    await interruptible((signal) => (PACKED.test(dest) ? pack : copy)(sources, dest, flags, signal));
+    await interruptible((signal) => (ARCHIVE_NAME.test(dest) ? pack : copy)(sources, dest, flags, signal));
   } finally {
     for (const { fsys } of sources) await fsys.close();
   }
@@ -121,6 +123,7 @@ export function define(command: Command): void {
     .usage('[options] SOURCE... DEST')
     .argument('<path...>', 'the sources, then the destination, which -C does not affect')
     .option('-f, --force', 'replace files that are in the way')
+    .addOption(new Option('-r, --recursive').hideHelp())
     .action(run);
   withExamples(
     readsPaths(command),

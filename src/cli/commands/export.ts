@@ -6,7 +6,7 @@ import { toPcapng } from '../../inspect/pcapng.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { connectionOf, connectionsOf } from '../connections.js';
 import { openCaptures, readsCaptures, type Where } from '../locations.js';
-import { fail, onTerminal } from '../output.js';
+import { fail, onTerminal, safeJson, warn } from '../output.js';
 import { many, uid } from '../values.js';
 import { writeOut } from '../write-out.js';
 
@@ -23,11 +23,16 @@ async function run(flags: Flags): Promise<void> {
     const archive = openArchive(fsys);
     for (const one of flags.uid ?? []) await connectionOf(archive, one);
     const options = { ...flags.limit, keepSecrets, onError: fail };
-    await writeOut(
-      output,
-      (format === 'har' ? toHar : toPcapng)(connectionsOf(archive, flags.uid), options),
-      FILE_MODE,
-    );
+    const connections = connectionsOf(archive, flags.uid);
+    async function* har(): AsyncGenerator<string> {
+      let any = false;
+      for await (const piece of toHar(connections, options)) {
+        any ||= piece.startsWith('{"startedDateTime"');
+        yield output === '-' ? safeJson(piece) : piece;
+      }
+      if (!any) warn('there is no HTTP to export. HTTPS is readable only if it was recorded with --intercept');
+    }
+    await writeOut(output, format === 'har' ? har() : toPcapng(connections, options), FILE_MODE);
   } finally {
     await fsys.close();
   }

@@ -8,7 +8,7 @@ import { compareNames } from '../../fs/names.js';
 import { match } from '../../path/match.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { detailedLine, type Layout, listsPaths, needsInfo, plainLine } from '../listing.js';
-import { inDefaultArchive, joined, openPath, readsPaths, type Where } from '../locations.js';
+import { exists, inDefaultArchive, joined, openPath, readsPaths, type Where } from '../locations.js';
 import { fail, noMatch, print } from '../output.js';
 import { texts } from '../values.js';
 
@@ -33,17 +33,23 @@ async function rootedPatterns(pattern: string, flags: Flags): Promise<Rooted[]> 
     const fits = flags.go ? (name: string) => match(first, name) : pathMatcher([first], flags.limit);
     return (await hostFS.readDir('.').catch(() => [])).some(({ name }) => fits(name));
   };
-  // Braces are left to `find`, unless they hide the way out of the working directory.
-  const forms =
-    !flags.go && /\{.*(?<=[{,/])\.\.[,/}]|^\{(?:.*,)?\//s.test(pattern)
-      ? expandBraces(pattern, flags.limit ?? {})
-      : [pattern];
+  // Braces are left to `find`, unless they hide the way into an archive or out of the working directory.
+  const hidden = /\{.*(?<=[{,/])\.\.[,/}]|^\{(?:.*,)?\/|\{.*\.(?:zip|tar|tgz|gz)(?:,[^}]*)?\}?\//is.test(pattern);
   const archive = (await inDefaultArchive(pattern, flags, fitsHere)).slice(0, -pattern.length);
-  return forms.map((form): Rooted => {
-    const caseless = flags.ignoreCase && !/^(?:\.{0,2}\/|mem:)|\.(?:zip|tar|tgz|gz)\//.test(form);
-    const [base, rest] = caseless ? ['', form] : cutBase(form, flags.go ? SPECIAL.go : SPECIAL.shell);
-    return [archive + base, rest];
-  });
+  const rooted: Rooted[] = [];
+  for (const form of hidden && !flags.go ? expandBraces(pattern, flags.limit ?? {}) : [pattern]) {
+    rooted.push(cutBase(form, flags.go ? SPECIAL.go : SPECIAL.shell));
+    // Without regard to case, other directories than the one that was typed may match too.
+    if (flags.ignoreCase && !/^\/|^mem:/.test(form)) rooted.push(cutBase(form, /[^.]/));
+    // A directory such as `Photos [2]` may be meant as the plain name that it is.
+    const [plain, rest] = cutBase(form, SPECIAL.wildcards);
+    const there =
+      !flags.go &&
+      SPECIAL.shell.test(plain) &&
+      (await exists(flags.directory ? joined(flags.directory, plain) : plain));
+    if (there) rooted.push([plain, rest]);
+  }
+  return rooted.map(([base, rest]) => [archive + base, rest]);
 }
 
 /** Restates a pattern for what to leave out so that it holds below `base`. */
@@ -71,7 +77,7 @@ async function search(
 ): Promise<void> {
   const target = await openPath(base || '.', flags, 'always').catch((error) => {
     const absent = isMissing(error) || codeOf(error) === 'ERR_NOT_AN_ARCHIVE';
-    const named = base.startsWith('mem:') || (base === '' && flags.directory !== undefined);
+    const named = base.startsWith('mem:');
     return absent && !named && !/\.(?:zip|tar|tgz|gz)\/$/.test(base) ? undefined : fail(error);
   });
   if (!target) return;
@@ -111,6 +117,7 @@ async function run(all: string[], flags: Flags): Promise<void> {
   ];
   if (flags.go) for (const pattern of patterns) match(pattern, '');
 
+  if (flags.directory) await (await openPath('.', flags, 'always')).fsys.close();
   const groups = new Map<string, string[]>();
   for (const pattern of patterns) {
     for (const [base, rest] of await rootedPatterns(pattern, flags))
@@ -118,11 +125,6 @@ async function run(all: string[], flags: Flags): Promise<void> {
   }
   const lines = new Map<string, string>();
   for (const [base, rests] of groups) await search(base, rests, ignored, flags, lines);
-  for (const pattern of lines.size > 0 || flags.go ? [] : patterns) {
-    // A directory such as `Photos [2]` may have been meant as the plain name that it is.
-    const [base, rest] = cutBase(pattern, SPECIAL.wildcards);
-    if (SPECIAL.shell.test(base) && !groups.has(base)) await search(base, [rest], ignored, flags, lines);
-  }
 
   const order = groups.size > 1 && !flags.go ? [...lines.keys()].sort(compareNames) : lines.keys();
   for (const shown of order) await print(lines.get(shown) as string);

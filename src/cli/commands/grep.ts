@@ -1,5 +1,5 @@
 import { openArchive } from '../../capture/archive.js';
-import { isData } from '../../capture/format.js';
+
 import { select } from '../../find/select.js';
 import { codedError, messageOf } from '../../fs/errors.js';
 import { ModeSymlink } from '../../fs/mode.js';
@@ -34,33 +34,40 @@ type Subject = { path: string } & Omit<DecodedPart, 'label'> & { label?: string 
 const CLASSES: Record<string, string> = {
   alnum: 'A-Za-z0-9',
   alpha: 'A-Za-z',
+  blank: ' \\t',
+  cntrl: '\\0-\\x1f\\x7f',
   digit: '0-9',
+  graph: '!-~',
   lower: 'a-z',
-  upper: 'A-Z',
+  print: ' -~',
+  punct: '!-/:-@\\[-`{-~',
   space: '\\s',
+  upper: 'A-Z',
   xdigit: '0-9A-Fa-f',
 };
 
-function compile(patterns: string[], { fixedStrings, ignoreCase, wordRegexp }: Flags): RegExp {
-  const sources = patterns.map((pattern) =>
-    fixedStrings
-      ? pattern.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&')
-      : pattern.replace(/\[:(\w+):\]/g, (all, name) => CLASSES[name] ?? all),
-  );
-  const source = wordRegexp ? `(?<!\\w)(?:${sources.join('|')})(?!\\w)` : sources.join('|');
+function compile(pattern: string, { fixedStrings, ignoreCase, wordRegexp }: Flags): RegExp {
+  const source = fixedStrings
+    ? pattern.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&')
+    : pattern.replace(/\[:([a-z]+):\]/g, (all, name) =>
+        Object.hasOwn(CLASSES, name) ? (CLASSES[name] as string) : all,
+      );
   let reason = '';
   // The `u` flag matches by code point, but refuses habits such as `\-`.
-  for (const flags of ['su', 's']) {
+  for (const [flags, letter] of [
+    ['su', '[\\p{L}\\p{N}_]'],
+    ['s', '\\w'],
+  ]) {
     try {
-      return new RegExp(source, ignoreCase ? `${flags}i` : flags);
+      return new RegExp(
+        wordRegexp ? `(?<!${letter})(?:${source})(?!${letter})` : source,
+        ignoreCase ? `${flags}i` : flags,
+      );
     } catch (error) {
       reason = messageOf(error).replace(/.*: /s, '').toLowerCase();
     }
   }
-  throw codedError(
-    'EINVAL',
-    `${patterns.join(' or ')} is no valid regular expression: ${reason}. For fixed text, use -F`,
-  );
+  throw codedError('EINVAL', `${pattern} is no valid regular expression: ${reason}. For fixed text, use -F`);
 }
 
 async function* files({ fsys, name, show, report }: Target, flags: Flags): AsyncGenerator<Subject> {
@@ -70,8 +77,10 @@ async function* files({ fsys, name, show, report }: Target, flags: Flags): Async
     exclude: flags.exclude,
     onError: report,
   })) {
-    for (const { path, entry } of batch) {
-      if (entry.type === 0) yield { path: show(path), bytes: readChunks(fsys, path) };
+    for (const { path, entry, depth } of batch) {
+      // A pipe is read where it was asked for by name.
+      if (entry.type === 0 || (depth === 0 && !entry.isDir()))
+        yield { path: show(path), bytes: readChunks(fsys, path) };
       else if (!entry.isDir() && entry.type !== ModeSymlink) noteSkipped(show(path));
     }
   }
@@ -80,14 +89,9 @@ async function* files({ fsys, name, show, report }: Target, flags: Flags): Async
 async function* traffic({ fsys, show, report }: Target, flags: Flags): AsyncGenerator<Subject> {
   for await (const connection of openArchive(fsys).connections({ onError: report })) {
     try {
-      let isHttp = false;
-      for await (const part of decodedParts(connection, flags.limit)) {
-        isHttp = true;
-        yield { ...part, path: show(connection.path) };
-      }
-      for (const segment of isHttp ? [] : await connection.segments()) {
-        if (isData(segment.kind)) yield { path: show(segment.path), bytes: connection.read(segment) };
-      }
+      const damage = await connection.check();
+      if (damage) report(damage);
+      for await (const part of decodedParts(connection, flags.limit)) yield { ...part, path: show(connection.path) };
     } catch (error) {
       report(error);
     }
@@ -97,7 +101,7 @@ async function* traffic({ fsys, show, report }: Target, flags: Flags): AsyncGene
 /** Prints what is found in one subject, and tells whether that was anything. */
 async function search(
   { path, label, exchange, contentType, bytes }: Subject,
-  pattern: RegExp,
+  pattern: RegExp[],
   named: boolean,
   flags: Flags,
 ): Promise<boolean> {
@@ -132,16 +136,18 @@ async function search(
 async function run(args: string[], flags: Flags): Promise<void> {
   const patterns = flags.regexp ?? args.splice(0, 1);
   if (patterns.length === 0) throw codedError('EINVAL', 'a pattern is missing. See ebfs grep --help');
-  const pattern = compile(patterns, flags);
+  const pattern = patterns.flatMap((text) => text.split('\n')).map((text) => compile(text, flags));
   const archive =
     args.length === 0 && !flags.directory && (flags.decode || flags.archive) ? await defaultArchive(flags) : undefined;
-  let any = false;
-  await forEachPath(archive ? [archive] : args, flags, flags.decode ? 'always' : 'archives', async (target) => {
-    const named = flags.withFilename || args.length > 1 || target.info.isDir();
-    for await (const subject of (flags.decode ? traffic : files)(target, flags)) {
-      if (await search(subject, pattern, named, flags).catch(target.report)) any = true;
-    }
-  });
+  const paths = archive ? [archive] : args.filter((path) => path !== '-');
+  let any = args.includes('-') && (await search({ path: '-', bytes: process.stdin }, pattern, args.length > 1, flags));
+  if (paths.length > 0 || args.length === 0)
+    await forEachPath(paths, flags, flags.decode ? 'always' : 'archives', async (target) => {
+      const named = flags.withFilename || args.length > 1 || target.info.isDir();
+      for await (const subject of (flags.decode ? traffic : files)(target, flags)) {
+        if (await search(subject, pattern, named, flags).catch(target.report)) any = true;
+      }
+    });
   if (!any) noMatch();
 }
 

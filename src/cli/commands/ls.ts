@@ -11,7 +11,8 @@ async function run(paths: string[], flags: Where & Layout): Promise<void> {
     const depth = root.isDir() ? 1 : 0;
     const titled = paths.length > 1 && root.isDir() && !flags.json && !flags.null;
     if (titled) await print(`${gap}${safe(show(name))}:\n`);
-    gap = '\n';
+    else if (gap === '\n' && !flags.json && !flags.null) await print(gap);
+    gap = titled ? '\n' : '';
     for await (const batch of select(fsys, name, {
       minDepth: depth,
       maxDepth: depth,
@@ -20,7 +21,8 @@ async function run(paths: string[], flags: Where & Layout): Promise<void> {
     })) {
       for (const { path, entry, info } of batch) {
         const label = root.isDir() && (titled || paths.length <= 1) ? entry.name : show(path);
-        await print(info ? await detailedLine(target, path, info, flags, label) : plainLine(label, flags));
+        const own = info && !root.isDir() ? await fsys.lstat(path) : info;
+        await print(own ? await detailedLine(target, path, own, flags, label) : plainLine(label, flags));
       }
     }
   });
@@ -31,5 +33,5 @@ export function define(command: Command): void {
     .description('List each PATH, one name a line, hidden ones too. A zip or tar is entered.')
     .argument('[path...]', 'a file, directory, archive or mem:NAME (default: .)')
     .action(run);
-  withExamples(readsPaths(listsPaths(command)), 'ebfs ls bug.zip', 'ebfs ls -l bug.zip/conn-000000');
+  withExamples(readsPaths(listsPaths(command), { allFlag: true }), 'ebfs ls bug.zip', 'ebfs ls -l bug.zip/conn-000000');
 }

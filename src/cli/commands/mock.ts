@@ -1,5 +1,7 @@
+import { openArchive } from '../../capture/archive.js';
 import { startMock } from '../../proxy/mock/server.js';
 import { type Command, withExamples } from '../commander.js';
+import { connectionOf } from '../connections.js';
 import { openCaptures, readsCaptures, type Where } from '../locations.js';
 import { libraryOptions, type ServerFlags, serve } from '../serving.js';
 import { many, uid } from '../values.js';
@@ -7,6 +9,7 @@ import { many, uid } from '../values.js';
 async function run(flags: Where & ServerFlags & { listen?: string; uid?: number[] }): Promise<void> {
   const archive = await openCaptures(flags);
   try {
+    for (const one of flags.uid ?? []) await connectionOf(openArchive(archive), one);
     await serve(startMock({ ...libraryOptions(flags), archive, uids: flags.uid }), 'mock');
   } finally {
     await archive.close();

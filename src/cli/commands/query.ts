@@ -68,7 +68,7 @@ async function listConnections(archive: Archive, flags: Flags): Promise<void> {
     (hosts ?? statuses ?? since ?? until) && (await summaries()).connectionFilter({ hosts, statuses, since, until });
   let any = false;
   if (!json) await print('     UID  TIMESTAMP\n');
-  for await (const connection of connectionsOf(archive)) {
+  for await (const connection of connectionsOf(archive, [], flags.long === true)) {
     if (wanted && !(await wanted(connection).catch(fail))) continue;
     any = true;
     const { uid, time, segmentCount, bytes, status, client, server } = connection;
@@ -111,10 +111,11 @@ async function printSegments(connection: Connection, segments: readonly Segment[
   const chosen = ranges.flatMap(([first, last]) => {
     const found = segments.filter(({ number }) => number >= first && number <= last);
     if (found.length > last - first) return found;
-    const has = segments.length === 0 ? 'It has none' : `Its segments are 0-${segments.at(-1)?.number}`;
+    const has = segments.length === 0 ? 'It has none' : `Its last is ${segments.at(-1)?.number}`;
+    const gap = found.findIndex(({ number }, i) => number !== first + i);
     throw codedError(
       'ENOENT',
-      `connection ${connection.uid} has no segment ${found.at(-1)?.number === last ? first : last}. ${has}`,
+      `connection ${connection.uid} has no segment ${first + (gap < 0 ? found.length : gap)}. ${has}`,
     );
   });
   for (const segment of chosen) await printBytes(connection.read(segment));
@@ -128,7 +129,8 @@ async function run(flags: Flags): Promise<void> {
     if (flags.uid === undefined) return await listConnections(openArchive(fsys), flags);
     const connection = await connectionOf(openArchive(fsys), flags.uid);
     const segments = await connection.segments();
-    if (connection.damage) fail(connection.damage);
+    const damage = await connection.check();
+    if (damage) fail(damage);
     if (connection.truncated) warn(`connection ${connection.uid} is truncated: more traffic passed than was recorded`);
     await (flags.print ? printSegments(connection, segments, flags.print) : listSegments(connection, segments, flags));
   } finally {

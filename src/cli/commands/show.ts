@@ -1,5 +1,6 @@
 import { openArchive } from '../../capture/archive.js';
 import { follow } from '../../capture/follow.js';
+import { codeOf, reasonOf } from '../../fs/errors.js';
 import { liveTranscript, transcript } from '../../inspect/transcript.js';
 import { type Command, withExamples } from '../commander.js';
 import { connectionOf, connectionsOf } from '../connections.js';
@@ -20,7 +21,13 @@ async function run(named: number[], flags: Flags): Promise<void> {
       const stop = new AbortController();
       for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
       const updates = follow(archive, { uids: uids.length > 0 ? uids : undefined, signal: stop.signal, onError: fail });
-      for await (const text of liveTranscript(updates, options)) await (print(text) ?? flush());
+      try {
+        for await (const text of liveTranscript(updates, options)) await (print(text) ?? flush());
+      } catch (error) {
+        // A proxy that stops takes its memory with it, which is the natural end of following that.
+        if (codeOf(error) !== 'ECONNRESET') throw error;
+        warn(reasonOf(error));
+      }
       return;
     }
     let any = false;

@@ -52,5 +52,5 @@ export function define(command: Command): void {
     .action((paths: string[], flags: Flags) =>
       forEachPath(paths, flags, 'archives', (target) => (flags.json ? list : draw)(target, flags)),
     );
-  withExamples(readsPaths(command), 'ebfs tree -s bug.zip', 'ebfs tree -L 2 -x node_modules');
+  withExamples(readsPaths(command, { allFlag: true }), 'ebfs tree -s bug.zip', 'ebfs tree -L 2 -x node_modules');
 }

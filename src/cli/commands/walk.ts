@@ -1,5 +1,6 @@
 import { type Selection, select } from '../../find/select.js';
 import type { FileMode } from '../../fs/mode.js';
+import { base } from '../../path/slash.js';
 import { type Command, InvalidArgumentError, withExamples } from '../commander.js';
 import { detailedLine, type Layout, listsPaths, needsInfo, plainLine, TYPES } from '../listing.js';
 import { forEachPath, readsPaths, type Where } from '../locations.js';
@@ -32,7 +33,11 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   const selection = { ...flags, ...flags.size, ...flags.limit, types, names, nocase, withInfo: needsInfo(flags) };
   let any = false;
   await forEachPath(paths, flags, 'archives', async (target) => {
-    for await (const batch of select(target.fsys, target.name, { ...selection, onError: target.report })) {
+    for await (const batch of select(target.fsys, target.name, {
+      ...selection,
+      rootName: base(target.show(target.name)),
+      onError: target.report,
+    })) {
       let text = '';
       for (const { path, info } of batch) {
         text +=
