@@ -32,12 +32,15 @@ export async function walks(scratch) {
   else row("Go's source tree", '', 'skipped, not installed', '', '');
   for (const [label, root] of [['capture', captureIn(scratch)], ...(source ? [['source tree', source]] : [])]) {
     const figures = await inTurns(ROUNDS, {
-      ...walkers(['walkDirSync', 'fdir sync', 'bare readdir', 'walk', 'walkDir', 'fdir async'], root),
+      ...walkers(
+        ['walkDirSync', 'walkDirSync, counting', 'fdir sync', 'bare readdir', 'walk', 'walkDir', 'fdir async'],
+        root,
+      ),
       ...(source && { Go: async () => JSON.parse(await output([`${scratch}/walk`, root])) }),
     });
-    compare(`Sync walk, ${label}`, 'ms', figures, 'walkDirSync', 'Go', { atMost: 0.85 });
+    compare(`Sync walk, ${label}`, 'ms', figures, 'walkDirSync, counting', 'Go', { atMost: 0.85 });
     compare(`Sync walk, ${label}`, 'ms', figures, 'walkDirSync', 'fdir sync', { atMost: 1 });
-    compare(`Sync walk, ${label} (floor)`, 'ms', figures, 'walkDirSync', 'bare readdir');
+    compare(`Sync walk, ${label} (floor)`, 'ms', figures, 'walkDirSync, counting', 'bare readdir');
     for (const ours of ['walk', 'walkDir'])
       compare(`Async walk, ${label}`, 'ms', figures, ours, 'fdir async', { atMost: 1 });
   }

@@ -1,6 +1,9 @@
-// Times one way to list a tree, in a process of its own: two runs to warm up, then the median of three.
+// Times one way to list a tree, in a process of its own: at least six runs and one second, of which
+// the first half warms up. The figure is the median of the rest.
+
 import { createHash } from 'node:crypto';
 import fs from 'node:fs';
+import { median } from './harness.js';
 
 const [name, cwd, pattern] = process.argv.slice(2);
 
@@ -20,7 +23,15 @@ async function ours(list) {
 const everything = { cwd, dot: true, onlyFiles: false, followSymbolicLinks: false };
 const WALKERS = {
   walkDirSync: () => ours((ebfs, fsys, add) => ebfs.walkDirSync(fsys, '.', add)),
-  walkDir: () => ours((ebfs, fsys, add) => ebfs.walkDir(fsys, '.', add, { readAhead: 32 })),
+  'walkDirSync, counting': () =>
+    ours((ebfs, fsys) => {
+      let count = 0;
+      ebfs.walkDirSync(fsys, '.', (path) => {
+        count += path.length;
+      });
+      return count;
+    }),
+  walkDir: () => ours((ebfs, fsys, add) => ebfs.walkDir(fsys, '.', add, { readAhead: 512 })),
   walk: () =>
     ours(async (ebfs, fsys, add) => {
       for await (const { path } of ebfs.walk(fsys)) add(path);
@@ -45,12 +56,13 @@ const WALKERS = {
 const list = await WALKERS[name]();
 const times = [];
 let found;
-for (let run = 0; run < 5; run++) {
+for (const deadline = performance.now() + 1000; times.length < 6 || performance.now() < deadline; ) {
   found = undefined;
   const began = performance.now();
   found = await list();
   times.push(performance.now() - began);
 }
+if (typeof found === 'number') found = await (await WALKERS.walkDirSync())();
 const paths = found?.map((path) => path.replace(/\/$/, '')).filter((path) => path !== '.' && path !== '');
 const result = paths && `${paths.length} ${createHash('sha1').update(paths.sort().join('\n')).digest('hex')}`;
-console.log(JSON.stringify({ figure: times.slice(2).sort((a, b) => a - b)[1], result }));
+console.log(JSON.stringify({ figure: median(times.slice(times.length >> 1)), result }));

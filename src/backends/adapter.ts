@@ -5,8 +5,8 @@ import { blame, fileOf } from '../fs/handle.js';
 import { Info } from '../fs/info.js';
 import * as modes from '../fs/mode.js';
 import { checkName, childPath, decodeName, encodeName, hasStrayBytes, inNameOrder } from '../fs/names.js';
-import type { AnyFile, AnyWritableFile } from '../fs/port.js';
-import { attempt, type Maybe, run, type Steps, wait } from '../fs/steps.js';
+import { type AnyFile, type AnyWritableFile, keepsOrder } from '../fs/port.js';
+import { attempt, isThenable, type Maybe, run, type Steps, wait } from '../fs/steps.js';
 import type { DirEntry, FileInfo, ReadableFS, SyncReadableFS } from '../fs/types.js';
 import type { CreateOptions, SyncWritableFS, WritableFS } from '../fs/writable.js';
 import { base } from '../path/slash.js';
@@ -21,16 +21,22 @@ export type FullFS = ReadableFS & SyncReadableFS & WritableFS & SyncWritableFS;
 export type Place = (op: string, name: string) => string;
 
 const onWindows = process.platform === 'win32';
+const DESCRIBE = Symbol('describe');
+const HIGH = /[\ud800-\uffff]/;
+const WITH_TYPES = { withFileTypes: true };
 
+type Describe = (name: string) => Maybe<FileInfo>;
+
+/** The fields are only declared: V8 defines class fields in a call of their own, which a large walk would feel. */
 class Entry implements DirEntry {
-  readonly #describe: (name: string) => Maybe<FileInfo>;
+  declare readonly name: string;
+  declare readonly type: modes.FileMode;
+  declare readonly [DESCRIBE]: Describe;
 
-  constructor(
-    readonly name: string,
-    readonly type: modes.FileMode,
-    describe: (name: string) => Maybe<FileInfo>,
-  ) {
-    this.#describe = describe;
+  constructor(name: string, type: modes.FileMode, describe: Describe) {
+    this.name = name;
+    this.type = type;
+    this[DESCRIBE] = describe;
   }
 
   isDir(): boolean {
@@ -38,8 +44,27 @@ class Entry implements DirEntry {
   }
 
   info(): Maybe<FileInfo> {
-    return this.#describe(this.name);
+    return this[DESCRIBE](this.name);
   }
+}
+
+/** Gives `undefined` if Node may have put U+FFFD in place of bytes that are not UTF-8. */
+function entriesOf(found: Dirent[], describe: Describe, exact: boolean): DirEntry[] | undefined {
+  const entries: DirEntry[] = new Array(found.length);
+  let previous = '';
+  let ordered = true;
+  for (let i = 0; i < found.length; i++) {
+    const entry = found[i] as Dirent;
+    const { name } = entry;
+    // Below U+D800 the order of strings is that of their bytes, and libuv has mostly sorted them already.
+    if (HIGH.test(name)) {
+      if (!exact && name.includes('\ufffd')) return undefined;
+      ordered = false;
+    } else if (name < previous) ordered = false;
+    entries[i] = new Entry(name, typeOf(entry), describe);
+    previous = name;
+  }
+  return ordered ? entries : inNameOrder(entries);
 }
 
 function typeOf(entry: Dirent<string | Buffer>): modes.FileMode {
@@ -67,7 +92,12 @@ export function nodeOperations(fs: object, sync: boolean, place: Place): Require
   }
   function* on<T = void>(op: string, name: string, method: string, ...args: unknown[]): Steps<T> {
     const path = raw(place(op, name));
-    return yield* blame(op, name, ask<T>(method, path, ...args));
+    try {
+      const result = call<T>(method, path, ...args);
+      return (isThenable(result) ? yield result : result) as T;
+    } catch (error) {
+      throw new PathError(op, name, error);
+    }
   }
   function* lstat(name: string): Steps<FileInfo> {
     return infoOf(name, yield* on<Stats>('lstat', name, 'lstat'));
@@ -75,16 +105,10 @@ export function nodeOperations(fs: object, sync: boolean, place: Place): Require
 
   function* readDir(name: string): Steps<DirEntry[]> {
     const describe = (child: string): Maybe<FileInfo> => run(sync, lstat(childPath(name, child)));
-    const entries: DirEntry[] = [];
-    for (const found of yield* on<Dirent[]>('open', name, 'readdir', { withFileTypes: true })) {
-      if (!keepsStrings && found.name.includes('\ufffd')) {
-        // Node may have put U+FFFD in place of bytes that are not UTF-8. Only the bytes can tell.
-        const again = yield* on<Dirent<Buffer>[]>('open', name, 'readdir', { withFileTypes: true, encoding: 'buffer' });
-        return inNameOrder(again.map((entry) => new Entry(decodeName(entry.name), typeOf(entry), describe)));
-      }
-      entries.push(new Entry(found.name, typeOf(found), describe));
-    }
-    return inNameOrder(entries);
+    const entries = entriesOf(yield* on<Dirent[]>('open', name, 'readdir', WITH_TYPES), describe, keepsStrings);
+    if (entries) return entries;
+    const exact = yield* on<Dirent<Buffer>[]>('open', name, 'readdir', { ...WITH_TYPES, encoding: 'buffer' });
+    return inNameOrder(exact.map((entry) => new Entry(decodeName(entry.name), typeOf(entry), describe)));
   }
 
   function* open(name: string): Steps<AnyFile> {
@@ -190,5 +214,5 @@ export function fromNodeFs<F extends object>(
   root = '/',
 ): F extends { openSync: unknown } ? FullFS : ReadableFS & WritableFS {
   const place = below(root);
-  return defineFS('openSync' in fs ? BOTH_KINDS : [false], (sync) => nodeOperations(fs, sync, place));
+  return keepsOrder(defineFS('openSync' in fs ? BOTH_KINDS : [false], (sync) => nodeOperations(fs, sync, place)));
 }

@@ -1,6 +1,6 @@
 import type { BatchStep } from '../fs/batch.js';
 import { BOTH_KINDS, defineFS } from '../fs/define.js';
-import { type Port, portOf } from '../fs/port.js';
+import { keepsOrder, type Port, portOf } from '../fs/port.js';
 import { redirected } from '../fs/redirect.js';
 import { resolveLinks } from '../fs/resolve.js';
 import { below, type FullFS, fromNodeFs, nodeOperations } from './adapter.js';
@@ -41,6 +41,8 @@ export function rootFS(dir: string | URL): FullFS {
 }
 
 /** The whole disk, named by the host's own paths instead of valid names. */
-export const hostFS: FullFS = defineFS(BOTH_KINDS, (sync) => nodeOperations(nodeFs, sync, (_op, path) => path));
+export const hostFS: FullFS = keepsOrder(
+  defineFS(BOTH_KINDS, (sync) => nodeOperations(nodeFs, sync, (_op, path) => path)),
+);
 
 export const hostPort = (sync: boolean): Port => portOf(hostFS, sync);

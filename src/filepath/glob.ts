@@ -1,9 +1,9 @@
 import { hostPort } from '../backends/disk.js';
 import { type GlobSource, matchLevels } from '../fs/glob.js';
-import { readDirSteps } from '../fs/read-dir.js';
+
 import { lstatSteps } from '../fs/read-link.js';
 import { attempt, runAsync, runSync, type Steps } from '../fs/steps.js';
-import { host, isSeparator } from './host.js';
+import { host, hostPrefix, isSeparator } from './host.js';
 
 const META = host.Separator === '/' ? /[*?[\\]/ : /[*?[]/;
 
@@ -16,12 +16,7 @@ function* globSteps(sync: boolean, pattern: string): Steps<string[]> {
 
   let cut = volume + firstMeta;
   while (cut > volume && !isSeparator(pattern[cut - 1])) cut--;
-  const source: GlobSource = {
-    sync,
-    separator: host.Separator,
-    list: (dir) => readDirSteps(port, dir),
-    join: host.join,
-  };
+  const source: GlobSource = { port, separator: host.Separator, prefix: hostPrefix };
   return yield* matchLevels(source, pattern.slice(0, cut) || '.', host.toSlash(pattern.slice(cut)).split('/'));
 }
 

@@ -7,6 +7,9 @@ export const host: PathRules = process.platform === 'win32' ? windows : posix;
 
 export const isSeparator = (char: string | undefined): boolean => char === '/' || char === host.Separator;
 
+/** What to put in front of a name to join it to `dir`. */
+export const hostPrefix = (dir: string): string => host.join(dir, '_').slice(0, -1);
+
 /** Returns `path` as a clean absolute path, by joining it to the working directory if need be. Links stay. */
 export function abs(path: string): string {
   // On Windows each drive has its own working directory, which only the system knows.

@@ -1,7 +1,7 @@
 import { hostPort } from '../backends/disk.js';
 import { asError } from '../fs/errors.js';
 import type { Port } from '../fs/port.js';
-import { readDirSteps } from '../fs/read-dir.js';
+import { listDir, readDirSteps } from '../fs/read-dir.js';
 import { lstatSteps } from '../fs/read-link.js';
 import { runAsync, runSync, type Steps } from '../fs/steps.js';
 import type { DirEntry, FileInfo, SyncDirEntry } from '../fs/types.js';
@@ -14,7 +14,7 @@ import {
   type WalkSource,
   walkDirSteps,
 } from '../fs/walk-dir.js';
-import { host } from './host.js';
+import { host, hostPrefix } from './host.js';
 
 /**
  * The callback of `walk`. It answers as a `WalkDirFunc` does. If `err` is set, either `path` could not be described
@@ -26,8 +26,8 @@ function sourceOf(port: Port): WalkSource {
   return {
     sync: port.sync,
     describe: (root) => lstatSteps(port, root),
-    list: (dir) => readDirSteps(port, dir),
-    prefix: (dir) => host.join(dir, '_').slice(0, -1),
+    list: (dir) => listDir(port, dir),
+    prefix: hostPrefix,
   };
 }
 

@@ -2,11 +2,11 @@ import { asError, codeOf, isMissing } from '../fs/errors.js';
 import { extendTrail, LinkLoop, type Trail } from '../fs/follow.js';
 import { ModeDir, ModeSymlink, modeType } from '../fs/mode.js';
 import { childPath, compareNames } from '../fs/names.js';
-import { asyncPort, type Port, syncPort } from '../fs/port.js';
-import { readDirSteps } from '../fs/read-dir.js';
+import { asyncPort, type Port, syncPort, widthOf } from '../fs/port.js';
+import { listDir } from '../fs/read-dir.js';
 import { lstatIfPresent } from '../fs/read-link.js';
 import { statSteps } from '../fs/stat.js';
-import { attempt, drain, runAsync, runSync, type Steps } from '../fs/steps.js';
+import { attempt, drain, runAsync, runSync, type Steps, wait } from '../fs/steps.js';
 import type { DirEntry, FS, SyncFS } from '../fs/types.js';
 import { slashPrefix } from '../fs/walk-dir.js';
 import { validPath } from '../path/valid.js';
@@ -41,12 +41,18 @@ type Item = Pick<DirEntry, 'name' | 'type'>;
 const MAX_LOOKUPS = 8;
 
 const isNegative = (pattern: string): boolean => /^!(?!\()/.test(pattern);
+const isLink = (item: Item): boolean => item.type === ModeSymlink;
+const hasOnlyNames = (state: State): boolean => !state.loops && state.wildcards.length === 0;
 const goesOn = (state: State): boolean => state.literals.size > 0 || state.wildcards.length > 0 || !!state.loops;
 
-function* itemsOf(port: Port, { path, wanted }: Visit): Steps<Item[]> {
-  const known = (state: State): boolean => !state.loops && state.wildcards.length === 0;
-  const names = wanted.every(known) ? new Set(wanted.flatMap((state) => [...state.literals.keys()])) : undefined;
-  if (!names || names.size > MAX_LOOKUPS || !port.lstat) return yield* readDirSteps(port, path);
+/** The names to look up in a directory, or `undefined` if it must be listed. */
+function knownNames(port: Port, wanted: State[]): Set<string> | undefined {
+  if (!port.lstat || !wanted.every(hasOnlyNames)) return undefined;
+  const names = new Set(wanted.flatMap((state) => [...state.literals.keys()]));
+  return names.size <= MAX_LOOKUPS ? names : undefined;
+}
+
+function* lookUp(port: Port, path: string, names: Set<string>): Steps<Item[]> {
   const items: Item[] = [];
   for (const name of [...names].sort(compareNames)) {
     const info = validPath(name) && !name.includes('\0') && (yield* lstatIfPresent(port, childPath(path, name)));
@@ -55,29 +61,37 @@ function* itemsOf(port: Port, { path, wanted }: Visit): Steps<Item[]> {
   return items;
 }
 
-/** Lists the matches in walk order, which is nearly their final order, and then sorts them. */
-function collect(root: Visit): string[] {
-  const paths: string[] = [];
-  let shuffled = false;
-  for (const stack: (string | Visit)[] = [root]; stack.length > 0; ) {
-    const next = stack.pop() as string | Visit;
-    if (typeof next === 'string') {
-      paths.push(next);
-      continue;
+/** What a subdirectory sorts as: its paths go on with a slash, so `a-b` comes between `a` and `a/x`. */
+const keyOf = (item: string | Visit): string => (typeof item === 'string' ? item : `${item.path}/`);
+
+/** Puts what was found in name order into path order. Only subdirectories move, and seldom far. */
+function inPathOrder(found: Visit['found'], skip: number): Visit['found'] {
+  for (let i = found.length - 2; i >= 0; i--) {
+    const item = found[i] as string | Visit;
+    if (typeof item === 'string') continue;
+    const key = keyOf(item).slice(skip);
+    for (
+      let at = i;
+      at + 1 < found.length && compareNames(key, keyOf(found[at + 1] as string | Visit).slice(skip)) > 0;
+      at++
+    ) {
+      [found[at], found[at + 1]] = [found[at + 1] as string | Visit, item];
     }
-    shuffled ||= outOfOrder(next.found);
-    for (let i = next.found.length - 1; i >= 0; i--) stack.push(next.found[i] as string | Visit);
   }
-  return shuffled ? paths.sort(compareNames) : paths;
+  return found;
 }
 
-/** Walk order is byte order unless a name such as `a-b` follows a directory `a`, whose paths go on with a slash. */
-function outOfOrder(found: Visit['found']): boolean {
-  return found.some((item, i) => {
-    const after = typeof item === 'string' ? undefined : found[i + 1];
-    if (after === undefined) return false;
-    return compareNames(`${(item as Visit).path}/`, typeof after === 'string' ? after : after.path) > 0;
-  });
+function collect(root: Visit): string[] {
+  const paths: string[] = [];
+  for (const stack: (string | Visit)[] = [root]; stack.length > 0; ) {
+    const next = stack.pop() as string | Visit;
+    if (typeof next === 'string') paths.push(next);
+    else {
+      const found = inPathOrder(next.found, slashPrefix(next.path).length);
+      for (let i = found.length - 1; i >= 0; i--) stack.push(found[i] as string | Visit);
+    }
+  }
+  return paths;
 }
 
 function* findSteps(port: Port, patterns: string | readonly string[], options: FindOptions): Steps<string[]> {
@@ -92,10 +106,10 @@ function* findSteps(port: Port, patterns: string | readonly string[], options: F
   const queue = [root];
   const rings = new Set<string>();
 
-  function sift(visit: Visit, items: Item[], linkedDirs: Set<string>): void {
+  function sift(visit: Visit, items: Item[], linkedDirs?: Set<string>): void {
     const prefix = slashPrefix(visit.path);
     for (const { name, type } of items) {
-      if (type !== ModeDir && !(type === ModeSymlink && linkedDirs.has(name))) {
+      if (type !== ModeDir && !(type === ModeSymlink && linkedDirs?.has(name))) {
         if (acceptsFile(visit.wanted, name) && !acceptsFile(visit.ignored, name)) visit.found.push(prefix + name);
         continue;
       }
@@ -118,26 +132,26 @@ function* findSteps(port: Port, patterns: string | readonly string[], options: F
       if (options.follow && visit.wanted.some((state) => state.loops)) {
         visit.trail = yield* extendTrail(port, visit.trail, visit.path, yield* statSteps(port, visit.path));
       }
-      items = yield* itemsOf(port, visit);
+      const names = knownNames(port, visit.wanted);
+      items = yield* names ? lookUp(port, visit.path, names) : wait(listDir(port, visit.path));
     } catch (error) {
       if (visit !== root && isMissing(error)) return;
       if (error instanceof LinkLoop && rings.size === rings.add(error.ring).size) return;
       if (!options.onError && codeOf(error) !== 'ELOOP') throw error;
       return options.onError?.(asError(error));
     }
-    const linkedDirs = new Set<string>();
-    for (const { name, type } of items) {
-      if (type === ModeSymlink && (yield* attempt(() => statSteps(port, childPath(visit.path, name))))?.isDir()) {
-        linkedDirs.add(name);
+    const linkedDirs: string[] = [];
+    for (const { name } of items.filter(isLink)) {
+      if ((yield* attempt(() => statSteps(port, childPath(visit.path, name))))?.isDir()) {
+        linkedDirs.push(name);
       }
     }
-    sift(visit, items, linkedDirs);
+    sift(visit, items, linkedDirs.length > 0 ? new Set(linkedDirs) : undefined);
   }
 
-  if (wanted.some((state) => state.accepts)) root.found.push('.');
-  yield* drain(port.sync, queue, search);
+  yield* drain(port.sync, queue, search, widthOf(port));
   const paths = collect(root);
-  return paths[0] === '.' ? paths.sort(compareNames) : paths;
+  return wanted.some((state) => state.accepts) ? [...paths, '.'].sort(compareNames) : paths;
 }
 
 /**

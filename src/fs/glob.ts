@@ -1,13 +1,11 @@
 import { ErrBadPattern } from '../path/errors.js';
 import { compilePattern } from '../path/match.js';
-import { join } from '../path/slash.js';
-import { validPath } from '../path/valid.js';
-import { childPath } from './names.js';
-import { asyncPort, type Port, syncPort } from './port.js';
-import { readDirSteps } from './read-dir.js';
+import { asyncPort, type Port, syncPort, widthOf } from './port.js';
+import { listDir } from './read-dir.js';
 import { statSteps } from './stat.js';
 import { attempt, drain, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { DirEntry, FS, SyncFS } from './types.js';
+import { slashPrefix } from './walk-dir.js';
 
 /** A file system with a quicker way to `glob`. */
 export interface GlobFS extends FS {
@@ -19,10 +17,16 @@ const MAX_ELEMENTS = 10_000;
 
 /** What the matching of patterns needs from a tree. `filepath.glob` supplies its own. */
 export interface GlobSource {
-  sync: boolean;
+  port: Port;
   separator: string;
-  list(dir: string): Steps<DirEntry[]>;
-  join(dir: string, name: string): string;
+  /** What to put in front of the names in `dir`. */
+  prefix(dir: string): string;
+}
+
+function joinAll(dirs: { found: string[] }[]): string[] {
+  const paths: string[] = [];
+  for (const { found } of dirs) for (const path of found) paths.push(path);
+  return paths;
 }
 
 /** Matches one pattern a level, starting in `start`. A directory that cannot be read holds no matches. */
@@ -33,14 +37,21 @@ export function* matchLevels(source: GlobSource, start: string, patterns: string
   for (const [depth, fits] of levels.entries()) {
     const final = depth === levels.length - 1;
     const dirs = paths.map((path) => ({ path, found: [] as string[] }));
-    yield* drain(source.sync, dirs, function* ({ path, found }) {
-      for (const entry of (yield* attempt(() => source.list(path))) ?? []) {
-        // A link may lead to a directory; a regular file never does.
-        if ((final || entry.type !== 0) && fits(entry.name)) found.push(source.join(path, entry.name));
+    const sift = (path: string, entries: DirEntry[]): string[] => {
+      const [prefix, found]: [string, string[]] = [source.prefix(path), []];
+      // A link may lead to a directory; a regular file never does.
+      for (const { name, type } of entries) if ((final || type !== 0) && fits(name)) found.push(prefix + name);
+      return found;
+    };
+    function* search(dir: (typeof dirs)[number]): Steps<void> {
+      try {
+        dir.found = sift(dir.path, yield* wait(listDir(source.port, dir.path)));
+      } catch {
+        // As in Go.
       }
-    });
-    paths = [];
-    for (const { found } of dirs) for (const path of found) paths.push(path);
+    }
+    yield* drain(source.port.sync, dirs, search, widthOf(source.port));
+    paths = joinAll(dirs);
   }
   return paths;
 }
@@ -53,12 +64,7 @@ export function* globSteps(port: Port, pattern: string): Steps<string[]> {
   if (first < 0) return (yield* attempt(() => statSteps(port, pattern))) ? [pattern] : [];
 
   const start = first === 0 ? '.' : elements.slice(0, first).join('/');
-  const source: GlobSource = {
-    sync: port.sync,
-    separator: '/',
-    list: (dir) => readDirSteps(port, dir),
-    join: validPath(start) ? childPath : join,
-  };
+  const source: GlobSource = { port, separator: '/', prefix: slashPrefix };
   return yield* matchLevels(source, start, elements.slice(first));
 }
 

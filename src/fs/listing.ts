@@ -1,6 +1,6 @@
 import { asError, codedError, PathError } from './errors.js';
 import { type Lister, readAhead, type Upcoming } from './read-ahead.js';
-import { runSync, type Steps } from './steps.js';
+import { isThenable, type Maybe } from './steps.js';
 import type { DirEntry } from './types.js';
 
 /** A directory that a walk means to enter. */
@@ -31,7 +31,7 @@ export function frameOf({ prefix, entries, dirs, errors }: Listing, depth: numbe
 }
 
 /** A listing that holds only the reason why there is none. */
-export function failedListing(error: unknown): Listing {
+function failedListing(error: unknown): Listing {
   return { prefix: '', entries: [], dirs: [], errors: [asError(error)] };
 }
 
@@ -41,7 +41,38 @@ export function checkCount(option: string, value: number, root: string): void {
   throw new PathError('walk', root, codedError('EINVAL', `${option} must be a whole number from 0 up, not ${value}`));
 }
 
-/** A lister of the given kind. Only an asynchronous one reads ahead. */
-export function listerOf(sync: boolean, window: number, list: (dir: Dir) => Steps<Listing>): Lister<Dir, Listing> {
-  return sync ? { take: (dir) => runSync(list(dir)), stop() {} } : readAhead(window, list);
+/** A lister of the given kind. Only an asynchronous one reads ahead. `arrange` makes a listing of a directory's entries. */
+export function listerOf(
+  sync: boolean,
+  window: number,
+  read: (path: string) => Maybe<DirEntry[]>,
+  arrange: (dir: Dir, entries: DirEntry[]) => Maybe<Listing>,
+): Lister<Dir, Listing> {
+  function list(dir: Dir): Maybe<Listing> {
+    let entries: Maybe<DirEntry[]>;
+    try {
+      entries = read(dir.path);
+    } catch (error) {
+      return failedListing(error);
+    }
+    return isThenable(entries) ? entries.then((found) => arrange(dir, found), failedListing) : arrange(dir, entries);
+  }
+  return sync ? { take: list, stop() {} } : readAhead(window, list);
+}
+
+/** The directories among `entries`, which lie in `parent`. */
+export function dirsAmong(parent: Dir, prefix: string, entries: DirEntry[]): Dir[] {
+  const dirs: Dir[] = [];
+  for (const entry of entries) {
+    if (!entry.isDir()) continue;
+    dirs.push({
+      path: prefix + entry.name,
+      entry,
+      depth: parent.depth + 1,
+      next: undefined,
+      listing: undefined,
+      passed: false,
+    });
+  }
+  return dirs;
 }

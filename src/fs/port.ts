@@ -42,6 +42,8 @@ export interface Writes {
 /** One side of a file system, the asynchronous or the synchronous, under the plain method names. */
 export interface Port extends Reads, Partial<Writes> {
   readonly sync: boolean;
+  /** Set if `readDir` is known to be sorted, so that nobody need check. */
+  readonly ordered?: boolean;
 }
 
 export type WritePort = Port & Writes;
@@ -53,9 +55,21 @@ export type Operation = (typeof OPERATIONS)[number];
 
 const SYNC_NAMES = OPERATIONS.map((operation) => `${operation}Sync`);
 
+const ordering = new WeakSet<object>();
+
+/** Vouches for the order of the listings of `fsys`. A method that is replaced later is checked again. */
+export function keepsOrder<T>(fsys: T): T {
+  const { readDir, readDirSync } = fsys as Record<string, object | undefined>;
+  for (const method of [readDir, readDirSync]) if (method) ordering.add(method);
+  return fsys;
+}
+
 export function portOf(fsys: FS | SyncFS, sync: boolean): Port {
   const methods = (fsys ?? {}) as unknown as Record<string, unknown>;
-  const port: Record<string, unknown> = { sync };
+  const port: Record<string, unknown> = {
+    sync,
+    ordered: ordering.has(methods[sync ? 'readDirSync' : 'readDir'] as object),
+  };
   OPERATIONS.forEach((operation, i) => {
     const method = methods[sync ? (SYNC_NAMES[i] as string) : operation];
     port[operation] = typeof method === 'function' ? method.bind(fsys) : undefined;
@@ -67,6 +81,9 @@ export function portOf(fsys: FS | SyncFS, sync: boolean): Port {
 
 export const asyncPort = (fsys: FS): Port => portOf(fsys, false);
 export const syncPort = (fsys: SyncFS): Port => portOf(fsys, true);
+
+/** How many directories to read at once. One that must be opened for that holds a descriptor meanwhile. */
+export const widthOf = (port: Port): number => (port.ordered ? 512 : 32);
 
 /** `port`, if it can write. */
 export function writable(port: Port): WritePort {

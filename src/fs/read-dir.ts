@@ -1,7 +1,7 @@
 import { ErrNotDir, PathError } from './errors.js';
 import { inNameOrder } from './names.js';
 import { asyncPort, type Port, syncPort } from './port.js';
-import { closing, runAsync, runSync, type Steps, wait } from './steps.js';
+import { closing, type Maybe, run, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { DirEntry, FS, SyncDirEntry, SyncFS } from './types.js';
 
 /** A file system that can list a directory in one call. */
@@ -10,7 +10,13 @@ export interface ReadDirFS extends FS {
   readDir(name: string): Promise<DirEntry[]>;
 }
 
+/** Lists `name` in order. With a `readDir` that is known to be sorted, this is just that call. */
+export function listDir(port: Port, name: string): Maybe<DirEntry[]> {
+  return port.ordered && port.readDir ? port.readDir(name) : run(port.sync, readDirSteps(port, name));
+}
+
 export function* readDirSteps(port: Port, name: string): Steps<DirEntry[]> {
+  if (port.ordered) return yield* wait(listDir(port, name));
   if (port.readDir) return inNameOrder(yield* wait(port.readDir(name)));
   const file = yield* wait(port.open(name));
   function* list(): Steps<DirEntry[]> {

@@ -9,7 +9,7 @@ export type Steps<T> = Generator<unknown, T, unknown>;
 /** A result that may or may not have to be waited for. */
 export type Maybe<T> = T | Promise<T>;
 
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
+export function isThenable<T>(value: Maybe<T>): value is Promise<T> {
   return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
 }
 
@@ -84,8 +84,8 @@ export function* drain<T>(sync: boolean, queue: T[], work: (item: T) => Steps<vo
     let running = 0;
     const failures: unknown[] = [];
     const finish = (): void => {
-      running--;
-      fill();
+      // Work is started in bursts: waking the thread pool for each item costs more than most items do.
+      if (--running <= width / 2) fill();
     };
     const fail = (error: unknown): void => {
       failures.push(error);

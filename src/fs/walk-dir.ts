@@ -1,10 +1,10 @@
 import { asError } from './errors.js';
 import { fileInfoToDirEntry } from './info.js';
-import { checkCount, type Dir, type Frame, failedListing, frameOf, type Listing, listerOf } from './listing.js';
+import { checkCount, type Dir, dirsAmong, type Frame, frameOf, type Listing, listerOf } from './listing.js';
 import { asyncPort, type Port, syncPort } from './port.js';
-import { readDirSteps } from './read-dir.js';
+import { listDir } from './read-dir.js';
 import { statSteps } from './stat.js';
-import { isThenable, runAsync, runSync, type Steps, wait } from './steps.js';
+import { isThenable, type Maybe, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { DirEntry, FileInfo, FS, SyncDirEntry, SyncFS } from './types.js';
 
 /** Returned by a walk callback: do not enter this directory. For a file: skip the rest of its directory. */
@@ -34,7 +34,7 @@ export interface WalkDirOptions {
 export interface WalkSource {
   sync: boolean;
   describe(root: string): Steps<FileInfo>;
-  list(dir: string): Steps<DirEntry[]>;
+  list(dir: string): Maybe<DirEntry[]>;
   prefix(dir: string): string;
 }
 
@@ -59,16 +59,9 @@ export function* walkDirSteps(source: WalkSource, root: string, fn: WalkDirFunc,
   const first = yield* verdictOf(fn(root, top, undefined));
   if (first === SkipDir || first === SkipAll || !top.isDir()) return;
 
-  const lister = listerOf(source.sync, window, function* ({ path, depth }): Steps<Listing> {
-    try {
-      const entries = yield* source.list(path);
-      const prefix = source.prefix(path);
-      const dirs: Dir[] = [];
-      for (const entry of entries) if (entry.isDir()) dirs.push({ path: prefix + entry.name, entry, depth: depth + 1 });
-      return { prefix, entries, dirs, errors: [] };
-    } catch (error) {
-      return failedListing(error);
-    }
+  const lister = listerOf(source.sync, window, source.list, (dir, entries) => {
+    const prefix = source.prefix(dir.path);
+    return { prefix, entries, dirs: dirsAmong(dir, prefix, entries), errors: [] };
   });
   const stack: Frame[] = [];
   let entering: Dir | undefined = { path: root, entry: top, depth: 0 };
@@ -105,7 +98,7 @@ function sourceOf(port: Port): WalkSource {
   return {
     sync: port.sync,
     describe: (root) => statSteps(port, root),
-    list: (dir) => readDirSteps(port, dir),
+    list: (dir) => listDir(port, dir),
     prefix: slashPrefix,
   };
 }

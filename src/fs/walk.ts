@@ -1,12 +1,12 @@
 import { asError } from './errors.js';
 import { extendTrail, LinkLoop, type Trail, targetOf } from './follow.js';
 import { fileInfoToDirEntry, renamed } from './info.js';
-import { checkCount, type Dir, type Frame, failedListing, frameOf, type Listing, listerOf } from './listing.js';
+import { checkCount, type Dir, dirsAmong, type Frame, frameOf, type Listing, listerOf } from './listing.js';
 import { ModeSymlink } from './mode.js';
-import { asyncPort, type Port, syncPort } from './port.js';
-import { readDirSteps } from './read-dir.js';
+import { asyncPort, type Port, syncPort, widthOf } from './port.js';
+import { listDir } from './read-dir.js';
 import { lstatSteps } from './read-link.js';
-import { isThenable, runAsync, runSync, type Steps } from './steps.js';
+import { isThenable, run, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { DirEntry, FS, SyncDirEntry, SyncFS } from './types.js';
 import { slashPrefix } from './walk-dir.js';
 
@@ -34,7 +34,7 @@ export interface WalkOptions<Entry = DirEntry> {
   onError?: (error: Error) => void;
   /** Stops the walk, which then throws the signal's reason. */
   signal?: AbortSignal;
-  /** How many directories may be read before they are needed. The default is 32. */
+  /** How many directories may be read before they are needed. The default is 512 on disk, and otherwise 32. */
   readAhead?: number;
 }
 
@@ -43,7 +43,14 @@ const BATCH = 512;
 
 /** The walk itself. Each `advance` gives the stops that are known by then, and `undefined` at the end. */
 function startWalk(port: Port, root: string, options: WalkOptions) {
-  const { minDepth = 0, maxDepth = Number.POSITIVE_INFINITY, readAhead = 32, filter, prune, follow } = options;
+  const {
+    minDepth = 0,
+    maxDepth = Number.POSITIVE_INFINITY,
+    readAhead = widthOf(port),
+    filter,
+    prune,
+    follow,
+  } = options;
   for (const [option, value] of Object.entries({ minDepth, maxDepth, readAhead })) checkCount(option, value, root);
   const trails = new WeakMap<Dir, Trail>();
   const rings = new Set<string>();
@@ -53,8 +60,8 @@ function startWalk(port: Port, root: string, options: WalkOptions) {
 
   const mayEnter = (dir: Dir): boolean => dir.depth < maxDepth && !prune?.(dir);
 
-  /** Replaces links by their targets, and gives the trail of each directory that is safe to enter. */
-  function* followLinks(parent: Dir, listing: Listing): Steps<Map<DirEntry, Trail>> {
+  /** Replaces links by their targets, and enters only the directories that lead into no loop. */
+  function* followLinks(parent: Dir, listing: Listing): Steps<Listing> {
     const found = new Map<DirEntry, Trail>();
     for (const [i, entry] of listing.entries.entries()) {
       if (!entry.isDir() && entry.type !== ModeSymlink) continue;
@@ -69,33 +76,36 @@ function startWalk(port: Port, root: string, options: WalkOptions) {
         listing.errors.push(asError(error));
       }
     }
-    return found;
+    return chooseDirs(parent, listing, found);
   }
 
   const pruneFailures: unknown[] = [];
-  const lister = listerOf(port.sync, readAhead, function* (parent): Steps<Listing> {
-    let entries: DirEntry[];
+  function chooseDirs(parent: Dir, listing: Listing, followed?: Map<DirEntry, Trail>): Listing {
     try {
-      entries = yield* readDirSteps(port, parent.path);
-    } catch (error) {
-      return failedListing(error);
-    }
-    const prefix = slashPrefix(parent.path);
-    const listing: Listing = { prefix, entries: follow ? [...entries] : entries, dirs: [], errors: [] };
-    const followed = follow ? yield* followLinks(parent, listing) : undefined;
-    try {
-      for (const entry of listing.entries) {
-        if (!entry.isDir() || followed?.has(entry) === false) continue;
-        const dir: Dir = { path: prefix + entry.name, entry, depth: parent.depth + 1 };
-        if (!mayEnter(dir)) continue;
-        if (followed) trails.set(dir, followed.get(entry) as Trail);
-        listing.dirs.push(dir);
-      }
+      listing.dirs = dirsAmong(parent, listing.prefix, listing.entries).filter(
+        (dir) => followed?.has(dir.entry) !== false && mayEnter(dir),
+      );
     } catch (error) {
       pruneFailures.push(error);
     }
+    if (followed) for (const dir of listing.dirs) trails.set(dir, followed.get(dir.entry) as Trail);
     return listing;
-  });
+  }
+
+  const lister = listerOf(
+    port.sync,
+    readAhead,
+    (path) => listDir(port, path),
+    (parent, entries) => {
+      const listing: Listing = {
+        prefix: slashPrefix(parent.path),
+        entries: follow ? [...entries] : entries,
+        dirs: [],
+        errors: [],
+      };
+      return follow ? run(port.sync, followLinks(parent, listing)) : chooseDirs(parent, listing);
+    },
+  );
 
   function report(error: Error): void {
     if (error instanceof LinkLoop) {
@@ -119,8 +129,33 @@ function startWalk(port: Port, root: string, options: WalkOptions) {
     } catch (error) {
       return report(asError(error));
     }
-    offer(batch, { ...top });
+    offer(batch, { path: root, entry: top.entry, depth: 0 });
     if (top.entry.isDir() && mayEnter(top)) entering = top;
+  }
+
+  function enter(dir: Dir, listing: Listing): void {
+    if (pruneFailures.length > 0) throw pruneFailures[0];
+    stack.push(frameOf(listing, dir.depth + 1));
+    entering = undefined;
+    listing.errors.forEach(report);
+  }
+
+  /** Goes on until the batch is full, or until a listing is needed that is not there yet or has errors to report first. */
+  function fill(batch: WalkEntry[]): WalkEntry[] {
+    for (let frame = stack.at(-1); frame && !entering && batch.length < BATCH; frame = stack[stack.length - 1]) {
+      const entry = frame.entries[frame.nextEntry++];
+      if (!entry) {
+        stack.pop();
+        continue;
+      }
+      offer(batch, { path: frame.prefix + entry.name, entry, depth: frame.depth });
+      if (frame.dirs[frame.nextDir]?.entry !== entry) continue;
+      entering = frame.dirs[frame.nextDir++] as Dir;
+      const { listing } = entering;
+      if (listing && !isThenable(listing) && listing.errors.length === 0)
+        enter(entering, lister.take(entering) as Listing);
+    }
+    return batch;
   }
 
   function* advance(): Steps<WalkEntry[] | undefined> {
@@ -130,25 +165,8 @@ function startWalk(port: Port, root: string, options: WalkOptions) {
       yield* begin(batch);
       return batch;
     }
-    if (entering) {
-      const taken = lister.take(entering);
-      const listing = (isThenable(taken) ? yield taken : taken) as Listing;
-      if (pruneFailures.length > 0) throw pruneFailures[0];
-      stack.push(frameOf(listing, entering.depth + 1));
-      entering = undefined;
-      listing.errors.forEach(report);
-    }
-    if (stack.length === 0) return undefined;
-    for (let frame = stack.at(-1); frame && !entering && batch.length < BATCH; frame = stack.at(-1)) {
-      const entry = frame.entries[frame.nextEntry++];
-      if (!entry) {
-        stack.pop();
-        continue;
-      }
-      if (frame.dirs[frame.nextDir]?.entry === entry) entering = frame.dirs[frame.nextDir++];
-      offer(batch, { path: frame.prefix + entry.name, entry, depth: frame.depth });
-    }
-    return batch;
+    if (entering) enter(entering, yield* wait(lister.take(entering)));
+    return stack.length === 0 ? undefined : fill(batch);
   }
 
   return { advance, stop: lister.stop };
