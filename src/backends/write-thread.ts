@@ -91,7 +91,7 @@ export async function writeOnThread(place: Place, jobs: BatchStep[][]): Promise<
   const data = spare && spare.byteLength >= size ? spare : new SharedArrayBuffer(2 ** Math.ceil(Math.log2(size + 1)));
   spare = undefined;
 
-  const bytes = new Uint8Array(data);
+  const bytes = Buffer.from(data);
   const request: Request = { paths: [], numbers: new Float64Array(3 * steps.length), data };
   const firstIndex: number[] = [];
   let at = 0;
@@ -100,7 +100,9 @@ export async function writeOnThread(place: Place, jobs: BatchStep[][]): Promise<
     for (const step of jobSteps) {
       const start = at;
       for (const piece of 'data' in step ? step.data : []) {
-        bytes.set(piece, at);
+        // Into shared memory V8 copies a word at a time. `fill` is Node's own, and a plain memcpy.
+        if (piece.length > 4096) bytes.fill(piece, at, at + piece.length);
+        else bytes.set(piece, at);
         at += piece.length;
       }
       const index = 3 * request.paths.length;

@@ -102,7 +102,7 @@ function* findSteps(port: Port, patterns: string | readonly string[], options: F
     options,
   );
   const ignored = compilePatterns(negative, { ...options, dot: true }, true);
-  const root: Visit = { path: '.', wanted, ignored, found: [] };
+  const root: Visit = { path: '.', wanted, ignored: negative.length > 0 ? ignored : [], trail: undefined, found: [] };
   const queue = [root];
   const rings = new Set<string>();
 
@@ -114,7 +114,7 @@ function* findSteps(port: Port, patterns: string | readonly string[], options: F
         continue;
       }
       const next = step(visit.wanted, name, type === ModeDir || options.follow === true);
-      const nextIgnored = step(visit.ignored, name, true);
+      const nextIgnored = visit.ignored.length > 0 ? step(visit.ignored, name, true) : visit.ignored;
       if (nextIgnored.some((state) => state.accepts)) continue;
       const path = prefix + name;
       if (next.some((state) => accepts(state, true))) visit.found.push(path);

@@ -54,10 +54,12 @@ export function compileSegment(segment: string, { dot = false, nocase = false }:
   if (plain !== undefined && !star) return segment;
   if (star) {
     const least = prefix.length + suffix.length;
-    const hidesDots = !dot && prefix === '';
+
     return {
       test: (name) =>
-        name.length >= least && name.endsWith(suffix) && name.startsWith(prefix) && !(hidesDots && name[0] === '.'),
+        name.length >= least &&
+        (suffix === '' || name.endsWith(suffix)) &&
+        (prefix === '' ? dot || name[0] !== '.' : name.startsWith(prefix)),
     };
   }
   const options = { dot, nocase, nobrace: true, nonegate: true, nocomment: true, noglobstar: true } as const;

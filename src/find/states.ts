@@ -13,7 +13,13 @@ export interface State {
   accepts?: 'all' | 'dirs';
 }
 
-const newState = (): State => ({ literals: new Map(), wildcards: [] });
+const newState = (): State => ({
+  literals: new Map(),
+  wildcards: [],
+  globstar: undefined,
+  loops: undefined,
+  accepts: undefined,
+});
 
 /** Adds `state` to `states`, with the `**` that follows it. */
 export function enter(states: State[], state: State): void {
@@ -81,9 +87,13 @@ export function step(states: State[], name: string, recurse: boolean): State[] {
 
 /** Tells whether a file called `name` ends a pattern. It is `step` for the common case, without allocating. */
 export function acceptsFile(states: State[], name: string): boolean {
-  for (const { literals, wildcards } of states) {
+  for (let i = 0; i < states.length; i++) {
+    const { literals, wildcards } = states[i] as State;
     if (literals.size > 0 && literals.get(name)?.accepts === 'all') return true;
-    for (const { wildcard, next } of wildcards) if (next.accepts === 'all' && wildcard.test(name)) return true;
+    for (let j = 0; j < wildcards.length; j++) {
+      const edge = wildcards[j] as State['wildcards'][number];
+      if (edge.next.accepts === 'all' && edge.wildcard.test(name)) return true;
+    }
   }
   return false;
 }
