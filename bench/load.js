@@ -26,7 +26,8 @@ import {
 import { makeCapture } from './inputs.js';
 import * as scenarios from './scenarios.js';
 
-const PEAK_HOOK = `data:text/javascript,process.on('exit', () => console.error('peak', process.resourceUsage().maxRSS))`;
+// Not `maxRSS`, which a process inherits from its parent.
+const PEAK_HOOK = `data:text/javascript,process.on('exit', () => console.error(process.getBuiltinModule('fs').readFileSync('/proc/self/status', 'latin1')))`;
 
 /** Runs ebfs, and gives its time, its peak memory, and how much it printed. */
 async function measure(...args) {
@@ -39,7 +40,7 @@ async function measure(...args) {
     for (let at = data.indexOf(10); at >= 0; at = data.indexOf(10, at + 1)) seen.lines++;
   });
   await it.done;
-  return { ...seen, ms: performance.now() - began, peak: Number(/peak (\d+)/.exec(it.stderr)[1]) / 1024 };
+  return { ...seen, ms: performance.now() - began, peak: Number(/VmHWM:\s+(\d+)/.exec(it.stderr)[1]) / 1024 };
 }
 
 async function scale(scratch) {
