@@ -16,6 +16,10 @@ export const installed = (command) => spawnSync('sh', ['-c', 'command -v "$0"', 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 export const remove = (path) => fs.rmSync(path, { recursive: true, force: true });
 
+// These would add the same time to every start of Node, and so flatter the ratios.
+delete process.env.NODE_EXTRA_CA_CERTS;
+delete process.env.NODE_OPTIONS;
+
 const running = new Set();
 process.on('exit', () => {
   for (const child of running) child.kill('SIGKILL');

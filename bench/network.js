@@ -153,8 +153,9 @@ export async function pingpong(scratch) {
   await server.stop();
   compare('TCP ping-pong', 'trips/s', figures, 'ebfs', 'mitmdump', { atLeast: 4 });
   compare('TCP ping-pong', 'trips/s', figures, 'ebfs', 'socat', { atLeast: 0.7 });
-  for (const floor of ['bare Node', 'two small files'])
+  for (const floor of ['bare Node', 'two small files']) {
     compare('TCP ping-pong (floor)', 'trips/s', figures, 'ebfs', floor);
+  }
 }
 
 export async function download(scratch) {

@@ -38,8 +38,9 @@ const ROLES = {
     serve(async (socket) => {
       await new Promise((resolve) => socket.once('data', resolve));
       socket.write(headOf(first));
-      for (let sent = 0; sent < first && !socket.destroyed; sent++)
+      for (let sent = 0; sent < first && !socket.destroyed; sent++) {
         await new Promise((resolve) => socket.write(BLOCK, resolve));
+      }
       socket.end();
     }),
 

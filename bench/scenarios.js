@@ -91,8 +91,9 @@ export async function kills(dir, times) {
         socket.on('error', () => {});
         socket.on('data', (data) => {
           client.heard += data.length;
-          if (client.heard === client.sent.length && client.echoed.push([performance.now(), client.heard]) < 20_000)
+          if (client.heard === client.sent.length && client.echoed.push([performance.now(), client.heard]) < 20_000) {
             send();
+          }
         });
         send();
         return new Promise((resolve) => socket.on('close', resolve));

@@ -25,11 +25,11 @@ async function goTree() {
 
 export async function walks(scratch) {
   const source = await goTree();
-  if (source)
+  if (source) {
     await output(['go', 'build', '-o', `${scratch}/walk`, here('walk.go')], {
       env: { ...process.env, GOCACHE: `${scratch}/go` },
     });
-  else row("Go's source tree", '', 'skipped, not installed', '', '');
+  } else row("Go's source tree", '', 'skipped, not installed', '', '');
   for (const [label, root] of [['capture', captureIn(scratch)], ...(source ? [['source tree', source]] : [])]) {
     const figures = await inTurns(ROUNDS, {
       ...walkers(
@@ -41,8 +41,9 @@ export async function walks(scratch) {
     compare(`Sync walk, ${label}`, 'ms', figures, 'walkDirSync, counting', 'Go', { atMost: 0.85 });
     compare(`Sync walk, ${label}`, 'ms', figures, 'walkDirSync', 'fdir sync', { atMost: 1 });
     compare(`Sync walk, ${label} (floor)`, 'ms', figures, 'walkDirSync, counting', 'bare readdir');
-    for (const ours of ['walk', 'walkDir'])
+    for (const ours of ['walk', 'walkDir']) {
       compare(`Async walk, ${label}`, 'ms', figures, ours, 'fdir async', { atMost: 1 });
+    }
   }
 }
 
@@ -54,8 +55,9 @@ export async function patterns(scratch) {
     const figures = root
       ? await inTurns(ROUNDS, walkers([ours, 'fast-glob', 'tinyglobby', 'npm glob'], root, pattern))
       : {};
-    for (const [theirs, atMost] of [['fast-glob', 0.5], ['tinyglobby', 1], ['npm glob']])
+    for (const [theirs, atMost] of [['fast-glob', 0.5], ['tinyglobby', 1], ['npm glob']]) {
       compare(`\`${pattern}\``, 'ms', figures, ours, theirs, { atMost });
+    }
   }
 }
 

@@ -47,8 +47,9 @@ const WALKERS = {
   'bare readdir': () => () => {
     const dirs = [cwd];
     for (const dir of dirs) {
-      for (const entry of fs.readdirSync(dir, { withFileTypes: true }))
+      for (const entry of fs.readdirSync(dir, { withFileTypes: true })) {
         if (entry.isDirectory()) dirs.push(`${dir}/${entry.name}`);
+      }
     }
   },
 };

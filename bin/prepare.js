@@ -9,7 +9,7 @@ const at = (...names) => join(root, ...names);
 const manifest = JSON.parse(readFileSync(at('package.json'), 'utf8'));
 const stamp = at('node_modules', '.ebfs-built');
 
-/** What `import 'ebfs'` needs is one file, and what every command needs is another. */
+/** What `import 'ebfs'` needs is one file, and what `ebfs query` needs besides is another. */
 const GROUPS = [
   {
     name: 'core',
@@ -19,7 +19,7 @@ const GROUPS = [
   {
     name: 'command',
     priority: 1,
-    test: /src.(?:cli.(?:arguments|connections|listing|locations|values)|capture.archive)\b/,
+    test: /src.(?:cli.(?:arguments|connections|listing|locations|values|commands.query)|capture.archive)\b/,
   },
 ];
 

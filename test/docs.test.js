@@ -14,8 +14,9 @@ function project(sources) {
   const cwd = tempDir();
   fs.mkdirSync(`${cwd}/node_modules`);
   fs.symlinkSync(ROOT, `${cwd}/node_modules/ebfs`);
-  for (const name of ['@types', 'vitest', 'fdir'])
+  for (const name of ['@types', 'vitest', 'fdir']) {
     fs.symlinkSync(`${ROOT}node_modules/${name}`, `${cwd}/node_modules/${name}`);
+  }
   for (const [from, to] of [
     ['format-1', 'captures'],
     ['berries.zip', 'bug.zip'],
@@ -23,8 +24,9 @@ function project(sources) {
   ]) {
     fs.cpSync(`${ROOT}fixtures/${from}`, `${cwd}/${to}`, { recursive: true });
   }
-  for (const [name, text] of Object.entries({ ...sources, 'package.json': '{"type":"module"}' }))
+  for (const [name, text] of Object.entries({ ...sources, 'package.json': '{"type":"module"}' })) {
     fs.writeFileSync(`${cwd}/${name}`, text);
+  }
   const flags = [
     '--strict',
     '--skipLibCheck',

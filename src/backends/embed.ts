@@ -34,8 +34,9 @@ export async function* embedModule(fsys: FS, options: EmbedOptions = {}): AsyncG
   for await (const { path, entry } of walk(fsys, '.', { ...options, minDepth: 1 })) {
     let data = '';
     if (entry.type === 0) {
-      if ((await entry.info()).size > MAX_FILE)
+      if ((await entry.info()).size > MAX_FILE) {
         throw new PathError('embed', path, codedError('EFBIG', `larger than ${MAX_FILE} bytes`));
+      }
       data = `, data: Buffer.from("${await readFile(fsys, path, 'base64')}", "base64")`;
     } else if (entry.type === ModeSymlink) data = `, data: ${literal(await readLink(fsys, path))}`;
     else if (!entry.isDir()) {

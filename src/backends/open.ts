@@ -90,8 +90,9 @@ export async function locate(location: string, options: LocateOptions): Promise<
         );
       } catch (error) {
         // A file that is named like an archive and is none is an error. Any other is just a file.
-        if (!optional || ![NOT_AN_ARCHIVE, 'EACCES'].includes(codeOf(error) ?? '') || ARCHIVE_NAME.test(head))
+        if (!optional || ![NOT_AN_ARCHIVE, 'EACCES'].includes(codeOf(error) ?? '') || ARCHIVE_NAME.test(head)) {
           throw error;
+        }
         return asFile();
       }
       path = rest ?? '.';

@@ -33,7 +33,7 @@ export interface Archive {
 const MAX_ENCLOSING = 2;
 
 /** The `conn-N` directories in `dir`, or in the folder that is all it holds. */
-export async function listDirectories(fsys: FS, dir = '.', enclosing = 0): Promise<ConnectionDir[]> {
+async function listDirectories(fsys: FS, dir: string, enclosing: number): Promise<ConnectionDir[]> {
   const entries = await readDir(fsys, dir);
   const found: ConnectionDir[] = [];
   for (const { name, type } of entries) {

@@ -139,8 +139,9 @@ export async function* follow(archive: Archive, { uids, signal, onError }: Follo
       const checkRecorder = (polls + i) % POLLS_PER_CHECK === 0;
       if (stirring[i] || checkRecorder) yield* guard(poll(cursor, checkRecorder), () => cursors.delete(cursor));
     }
-    for (const dir of named ? named.splice(0) : await newDirectories())
+    for (const dir of named ? named.splice(0) : await newDirectories()) {
       yield* guard(begin(dir), () => seen.add(dir.path));
+    }
     if (named && cursors.size === 0) return;
     await sleep(POLL_MS, undefined, { signal }).catch(() => {});
   }

@@ -1,7 +1,7 @@
 import { codeOf, messageOf } from '../fs/errors.js';
 import { LimitError } from '../fs/limits.js';
 import { encodeName, hasStrayBytes } from '../fs/names.js';
-import { escapeControls } from '../inspect/text.js';
+import { escapeControls } from '../inspect/escape.js';
 
 export const EXIT = { noMatch: 1, error: 2 };
 const BATCH = 64 * 1024;

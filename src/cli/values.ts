@@ -38,8 +38,9 @@ export function moment(text: string): Date {
   const [, day, clock = '00:00'] = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:.+))?$/.exec(text) ?? [];
   const date = span === undefined ? new Date(`${day}T${clock}`) : new Date(Date.now() - span);
   const exists = day === undefined || new Date(day).toJSON()?.startsWith(day);
-  if (Number.isNaN(+date) || !exists)
+  if (Number.isNaN(+date) || !exists) {
     throw new InvalidArgumentError("Use an age such as 30m or 7d, or a date such as '2026-01-31 14:00'");
+  }
   return date;
 }
 

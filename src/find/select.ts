@@ -50,8 +50,9 @@ function meets(info: FileInfo, isFile: boolean, { minSize, maxSize, newer, older
   if (
     (minSize ?? maxSize) !== undefined &&
     !(isFile && info.size >= (minSize ?? 0) && info.size <= (maxSize ?? info.size))
-  )
+  ) {
     return false;
+  }
   if ((newer && info.modTime < newer) || (older && info.modTime > older)) return false;
   if (!perm) return true;
   const bits = modePerm(info.mode);

@@ -86,8 +86,9 @@ function* copySteps(target: WritePort, source: Port, options: CopyOptions): Step
     } catch (error) {
       if (!options.overwrite || !errorIs(error, ErrExist)) throw error;
       const there = yield* lstatIfPresent(target, to);
-      if (there && !isRegular(there.mode) && (there.mode & ModeSymlink) === 0)
+      if (there && !isRegular(there.mode) && (there.mode & ModeSymlink) === 0) {
         throw new PathError('open', to, ErrExist);
+      }
       return yield* replaceFile(target, to, mode, fill);
     }
     try {

@@ -49,7 +49,7 @@ export interface Port extends Reads, Partial<Writes> {
 export type WritePort = Port & Writes;
 
 const READS = ['open', 'readDir', 'readFile', 'stat', 'lstat', 'readLink', 'glob'] as const;
-export const WRITES = ['create', 'append', 'mkdir', 'rename', 'remove', 'symlink', 'chmod', 'chtimes'] as const;
+const WRITES = ['create', 'append', 'mkdir', 'rename', 'remove', 'symlink', 'chmod', 'chtimes'] as const;
 export const OPERATIONS = [...READS, ...WRITES];
 export type Operation = (typeof OPERATIONS)[number];
 

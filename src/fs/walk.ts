@@ -152,8 +152,9 @@ function startWalk(port: Port, root: string, options: WalkOptions) {
       if (frame.dirs[frame.nextDir]?.entry !== entry) continue;
       entering = frame.dirs[frame.nextDir++] as Dir;
       const { listing } = entering;
-      if (listing && !isThenable(listing) && listing.errors.length === 0)
+      if (listing && !isThenable(listing) && listing.errors.length === 0) {
         enter(entering, lister.take(entering) as Listing);
+      }
     }
     return batch;
   }

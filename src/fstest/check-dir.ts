@@ -67,8 +67,9 @@ export function* checkListing(check: Check, dir: string): Steps<DirEntry[]> {
   if (direct) {
     compareListings(check, dir, "the file system's readDir", direct, entries);
     const names = direct.map((entry) => entry.name);
-    if (!inOrder(names))
+    if (!inOrder(names)) {
       check.fault(dir, `readDir is not sorted by UTF-8 bytes: ${JSON.stringify(names.slice(0, 20))}`);
+    }
   }
   yield* checkGlob(check, dir, entries);
 

@@ -53,8 +53,9 @@ function* readAll(check: Check, path: string, file: AnyFile, limit: number, size
       return undefined;
     }
     if (count === 0) {
-      if (yield* must(check, path, 'read at the end', () => file.read(buffer)))
+      if (yield* must(check, path, 'read at the end', () => file.read(buffer))) {
         check.fault(path, 'read goes on after giving 0');
+      }
       return Buffer.concat(pieces);
     }
     pieces.push(buffer.subarray(0, count));
@@ -95,7 +96,8 @@ export function* checkContents(check: Check, path: string, entry: DirEntry): Ste
   if (!data.equals(whole)) return check.fault(path, 'readFile gives other bytes than open and read');
   for (let i = 0; i < whole.length; i++) whole[i] = ~(data[i] as number);
   const second = yield* must(check, path, 'readFile', () => readFile(path));
-  if (second && !data.equals(second))
+  if (second && !data.equals(second)) {
     check.fault(path, 'readFile shares its buffer: changing the result changes the file');
+  }
   whole.set(data);
 }

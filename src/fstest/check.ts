@@ -69,8 +69,9 @@ export function* checkRefusals(check: Check, path: string, absent: string | unde
         check.fault(path, `${method} accepts ${JSON.stringify(name)}, which it must refuse`);
         if (method === 'open') yield* attempt(() => wait((result as AnyFile).close()));
       } catch (error) {
-        if (name !== absent || errorIs(error, ErrNotExist) || (method === 'readLink' && errorIs(error, ErrInvalid)))
+        if (name !== absent || errorIs(error, ErrNotExist) || (method === 'readLink' && errorIs(error, ErrInvalid))) {
           continue;
+        }
         check.fault(path, `${method} of the missing ${name} must fail with ErrNotExist, not "${messageOf(error)}"`);
       }
     }

@@ -71,8 +71,9 @@ export async function* httpEvents(connection: Connection): AsyncGenerator<TimedE
   let { time } = connection;
   for await (const chunk of connection.chunks()) {
     time = chunk.time;
-    if (isData(chunk.kind))
+    if (isData(chunk.kind)) {
       for (const event of decoder.push(chunk.kind, chunk.data)) yield Object.assign(event, { time });
+    }
   }
   for (const event of decoder.end(endedCleanly(connection))) yield Object.assign(event, { time });
 }

@@ -220,8 +220,9 @@ async function* entryJson(connection: Connection, exchange: Exchange, mask: bool
   yield* requestJson(exchange, mask);
   yield ',"response":';
   yield* responseJson(exchange, connection, mask);
-  if (response?.status === 101 && headerTokens(response, 'upgrade').includes('websocket'))
+  if (response?.status === 101 && headerTokens(response, 'upgrade').includes('websocket')) {
     yield* messagesJson(connection, mask);
+  }
   yield '}';
 }
 

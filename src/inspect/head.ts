@@ -53,8 +53,9 @@ export function parseHeaders(lines: string[], strict: boolean): Header[] {
     const colon = line.indexOf(':');
     const name = colon < 0 ? line : line.slice(0, colon);
     const previous = headers.at(-1);
-    if (strict && (colon < 0 || !TOKEN.test(name) || /[\r\0]/.test(line)))
+    if (strict && (colon < 0 || !TOKEN.test(name) || /[\r\0]/.test(line))) {
       throw new HttpError(400, 'malformed header line');
+    }
     if (previous && (line[0] === ' ' || line[0] === '\t')) previous[1] += ` ${trimmed(line, 0)}`;
     else headers.push([strict ? name : trimmed(name, 0), colon < 0 ? '' : trimmed(line, colon + 1)]);
   }

@@ -133,8 +133,9 @@ export class HttpDecoder {
       try {
         token = parser.next();
         if (!token) return;
-        if (token.type === 'head')
+        if (token.type === 'head') {
           yield* 'method' in token.head ? this.#request(token, token.head) : this.#response(token, token.head);
+        }
       } catch (error) {
         const wasHttp = !first || parser.started || token !== undefined;
         return yield* this.#giveUp(
@@ -151,8 +152,9 @@ export class HttpDecoder {
     if (data.length === 0) return;
     if (lane.after === 'raw') return yield { type: 'raw', direction, data, offset: parser.offset - data.length };
     yield { type: 'frames', direction, data };
-    for (const message of lane.after.push(data))
+    for (const message of lane.after.push(data)) {
       yield { type: 'message', direction, exchange: this.#responses - 1, message };
+    }
   }
 
   *#request({ raw }: Token, head: RequestHead): Generator<HttpEvent> {
@@ -172,8 +174,9 @@ export class HttpDecoder {
     const lane = this.#lanes.input;
     const exchange = this.#responses;
     const offset = lane.parser.offset - raw.length;
-    if (head.status < 200 && head.status !== 101)
+    if (head.status < 200 && head.status !== 101) {
       return yield { type: 'interim', direction: 'input', exchange, head, offset };
+    }
 
     const method = this.#methods.get(exchange);
     const framing = responseFraming(head, method);

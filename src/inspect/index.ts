@@ -1,4 +1,5 @@
 export { ContentDecoder, type DecodeOptions, decodeContent } from './content.js';
+export { escapeControls } from './escape.js';
 export {
   type Exchange,
   type ExchangeOptions,
@@ -14,6 +15,6 @@ export { HttpDecoder, type HttpEvent } from './http.js';
 export { toPcapng } from './pcapng.js';
 export { type DecodedPart, decodedParts, type FoundLine, type SearchOptions, searchLines } from './search.js';
 export { type ConnectionFilter, connectionFilter, summarize } from './summary.js';
-export { charsetOf, escapeControls, hexLines } from './text.js';
+export { charsetOf, hexLines } from './text.js';
 export { liveTranscript, type TranscriptOptions, transcript } from './transcript.js';
 export { WebSocketDecoder, type WebSocketMessage } from './websocket.js';

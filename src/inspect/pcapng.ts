@@ -83,8 +83,9 @@ async function* burstsOf(connection: Connection): AsyncGenerator<Burst> {
   for await (const { kind, data, time: arrived, segment } of connection.chunks()) {
     time = Math.max(time, +arrived);
     const from = kind === 'output' || kind === 'client-disconnect' ? client : server;
-    for (let at = 0; at < data.length; at += MAX_PAYLOAD)
+    for (let at = 0; at < data.length; at += MAX_PAYLOAD) {
       yield acknowledged(from, FLAGS.push, data.subarray(at, at + MAX_PAYLOAD));
+    }
     if (isData(kind) || (aborted && !reason.startsWith(from === client ? 'server' : 'client'))) continue;
     const goesOn = segments.some((it) => it.number > segment && it.kind === (from === client ? 'output' : 'input'));
     if (!goesOn && open.delete(from)) yield acknowledged(from, FLAGS.fin);

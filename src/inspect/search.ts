@@ -112,12 +112,13 @@ export async function* decodedParts(connection: Connection, options: DecodeOptio
     for (const [role, message] of Object.entries<(Head & Message) | undefined>({ request, response })) {
       const heads = [...(role === 'response' ? interim : []), ...(message ? [message] : [])].map(serializeHead);
       const trailers = message?.trailers.map(([key, value]) => Buffer.from(`${key}: ${value}\r\n`, 'latin1')) ?? [];
-      if (heads.length > 0)
+      if (heads.length > 0) {
         yield {
           label: `${name} ${role}`,
           exchange,
           bytes: [...heads.map((head) => head.subarray(0, -2)), ...trailers],
         };
+      }
       if (!message?.bodySize) continue;
       yield {
         label: `${name} ${role} body`,
@@ -131,8 +132,9 @@ export async function* decodedParts(connection: Connection, options: DecodeOptio
   let count = 0;
   for await (const event of httpEvents(connection)) {
     const side = event.direction === 'output' ? 'client' : 'server';
-    if (event.type === 'message')
+    if (event.type === 'message') {
       yield { label: `${name} ${side} message ${count++}`, exchange: event.exchange, bytes: [event.message.data] };
+    }
     if (event.type !== 'raw' || undecoded.has(side)) continue;
     yield {
       label: `${side} bytes${event.offset > 0 ? ` from ${event.offset} on` : ''}`,

@@ -68,9 +68,9 @@ export function connectionFilter(filter: ConnectionFilter): (connection: Connect
     if (hostFits && statusFits) return true;
     if (!statusFits && codes.length === 0) return false;
     for await (const event of httpEvents(connection)) {
-      if (event.type === 'request')
+      if (event.type === 'request') {
         hostFits ||= isHost?.(splitTarget(urlOf(connection, event.head))?.authority ?? '') === true;
-      else if (event.type === 'response') statusFits ||= isCode.test(String(event.head.status));
+      } else if (event.type === 'response') statusFits ||= isCode.test(String(event.head.status));
       else if (event.type === 'frames' || (event.type === 'raw' && event.direction === 'input')) break;
       if (hostFits && statusFits) return true;
     }

@@ -4,11 +4,12 @@ import { type Direction, isData } from '../capture/format.js';
 import type { Chunk } from '../capture/segments.js';
 import { formatLocalTime } from '../fs/format.js';
 import { ContentDecoder, codingsOf, type DecodeOptions } from './content.js';
+import { escapeControls } from './escape.js';
 import { endedCleanly } from './exchanges.js';
 import { type Head, type Header, headerValue, startLine } from './head.js';
 import { HttpDecoder, type HttpEvent } from './http.js';
 import { protocolOf } from './protocol.js';
-import { escapeControls, headerText } from './text.js';
+import { headerText } from './text.js';
 import { BytesView, type Line } from './view.js';
 import type { WebSocketMessage } from './websocket.js';
 

@@ -1,5 +1,6 @@
 import { TextDecoder } from 'node:util';
-import { charsetOf, escapeControls, hexLines, indentJson } from './text.js';
+import { escapeControls } from './escape.js';
+import { charsetOf, hexLines, indentJson } from './text.js';
 
 /** How much of a body is shown, unless all is asked for. */
 const SHOWN = { text: 4096, hex: 512 };

@@ -80,8 +80,9 @@ export class WebSocketDecoder {
 
     const opcode = first & 0x0f;
     const control = opcode >= 8;
-    if (!control && opcode !== 0 && this.#fragmented)
+    if (!control && opcode !== 0 && this.#fragmented) {
       yield this.#finish(this.#fragmented, 'its last fragment is missing');
+    }
     const message = (opcode === 0 && this.#fragmented) || {
       opcode,
       compressed: !control && (first & 0x40) !== 0,

@@ -95,8 +95,9 @@ function implement(port: Port): Record<ByPath | ByDescriptor, Implementation> {
       if (
         settingsOf(options).throwIfNoEntry === false &&
         !(yield* (steps === statSteps ? targetOf : lstatIfPresent)(port, nameOf(path)))
-      )
+      ) {
         return undefined;
+      }
       return statsOf(yield* steps(port, nameOf(path)));
     };
 

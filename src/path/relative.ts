@@ -6,8 +6,7 @@ export function notRelative(base: string, target: string): Error {
 }
 
 function elementsOf(path: string, separator: string): string[] {
-  if (path === '.' || path === '' || path === separator) return [];
-  return path.split(separator).slice(path[0] === separator ? 1 : 0);
+  return path === '.' || path === '' ? [] : path.split(separator);
 }
 
 /** The way between two clean paths without volumes, or `undefined` if there is none. */
@@ -18,8 +17,12 @@ export function route(
   same: (a: string, b: string) => boolean,
 ): string | undefined {
   if ((from[0] === separator) !== (to[0] === separator)) return undefined;
-  const up = elementsOf(from, separator);
-  const down = elementsOf(to, separator);
+  // Most of two paths is spelled alike, and need not be cut into elements.
+  let alike = 0;
+  while (alike < from.length && from.charCodeAt(alike) === to.charCodeAt(alike)) alike++;
+  const start = alike === 0 ? 0 : from.lastIndexOf(separator, alike - 1) + 1;
+  const up = elementsOf(from.slice(start), separator);
+  const down = elementsOf(to.slice(start), separator);
   let shared = 0;
   while (shared < up.length && shared < down.length && same(up[shared] as string, down[shared] as string)) shared++;
   if (up[shared] === '..') return undefined;

@@ -18,7 +18,7 @@ export interface Destination extends Endpoint {
   readonly tls: boolean;
 }
 
-export const LOOPBACK = '127.0.0.1';
+const LOOPBACK = '127.0.0.1';
 const HOST_NAME = /^[\p{L}\p{N}_](?:[\p{L}\p{N}_.-]{0,252})$/u;
 const MAX_SOCKET_PATH = process.platform === 'linux' ? 107 : 103;
 
@@ -80,7 +80,8 @@ export function parseListen(listen: string | number | undefined, defaultPort: nu
     throw codedError('EINVAL', `${text} is no valid address to listen on. Use ${forms}`);
   }
   const port = parts.port ?? defaultPort;
-  if (port === undefined)
+  if (port === undefined) {
     throw codedError('EINVAL', 'the destination has no port to listen on too. Name one, as in -i :8080');
+  }
   return { host: parts.host ?? LOOPBACK, port };
 }

@@ -19,8 +19,9 @@ const CAUSES: Record<string, string> = {
 
 /** Says in plain words why a socket failed, with the system's code. */
 export function causeOf(error: unknown): string {
-  if (error instanceof AggregateError)
+  if (error instanceof AggregateError) {
     return causeOf(error.errors.find((it) => codeOf(it) === 'ECONNREFUSED') ?? error.errors[0]);
+  }
   const code = codeOf(error) ?? '';
   const { syscall, reason, library } = (error ?? {}) as Record<string, unknown>;
   if (syscall && CAUSES[code]) return `${CAUSES[code]} (${code})`;

@@ -86,8 +86,9 @@ export async function listen(endpoint: Endpoint, handlers: Handlers): Promise<St
     const peer = host ? formatEndpoint({ host, port }) : endpoint.path ? 'unix:' : '';
     if (sockets.size >= capacity) {
       const advice = 'New ones are refused until others end. Raise the limit with ulimit -n';
-      if (!warned)
+      if (!warned) {
         handlers.onWarning?.(`too many open files: ${capacity} connections use all file descriptors. ${advice}`);
+      }
       warned = true;
       socket.destroy();
       return handlers.refused?.(peer);

@@ -61,11 +61,13 @@ export async function startRelay(options: RelayOptions = {}): Promise<StartedSer
   const server = createServer({ requestTimeout: 0, noDelay: true }, (post, reply) => {
     const say = (status: number, text: string): void =>
       void reply.writeHead(status, { 'Content-Type': 'text/plain; charset=utf-8' }).end(`${text}\n`);
-    if (post.url !== RELAY_PATH)
+    if (post.url !== RELAY_PATH) {
       return say(post.url === '/' ? 200 : 404, `This is an ebfs relay. It takes POST ${RELAY_PATH}.`);
+    }
     if (post.method !== 'POST') return say(405, 'ebfs: use POST');
-    if (token && !sameSecret(post.headers.authorization ?? '', `Bearer ${token}`))
+    if (token && !sameSecret(post.headers.authorization ?? '', `Bearer ${token}`)) {
       return say(401, 'ebfs: wrong or missing token');
+    }
     // Any web page can make a browser post to loopback, and such a post always names its origin.
     if (!token && post.headers.origin) return say(403, 'ebfs: not for web pages');
     reply.setHeader('Content-Type', 'message/http');

@@ -28,8 +28,9 @@ function canonicalPath(path: string): string {
 
 /** Tells whether a connection to `target` would arrive at `listener`. Both hosts must be IP addresses. */
 export function arrivesAt(target: Endpoint, listener: Endpoint): boolean {
-  if (target.path !== undefined && listener.path !== undefined)
+  if (target.path !== undefined && listener.path !== undefined) {
     return canonicalPath(target.path) === canonicalPath(listener.path);
+  }
   if (target.port !== listener.port || target.path !== undefined || listener.path !== undefined) return false;
   // A connection to the unspecified address goes to loopback.
   const ip = isAmong(target.host, ['0.0.0.0']) ? '127.0.0.1' : isAmong(target.host, ['::']) ? '::1' : target.host;

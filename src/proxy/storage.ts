@@ -44,8 +44,9 @@ async function openStorage(options: StorageOptions): Promise<Storage> {
     const recorder = await createRecorder(fsys, { ...options, keep, maxBytes });
     return { recorder, unserve: (await serveFS(fsys, archive)).close };
   }
-  if (ARCHIVE_NAME.test(archive))
+  if (ARCHIVE_NAME.test(archive)) {
     throw codedError('EINVAL', `cannot record into ${archive}. Name a directory, and pack it later with ebfs cp`);
+  }
   try {
     await mkdir(archive, { recursive: true, mode: DIR_MODE });
     await access(archive, constants.W_OK | constants.X_OK);

@@ -87,8 +87,9 @@ describe('zip', () => {
       ...Object.entries(bad).map(([name, fault]) => ({ name, data: 'text', ...fault })),
       { name: 'good', data: 'text' },
     ]);
-    for (const name of Object.keys(bad))
+    for (const name of Object.keys(bad)) {
       await expect(readFile(fsys, name)).rejects.toThrow(new RegExp(`^read ${name}: .*${name}`, 'i'));
+    }
     expect(await readFile(fsys, 'good', 'utf8')).toBe('text');
   });
 

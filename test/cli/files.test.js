@@ -59,8 +59,9 @@ test('glob prints paths in the form typed', async () => {
 test('odd names come out, and go in, as their bytes', async () => {
   const { cwd, ebfs } = shell(onDisk({ 'd\udcff/n\nl': 'text' }));
   expect((await ebfs('glob', '-0', '**')).bytes.toString('latin1')).toBe('d\xff\0d\xff/n\nl\0');
-  if (process.platform === 'linux')
+  if (process.platform === 'linux') {
     expect((await run('sh', ['-c', '"$0" "$1" cat d*/*', process.execPath, BIN], { cwd })).stdout).toBe('text');
+  }
 });
 
 test('an unreadable directory is warned of, the walk goes on, and the exit code is 2', async () => {
@@ -204,8 +205,9 @@ test('every command has help with examples', async () => {
   const { ebfs } = shell();
   const names = [...(await ebfs('--help')).stdout.matchAll(/^ {2}([a-z]+) {2,}/gm)].map((found) => found[1]);
   expect(names).toHaveLength(20);
-  for (const name of names)
+  for (const name of names) {
     expect((await ebfs(name, '--help')).stdout).toMatch(new RegExp(`Examples:\\n.*ebfs ${name}`));
+  }
 });
 
 test.each([

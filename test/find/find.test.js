@@ -55,8 +55,9 @@ describe.each(kindsOf(ebfs))('%s', (_, api) => {
     await expect(api.find(TREE, '{a,b}'.repeat(40))).rejects.toMatchObject({ limit: 'maxPatterns' });
     expect(await api.find(mapFS(empty('12000')), '{1..12000}', { maxPatterns: 12_000 })).toEqual(['12000']);
     const long = mapFS(empty('a'.repeat(250), `${'a/'.repeat(60)}c`.slice(2)));
-    for (const pattern of [`${'*a'.repeat(30)}b`, '+(a|aa)+(a|aa)b', `${'**/a/'.repeat(20)}b`])
+    for (const pattern of [`${'*a'.repeat(30)}b`, '+(a|aa)+(a|aa)b', `${'**/a/'.repeat(20)}b`]) {
       expect(await api.find(long, pattern)).toEqual([]);
+    }
     await expect(api.find(TREE, '../*')).rejects.toSatisfy((error) => ebfs.errorIs(error, ebfs.ErrBadPattern));
   });
 

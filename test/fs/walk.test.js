@@ -87,8 +87,9 @@ describe.each(kindsOf(ebfs))('%s', (_, api) => {
   test('walk: a signal stops it', async () => {
     const [stop, seen] = [new AbortController(), []];
     const loop = async () => {
-      for await (const { path } of await api.walk(mapFS(TREE), '.', { signal: stop.signal }))
+      for await (const { path } of await api.walk(mapFS(TREE), '.', { signal: stop.signal })) {
         if (seen.push(path) === 3) stop.abort();
+      }
     };
     await expect(loop()).rejects.toMatchObject({ name: 'AbortError' });
     expect(seen).toEqual(['.', 'a', 'a/1']);

@@ -89,8 +89,9 @@ test('testFS passes the sound one, and lists every fault in one error', async ()
 test('faultFS fails the chosen call, and traceFS records it', async () => {
   const fsys = traceFS(faultFS(good, { op: 'readFile', path: 'a/[bc]', nth: 2, error: 'ENOSPC' }));
   const results = [];
-  for (const name of ['a/b', 'a/d', 'a/c', 'a/b'])
+  for (const name of ['a/b', 'a/d', 'a/c', 'a/b']) {
     results.push(await readFile(fsys, name, 'utf8').catch((error) => error.message));
+  }
   expect(results).toEqual(['some text', '', 'readfile a/c: no space left on device', 'some text']);
   expect(fsys.calls[2]).toEqual({ op: 'readFile', path: 'a/c' });
 });

@@ -17,8 +17,9 @@ import { bytesOf, collect, SEED } from '../support/trees.js';
 const cuts = fc.array(fc.integer({ min: 1, max: 40 }), { minLength: 1 });
 function split(bytes, sizes) {
   const pieces = [];
-  for (let at = 0; at < bytes.length; at += pieces.at(-1).length)
+  for (let at = 0; at < bytes.length; at += pieces.at(-1).length) {
     pieces.push(bytes.subarray(at, at + sizes[pieces.length % sizes.length]));
+  }
   return pieces;
 }
 const damages = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { minLength: 1, maxLength: 6 });

@@ -12,8 +12,9 @@ const ENTRIES = Object.keys(exports)
 async function freshCheckout() {
   const dir = tempDir();
   const listed = await output('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: ROOT });
-  for (const name of listed.split('\0').filter((it) => it && fs.existsSync(ROOT + it)))
+  for (const name of listed.split('\0').filter((it) => it && fs.existsSync(ROOT + it))) {
     fs.cpSync(ROOT + name, `${dir}/${name}`);
+  }
   await output(
     'sh',
     ['-c', 'git init -q . && git add . && git -c user.name=test -c user.email=test@ebfs.test commit -qm test'],

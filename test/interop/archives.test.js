@@ -29,7 +29,7 @@ describe.runIf(fs.existsSync(SAMPLES))("archives from Go's test data", () => {
     const [fsys, found] = [closing(await openFS(`${SAMPLES}/${archive}`)), []];
     for await (const { path, entry } of walk(fsys, '.', { minDepth: 1 })) {
       const data = entry.type === 0 ? await readFile(fsys, path) : undefined;
-      if (data)
+      if (data) {
         found.push({
           archive,
           path,
@@ -37,12 +37,13 @@ describe.runIf(fs.existsSync(SAMPLES))("archives from Go's test data", () => {
           size: entry.info().size,
           sha256: createHash('sha256').update(data).digest('hex'),
         });
-      else
+      } else {
         found.push({
           archive,
           path,
           ...(entry.isDir() ? { type: 'dir' } : { type: 'symlink', target: await fsys.readLink(path) }),
         });
+      }
     }
     const members = rows.filter((row) => row.archive === archive);
     const implied = ({ path }) =>

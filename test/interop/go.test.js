@@ -53,7 +53,8 @@ test('walks, globs and evalSymlinks agree with real Go on random trees with link
   ).toBeGreaterThan(30);
   for (const kind of [0, 1]) {
     const apis = [kindsOf(ebfs)[kind][1], kindsOf(ebfs.filepath)[kind][1]];
-    for (const [i, question] of cases.entries())
+    for (const [i, question] of cases.entries()) {
       expect(await answer(apis, question), JSON.stringify(question)).toEqual(expected[i]);
+    }
   }
 });

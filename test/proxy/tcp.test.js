@@ -107,8 +107,9 @@ async function firehose() {
   const state = { sent: 0 };
   state.port = await tcpServer(async (socket) => {
     state.closed = new Promise((resolve) => socket.on('close', resolve));
-    for (; state.sent < 512 && !socket.destroyed; state.sent++)
+    for (; state.sent < 512 && !socket.destroyed; state.sent++) {
       await new Promise((done) => socket.write(Buffer.alloc(2 ** 20), done));
+    }
   });
   state.stalled = async () => {
     for (let before = -1; before !== state.sent || before === 0; await sleep(300)) before = state.sent;

@@ -51,8 +51,9 @@ export function watch(socket) {
   );
   peer.hears = (text) =>
     eventually(() => {
-      if (!peer.text.includes(text))
+      if (!peer.text.includes(text)) {
         throw new Error(`waiting for ${JSON.stringify(text)} in ${JSON.stringify(peer.text.slice(0, 2000))}`);
+      }
     });
   onTestFinished(() => void socket.destroy());
   return peer;

@@ -96,8 +96,9 @@ export async function snapshot(fsys, api = ebfs) {
   const found = [];
   for (const [path, entry] of entries.slice(1)) {
     if (entry.isDir()) found.push([path, '/']);
-    else
+    else {
       found.push([path, entry.type ? `-> ${await api.readLink(fsys, path)}` : await api.readFile(fsys, path, 'utf8')]);
+    }
   }
   return found;
 }

@@ -63,8 +63,9 @@ export async function remoteFS(location: string): Promise<ClosableFS> {
 
   async function open(name: string) {
     const stat = () => wait(describe('stat', name));
-    if ((await describe('stat', name, 'open')).isDir())
+    if ((await describe('stat', name, 'open')).isDir()) {
       return fileOf(false, name, { stat, list: () => wait(list(name)) });
+    }
     return fileOf(false, name, {
       stat,
       *readAt(buffer, offset) {

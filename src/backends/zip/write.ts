@@ -51,8 +51,9 @@ function dosTime(time: Date): number {
 function header({ member, offset, streamed, deflated, crc, size, packedSize }: Written, central: boolean): Buffer {
   const { info } = member;
   const name = encodeName(info.isDir() ? `${member.name}/` : member.name);
-  if (name.length > MAX_16)
+  if (name.length > MAX_16) {
     throw new PathError('pack', member.name, codedError('ENAMETOOLONG', 'name too long for a zip'));
+  }
   const stray = hasStrayBytes(member.name);
   const wide = info.size >= LARGE || (central && offset >= MAX_32);
   const seconds = Math.floor(info.modTime.getTime() / 1000);

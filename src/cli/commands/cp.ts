@@ -9,7 +9,6 @@ import { abs } from '../../filepath/host.js';
 import { copyFS, type Progress } from '../../fs/copy.js';
 import { codedError, codeOf, PathError, reasonOf } from '../../fs/errors.js';
 import { modePerm } from '../../fs/mode.js';
-
 import { base, ext } from '../../path/slash.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { exists, inDefaultArchive, joined, openPath, readsPaths, type Target, type Where } from '../locations.js';
@@ -70,11 +69,11 @@ async function copy(sources: Target[], dest: string, flags: Flags, signal: Abort
     });
     const onError = (error: unknown): void => {
       const inTheWay = error instanceof PathError && codeOf(error) === 'EEXIST';
-      if (inTheWay)
+      if (inTheWay) {
         fail(
           `${joined(dir, error.path)} exists${flags.force ? ', and is no file or link that could be replaced' : `. ${FORCE}`}`,
         );
-      else source.report(error);
+      } else source.report(error);
     };
     const onSkip = (path: string): void => noteSkipped(source.show(path));
     await copyFS(dirFS(dir), source.fsys, {
@@ -93,8 +92,9 @@ async function copy(sources: Target[], dest: string, flags: Flags, signal: Abort
 async function run(paths: string[], flags: Flags): Promise<void> {
   const dest = paths.pop() as string;
   if (paths.length === 0) throw codedError('EINVAL', 'a destination is missing. See ebfs cp --help');
-  if (isMemoryLocation(dest))
+  if (isMemoryLocation(dest)) {
     throw codedError('EROFS', `${dest} is read-only. Copy to a directory, or to a .zip or .tar`);
+  }
   const sources: Target[] = [];
   try {
     for (const path of paths) {
@@ -106,8 +106,9 @@ async function run(paths: string[], flags: Flags): Promise<void> {
       throw codedError('ENOTSUP', `cannot pack ${dest}. Use .zip, .tar, .tgz or .tar.gz`);
     }
     const twice = sources.map(ownName).find((name, i, names) => names.indexOf(name) < i);
-    if (twice !== undefined)
+    if (twice !== undefined) {
       throw codedError('EEXIST', `two sources are called ${twice}. Copy them to different places`);
+    }
     await interruptible((signal) => (ARCHIVE_NAME.test(dest) ? pack : copy)(sources, dest, flags, signal));
   } finally {
     for (const { fsys } of sources) await fsys.close();

@@ -21,12 +21,13 @@ const TOUR = [
 async function answer(req: IncomingMessage, res: ServerResponse): Promise<void> {
   const body = await text(req);
   if (req.url !== '/berries') res.writeHead(404, { 'Content-Type': 'text/plain' }).end('No such page\n');
-  else if (req.method === 'POST')
+  else if (req.method === 'POST') {
     res.writeHead(201, { 'Content-Type': 'text/plain' }).end(`Added ${JSON.parse(body).name}\n`);
-  else
+  } else {
     res
       .writeHead(200, { 'Content-Type': 'application/json', 'Content-Encoding': 'gzip' })
       .end(gzipSync(JSON.stringify(BERRIES)));
+  }
 }
 
 async function record(): Promise<void> {

@@ -16,8 +16,9 @@ async function run(flags: Flags): Promise<void> {
   const { output = '-', keepSecrets } = flags;
   const format = flags.format ?? /\.(har|pcapng)$/.exec(output)?.[1];
   if (!format) throw codedError('EINVAL', 'the format is missing. Use --format har or --format pcapng');
-  if (format === 'pcapng' && output === '-' && onTerminal())
+  if (format === 'pcapng' && output === '-' && onTerminal()) {
     throw codedError('EINVAL', 'pcapng is binary. Name a file with -o');
+  }
   const fsys = await openCaptures(flags);
   try {
     const archive = openArchive(fsys);

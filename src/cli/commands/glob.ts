@@ -120,8 +120,9 @@ async function run(all: string[], flags: Flags): Promise<void> {
   if (flags.directory) await (await openPath('.', flags, 'always')).fsys.close();
   const groups = new Map<string, string[]>();
   for (const pattern of patterns) {
-    for (const [base, rest] of await rootedPatterns(pattern, flags))
+    for (const [base, rest] of await rootedPatterns(pattern, flags)) {
       groups.set(base, [...(groups.get(base) ?? []), rest]);
+    }
   }
   const lines = new Map<string, string>();
   for (const [base, rests] of groups) await search(base, rests, ignored, flags, lines);

@@ -79,9 +79,9 @@ async function* files({ fsys, name, show, report }: Target, flags: Flags): Async
   })) {
     for (const { path, entry, depth } of batch) {
       // A pipe is read where it was asked for by name.
-      if (entry.type === 0 || (depth === 0 && !entry.isDir()))
+      if (entry.type === 0 || (depth === 0 && !entry.isDir())) {
         yield { path: show(path), bytes: readChunks(fsys, path) };
-      else if (!entry.isDir() && entry.type !== ModeSymlink) noteSkipped(show(path));
+      } else if (!entry.isDir() && entry.type !== ModeSymlink) noteSkipped(show(path));
     }
   }
 }
@@ -123,13 +123,15 @@ async function search(
     else if (binary && !flags.text) {
       await print(`Binary file ${name} matches\n`);
       return true;
-    } else
+    } else {
       await print(
         `${prefix}${flags.lineNumber ? `${number}:` : ''}${safe(onTerminal() ? text.replace(/\r$/, '') : text, '\t')}\n`,
       );
+    }
   }
-  if (flags.count && !flags.filesWithMatches)
+  if (flags.count && !flags.filesWithMatches) {
     await (flags.json ? printJson({ ...where, count }) : print(`${prefix}${count}\n`));
+  }
   return count > 0;
 }
 
@@ -141,13 +143,14 @@ async function run(args: string[], flags: Flags): Promise<void> {
     args.length === 0 && !flags.directory && (flags.decode || flags.archive) ? await defaultArchive(flags) : undefined;
   const paths = archive ? [archive] : args.filter((path) => path !== '-');
   let any = args.includes('-') && (await search({ path: '-', bytes: process.stdin }, pattern, args.length > 1, flags));
-  if (paths.length > 0 || args.length === 0)
+  if (paths.length > 0 || args.length === 0) {
     await forEachPath(paths, flags, flags.decode ? 'always' : 'archives', async (target) => {
       const named = flags.withFilename || args.length > 1 || target.info.isDir();
       for await (const subject of (flags.decode ? traffic : files)(target, flags)) {
         if (await search(subject, pattern, named, flags).catch(target.report)) any = true;
       }
     });
+  }
   if (!any) noMatch();
 }
 

@@ -14,8 +14,9 @@ function viaOf({ engine, remote, via }: Flags): string | undefined {
   if (!remote) throw codedError('EINVAL', `-engine=${engine} needs -remote=URL`);
   const url = remote.includes('://') ? remote : `${SCHEMES[engine]}://${remote}`;
   if (engine === 'gae') return `relay+${url.replace(/^relay\+/, '')}`;
-  if (!url.startsWith(SCHEMES[engine] as string))
+  if (!url.startsWith(SCHEMES[engine] as string)) {
     throw codedError('EINVAL', `-engine=${engine} needs a -remote that begins with ${SCHEMES[engine]}://`);
+  }
   return url;
 }
 

@@ -9,8 +9,9 @@ type Flags = Where & { keep?: number; olderThan?: Date; maxSize?: number; dryRun
 
 async function run(flags: Flags): Promise<void> {
   const { keep, olderThan: before, maxSize: maxBytes, dryRun } = flags;
-  if ((keep ?? before ?? maxBytes) === undefined)
+  if ((keep ?? before ?? maxBytes) === undefined) {
     throw codedError('EINVAL', 'say what to keep, with --keep, --older-than or --max-size');
+  }
   const fsys = await openCaptures(flags);
   try {
     const location = (await defaultArchive(flags)) as string;

@@ -89,8 +89,9 @@ async function listSegments(
   { long, json }: Flags,
 ): Promise<void> {
   if (json) {
-    for (const { number, kind, time, size, path } of segments)
+    for (const { number, kind, time, size, path } of segments) {
       await printJson({ uid: connection.uid, number, kind, time, bytes: size, path });
+    }
     return;
   }
   const fields = {
@@ -103,8 +104,9 @@ async function listSegments(
   };
   for (const [name, value] of Object.entries(fields)) await print(`${`${name}:`.padEnd(26)}${safe(String(value))}\n`);
   await print('\n       #  TIMESTAMP\n');
-  for (const { number, time, size, kind } of segments)
+  for (const { number, time, size, kind } of segments) {
     await print(`${rowStart(number, time)}${column(size)} bytes     ${kind.replace('-', ' ')}\n`);
+  }
 }
 
 async function printSegments(connection: Connection, segments: readonly Segment[], ranges: Range[]): Promise<void> {
@@ -122,8 +124,9 @@ async function printSegments(connection: Connection, segments: readonly Segment[
 }
 
 async function run(flags: Flags): Promise<void> {
-  if (flags.print && flags.uid === undefined)
+  if (flags.print && flags.uid === undefined) {
     throw codedError('EINVAL', '-p needs -u to name the connection, as in -u0 -p0-1');
+  }
   const fsys = await openCaptures(flags);
   try {
     if (flags.uid === undefined) return await listConnections(openArchive(fsys), flags);

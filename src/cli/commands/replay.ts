@@ -1,5 +1,5 @@
 import { openArchive } from '../../capture/archive.js';
-import { escapeControls } from '../../inspect/text.js';
+import { escapeControls } from '../../inspect/escape.js';
 import { type ReplayOptions, replay } from '../../proxy/replay/replay.js';
 import { type Command, withExamples } from '../commander.js';
 import { connectionOf } from '../connections.js';

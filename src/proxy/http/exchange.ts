@@ -126,8 +126,9 @@ class Exchange {
     };
     try {
       if (request.framing === 0) stream.write(head);
-      else if (!(await relayBody(client.wire, send, head)).whole)
+      else if (!(await relayBody(client.wire, send, head)).whole) {
         throw new Error('the client left before its request was whole');
+      }
       this.#uploaded = true;
       if (link.carrier?.oneShot && !upgrades(request.head)) stream.end();
     } catch (error) {
@@ -156,8 +157,9 @@ class Exchange {
       if (head && (head.status >= 200 || head.status === 101)) return head;
       if (!head) break;
       this.#continued ||= head.status === 100;
-      if (request.head.version !== 'HTTP/1.0')
+      if (request.head.version !== 'HTTP/1.0') {
         await client.send(serializeHead({ ...head, headers: endToEnd(head, false) }));
+      }
     }
     wire.stream.destroy();
     const silent = wire.parser.offset === start && wire.parser.unread.length === 0;
@@ -167,8 +169,9 @@ class Exchange {
       !this.#endPassedOn &&
       request.framing === 0 &&
       REPEATABLE.includes(request.head.method)
-    )
+    ) {
       return this.#ask();
+    }
     throw failure(`no response from ${server()}`, wire.error ?? codedError('ECONNRESET', 'it closed the connection'));
   }
 
@@ -209,8 +212,9 @@ class Exchange {
     const chunked = framing === 'chunked';
     const headers = endToEnd(response, false).filter(([name]) => !chunked || name.toLowerCase() !== 'content-length');
     if (closing) headers.push(['Connection', 'close']);
-    else if (request.head.version === 'HTTP/1.0' || response.version === 'HTTP/1.0')
+    else if (request.head.version === 'HTTP/1.0' || response.version === 'HTTP/1.0') {
       headers.push(['Connection', 'keep-alive']);
+    }
 
     link.wire.parser.expect(framing);
     const send = (bytes: Buffer) => {

@@ -38,8 +38,9 @@ export async function ownPage(
   head: RequestHead,
   target: string,
 ): Promise<Answer> {
-  if (head.method !== 'GET' && head.method !== 'HEAD')
+  if (head.method !== 'GET' && head.method !== 'HEAD') {
     return refusal(400, 'this is a proxy: the target must be a whole URL');
+  }
   const path = target.replace(/\?.*/s, '');
   if (path === '/pac' || path === '/proxy.pac') {
     try {

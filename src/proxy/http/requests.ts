@@ -51,8 +51,9 @@ async function nextHead(
   const timer = setTimeout(() => {
     // An idle connection is given longer. Once a head has begun, it has one more period.
     if (wire.parser.unread.length > 0 && !first && !late) late = true;
-    else if (first || late || ++waits >= IDLE_FACTOR)
+    else if (first || late || ++waits >= IDLE_FACTOR) {
       return wire.stop(new HttpError(408, 'the request took too long to arrive'));
+    }
     timer.refresh();
   }, context.headTimeout);
   try {
@@ -106,8 +107,9 @@ async function serveOne(client: Client, links: Links, handling: Handling, first:
   if (read) client.heardHead(read.raw);
   if (refused || !read || !route) return answer(refused as Answer);
   const { head } = read;
-  if (!origin)
+  if (!origin) {
     return answer((await context.page?.(head, route.path)) ?? refusal(400, 'the target must be a whole URL'));
+  }
   if (!handling.origin && context.guard?.(head) === false) return answer(NEEDS_LOGIN);
   wire.parser.expect(framing);
   return exchange(client, links, { head, framing, origin, path: route.path });

@@ -35,8 +35,9 @@ export const DEFAULT_HEAD_TIMEOUT = 30_000;
 
 async function interceptionOf(options: HttpProxyOptions): Promise<Context['interception']> {
   const { intercept } = options;
-  if (!intercept && (options.caCert || options.caKey))
+  if (!intercept && (options.caCert || options.caKey)) {
     throw codedError('EINVAL', '--ca-cert and --ca-key need --intercept');
+  }
   if (!intercept) return undefined;
   const covers = hostMatcher(intercept === true ? [] : intercept);
   return { covers, authority: await loadAuthority(options), hinted: new Set() };

@@ -103,7 +103,7 @@ export async function relayBody(
       }
     } catch (error) {
       // The part of the body that was sound is still passed on.
-      if (pieces.length > 0 && size > 0) await send(Buffer.concat(pieces));
+      if (size > 0 && pieces.length > 0) await send(Buffer.concat(pieces));
       throw error;
     }
     const waiting = pieces.length > 0 && send(pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces));

@@ -62,8 +62,9 @@ export async function playScript(
   );
   const advance = (candidate: Candidate, bytes: number): void => {
     candidate.heard += bytes;
-    if (candidate.heard >= (turnOf(candidate)?.size ?? 0))
+    if (candidate.heard >= (turnOf(candidate)?.size ?? 0)) {
       Object.assign(candidate, { turn: candidate.turn + 1, heard: 0 });
+    }
   };
 
   try {
@@ -75,8 +76,9 @@ export async function playScript(
         if (isLast) scripts.push(...scripts.splice(scripts.indexOf(connection), 1));
         await sendAll(stream, connection.read(turn));
         // The others stay in the running even if their answer differed, as a greeting with the time in it does.
-        for (const candidate of candidates)
+        for (const candidate of candidates) {
           if (turnOf(candidate)?.kind === 'input') advance(candidate, Number.POSITIVE_INFINITY);
+        }
         continue;
       }
       const serverEnded = !turn && connection.reason?.startsWith('server');

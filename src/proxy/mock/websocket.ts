@@ -54,8 +54,9 @@ export async function playWebSocket(stream: Duplex, connection: Connection): Pro
       closed ||= type === 'close';
       if (event.direction === 'input') continue;
       const got = await next();
-      if (got?.type !== type || (type !== 'close' && !got.data.equals(data)))
+      if (got?.type !== type || (type !== 'close' && !got.data.equals(data))) {
         return part(got, JSON.stringify(data.toString('utf8', 0, 40)));
+      }
     }
     return closed ? undefined : part(await next(), 'no more');
   } finally {

@@ -83,8 +83,9 @@ async function compare(
     while (head && head.status < 200 && head.status !== 101);
     if (!head && response) throw wire.error ?? new Error('the server closed the connection');
     // An answer that the recording lacks is news only if that recording is whole.
-    if (head && !response && isWhole)
+    if (head && !response && isWhole) {
       findings.differences.push({ where, recorded: NOTHING, received: `status ${head.status}` });
+    }
     if (!head || !response) return undefined;
     findings.compared++;
     findings.differences.push(...compareHeads(where, response, head, ignored));
@@ -143,9 +144,9 @@ export async function replayHttp(replay: HttpReplay, findings: Findings): Promis
       const switched = [head, exchange.response].every((it) => it && switchesProtocol(it, exchange.request.method));
       if (switched && head && headerTokens(head, 'upgrade').includes('websocket')) {
         await replayWebSocket(wire.release(), connection, timeout, findings);
-      } else if (switched)
+      } else if (switched) {
         await replayTurns(wire.release(), await remainderOf(connection, exchange), timeout, findings);
-      else if (!head || !keepsAlive(head) || !keepsAlive(exchange.request)) wire.stop();
+      } else if (!head || !keepsAlive(head) || !keepsAlive(exchange.request)) wire.stop();
     }
     return any;
   } finally {

@@ -101,12 +101,13 @@ export async function replayWebSocket(
     if (event.type !== 'message' || event.direction !== 'input' || !counts(event.message)) continue;
     const [where, recorded, received] = [`WebSocket message ${number++}`, event.message, await next(timeout)];
     findings.compared++;
-    if (received?.type !== recorded.type)
+    if (received?.type !== recorded.type) {
       findings.differences.push({ where, recorded: recorded.type, received: received?.type ?? NOTHING });
-    else
+    } else {
       findings.differences.push(
         ...compareBytes(where, await sampleOf([recorded.data]), await sampleOf([received.data])),
       );
+    }
     if (!received) return;
   }
   const extra = await next(Math.min(SETTLE_MS, timeout));

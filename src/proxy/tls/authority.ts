@@ -49,8 +49,9 @@ export async function ensureAuthority(): Promise<Required<AuthorityOptions>> {
     await rename(draft, dir);
   } catch (error) {
     await rm(draft, { recursive: true, force: true });
-    if (!existsSync(files.caCert))
+    if (!existsSync(files.caCert)) {
       throw new Error(`cannot make the authority in ${dir}: ${messageOf(error)}. Remove that directory`);
+    }
   }
   return files;
 }

@@ -21,8 +21,9 @@ export type Secure = (stream: Duplex, server: Endpoint, protocols?: string[]) =>
 
 async function authorities(file: string, builtIn: readonly string[]): Promise<string[]> {
   const text = await readTextFile(file);
-  if (!text.includes('-----BEGIN CERTIFICATE-----'))
+  if (!text.includes('-----BEGIN CERTIFICATE-----')) {
     throw codedError('EINVAL', `${file} holds no certificate in PEM form`);
+  }
   // Naming any authority makes Node drop both its own and those of NODE_EXTRA_CA_CERTS.
   const extra = await readTextFile(process.env.NODE_EXTRA_CA_CERTS ?? '').catch(() => '');
   return [...builtIn, text, extra].filter(Boolean);

@@ -13,8 +13,9 @@ export function sniffHello(client: Duplex, server?: Duplex): Promise<ClientHello
     const streams = server ? [client, server] : [client];
     let seen: Buffer = Buffer.alloc(0);
     const done = (hello?: ClientHello): void => {
-      for (const stream of streams)
+      for (const stream of streams) {
         stream.pause().off('end', stop).off('close', stop).off('data', onClient).off('data', onServer);
+      }
       putBack(client, seen);
       resolve(hello);
     };

@@ -82,8 +82,9 @@ export async function openUpstream(options: UpstreamOptions & TrustOptions & Rep
     async connect(target) {
       try {
         if (!engine.connect) throw new Error('a relay carries only HTTP requests. For HTTPS, add --intercept');
-        if (target.path !== undefined && via && via.scheme !== 'ssh')
+        if (target.path !== undefined && via && via.scheme !== 'ssh') {
           throw new Error('only SSH can reach a Unix socket');
+        }
         return await engine.connect(target);
       } catch (error) {
         throw failure(`cannot connect to ${formatEndpoint(target)}${label ? ` via ${label}` : ''}`, error);

@@ -43,8 +43,9 @@ export function objectionTo(key: Buffer, host: Endpoint, known: KnownKey[], file
   const add = `ssh-keyscan -p ${host.port} ${host.host} >> ${file}`;
   if (same.some(({ revoked }) => revoked)) return `${subject} is revoked in ${file}`;
   if (same.length > 0) return undefined;
-  if (!known.some(({ revoked }) => !revoked))
+  if (!known.some(({ revoked }) => !revoked)) {
     return `${subject} is unknown. If that fingerprint is right, add it to known_hosts: ${add}`;
+  }
   const remove = `ssh-keygen -R '${knownName(host)}' -f ${file}`;
   return `${subject} has changed, and someone may be listening in. If the change is expected, update known_hosts: ${remove}; ${add}`;
 }
