@@ -38,7 +38,7 @@ export async function walks(scratch) {
       ),
       ...(source && { Go: async () => JSON.parse(await output([`${scratch}/walk`, root])) }),
     });
-    compare(`Sync walk, ${label}`, 'ms', figures, 'walkDirSync, counting', 'Go', { atMost: 0.85 });
+    compare(`Sync walk, ${label}`, 'ms', figures, 'walkDirSync', 'Go', { atMost: 0.85 });
     compare(`Sync walk, ${label}`, 'ms', figures, 'walkDirSync', 'fdir sync', { atMost: 1 });
     compare(`Sync walk, ${label} (floor)`, 'ms', figures, 'walkDirSync, counting', 'bare readdir');
     for (const ours of ['walk', 'walkDir']) {

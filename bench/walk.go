@@ -20,14 +20,13 @@ func walk(visit func(path string)) {
 
 func main() {
 	var times []float64
-	count := 0
+	var paths []string
 	for deadline := time.Now().Add(time.Second); len(times) < 6 || time.Now().Before(deadline); {
+		paths = nil
 		began := time.Now()
-		walk(func(path string) { count += len(path) })
+		walk(func(path string) { paths = append(paths, path) })
 		times = append(times, time.Since(began).Seconds()*1000)
 	}
-	var paths []string
-	walk(func(path string) { paths = append(paths, path) })
 	times, paths = times[len(times)/2:], paths[1:]
 	sort.Float64s(times)
 	sort.Strings(paths)
