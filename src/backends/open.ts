@@ -24,7 +24,8 @@ export interface LocateOptions extends ArchiveLimits {
 
 /** The endings of the archives that can be written, and that are expected to open. */
 export const ARCHIVE_NAME = /\.(?:zip|tar|tgz|tar\.gz)$/i;
-const NOT_AN_ARCHIVE = 'ERR_NOT_AN_ARCHIVE';
+/** The code of the error for a file that was to be entered and is no archive. */
+export const NOT_AN_ARCHIVE = 'ERR_NOT_AN_ARCHIVE';
 
 async function openPacked(source: Source, limits: ArchiveLimits): Promise<ClosableFS> {
   const { closingOnError } = await import('./source.js');

@@ -10,7 +10,7 @@ import { readLink } from '../fs/read-link.js';
 import { stat } from '../fs/stat.js';
 import { runAsync } from '../fs/steps.js';
 import type { DirEntry, File, FileInfo, FS } from '../fs/types.js';
-import { writeFile } from '../fs/write-file.js';
+import { isDraft, writeFile } from '../fs/write-file.js';
 import { dirFS, hostFS, hostPath } from './disk.js';
 import { coalesce } from './transform.js';
 
@@ -64,7 +64,7 @@ async function* membersOf(sources: PackSource[], options: PackOptions, own?: str
 
   async function* visitAll(fsys: FS, dir: string, name: string, entries: DirEntry[]): AsyncGenerator<Member> {
     for (const entry of entries) {
-      if (entry.name.startsWith(`.ebfs-${process.pid}-`)) continue;
+      if (isDraft(entry.name)) continue;
       try {
         yield* visit(fsys, childPath(dir, entry.name), childPath(name, entry.name), await entry.info());
       } catch (error) {

@@ -10,7 +10,7 @@ import { attempt, drain, runAsync, runSync, type Steps, wait } from '../fs/steps
 import type { DirEntry, FS, SyncFS } from '../fs/types.js';
 import { slashPrefix } from '../fs/walk-dir.js';
 import { validPath } from '../path/valid.js';
-import type { PatternOptions } from './segment.js';
+import { type PatternOptions, splitNegatives } from './segment.js';
 import { accepts, acceptsFile, compilePatterns, type State, step } from './states.js';
 
 /** Options of `find`. */
@@ -40,7 +40,6 @@ type Item = Pick<DirEntry, 'name' | 'type'>;
 /** Up to this many known names are looked up one by one, which needs no permission to list. */
 const MAX_LOOKUPS = 8;
 
-const isNegative = (pattern: string): boolean => /^!(?!\()/.test(pattern);
 const isLink = (item: Item): boolean => item.type === ModeSymlink;
 const hasOnlyNames = (state: State): boolean => !state.loops && state.wildcards.length === 0;
 const goesOn = (state: State): boolean => state.literals.size > 0 || state.wildcards.length > 0 || !!state.loops;
@@ -95,12 +94,9 @@ function collect(root: Visit): string[] {
 }
 
 function* findSteps(port: Port, patterns: string | readonly string[], options: FindOptions): Steps<string[]> {
-  const all = [patterns].flat();
-  const negative = [...all.filter(isNegative).map((pattern) => pattern.slice(1)), ...[options.ignore ?? []].flat()];
-  const wanted = compilePatterns(
-    all.filter((pattern) => !isNegative(pattern)),
-    options,
-  );
+  const { positive, negative } = splitNegatives([patterns].flat());
+  negative.push(...[options.ignore ?? []].flat());
+  const wanted = compilePatterns(positive, options);
   const ignored = compilePatterns(negative, { ...options, dot: true }, true);
   const root: Visit = { path: '.', wanted, ignored: negative.length > 0 ? ignored : [], trail: undefined, found: [] };
   const queue = [root];

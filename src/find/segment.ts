@@ -33,6 +33,18 @@ export function badPattern(pattern: string, reason: string): Error {
   return codedError('ERR_BAD_PATTERN', `pattern ${shown}: ${reason}`, ErrBadPattern);
 }
 
+/** Parts the patterns with a `!` in front, which they lose, from the others. `!(` begins an extglob. */
+export function splitNegatives(patterns: readonly string[]): { positive: string[]; negative: string[] } {
+  const isNegative = (pattern: string): boolean => /^!(?!\()/.test(pattern);
+  return {
+    positive: patterns.filter((pattern) => !isNegative(pattern)),
+    negative: patterns.filter(isNegative).map((pattern) => pattern.slice(1)),
+  };
+}
+
+/** The pattern that an exclusion stands for: without a slash inside, it is a name at any depth. */
+export const exclusionPattern = (text: string): string => (/\/./.test(text) ? text : `**/${text}`);
+
 /** Expands `{a,b}` and `{1..9}`. Escapes come through unchanged. */
 export function expandBraces(pattern: string, options: PatternOptions): string[] {
   if (typeof pattern !== 'string') throw new TypeError('a pattern must be a string');

@@ -3,7 +3,7 @@ import type { FileInfo, FS } from '../fs/types.js';
 import { describeAll } from '../fs/usage.js';
 import { type WalkEntry, type WalkOptions, walkBatches } from '../fs/walk.js';
 import { slashPrefix } from '../fs/walk-dir.js';
-import type { PatternOptions } from './segment.js';
+import { exclusionPattern, type PatternOptions } from './segment.js';
 import { pathMatcher } from './states.js';
 
 /** What `select` picks from a walk. An item must meet every condition that is given. */
@@ -39,8 +39,7 @@ export function excluding(
   { exclude = [], ...options }: Selection,
 ): Pick<WalkOptions, 'filter' | 'prune'> {
   if (exclude.length === 0) return {};
-  const patterns = exclude.map((pattern) => (/\/./.test(pattern) ? pattern : `**/${pattern}`));
-  const fits = pathMatcher(patterns, { ...options, dot: true });
+  const fits = pathMatcher(exclude.map(exclusionPattern), { ...options, dot: true });
   const skip = slashPrefix(root).length;
   const prune = ({ path, entry, depth }: WalkEntry): boolean => depth > 0 && fits(path.slice(skip), entry.isDir());
   return { prune, filter: (item) => !prune(item) };

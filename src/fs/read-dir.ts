@@ -16,8 +16,10 @@ export function listDir(port: Port, name: string): Maybe<DirEntry[]> {
 }
 
 export function* readDirSteps(port: Port, name: string): Steps<DirEntry[]> {
-  if (port.ordered) return yield* wait(listDir(port, name));
-  if (port.readDir) return inNameOrder(yield* wait(port.readDir(name)));
+  if (port.readDir) {
+    const entries = yield* wait(port.readDir(name));
+    return port.ordered ? entries : inNameOrder(entries);
+  }
   const file = yield* wait(port.open(name));
   function* list(): Steps<DirEntry[]> {
     if (!file.readDir) throw new PathError('readdir', name, ErrNotDir);

@@ -13,6 +13,11 @@ export interface WriteFileOptions {
   mode?: number;
 }
 
+const DRAFT_PREFIX = `.ebfs-${process.pid}-`;
+
+/** Tells whether `name` is a file that this process is still writing, and that a walk should leave out. */
+export const isDraft = (name: string): boolean => name.startsWith(DRAFT_PREFIX);
+
 /** Has `fill` write a file under another name, then moves it to `name`. A failure leaves `name` as it was. */
 export function* replaceFile(
   port: WritePort,
@@ -24,7 +29,7 @@ export function* replaceFile(
   const old = yield* lstatIfPresent(port, name);
   if (old?.isDir()) throw new PathError('open', name, ErrIsDir);
   const kept = mode === undefined && old && isRegular(old.mode) ? modePerm(old.mode) : undefined;
-  const draft = `${split(name)[0]}.ebfs-${process.pid}-${Math.random().toString(36).slice(2)}.tmp`;
+  const draft = `${split(name)[0]}${DRAFT_PREFIX}${Math.random().toString(36).slice(2)}.tmp`;
   try {
     const file = yield* wait(port.create(draft, { mode: mode ?? kept, exclusive: true }));
     function* write(): Steps<void> {

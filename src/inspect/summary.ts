@@ -1,4 +1,5 @@
 import type { Connection } from '../capture/connection.js';
+import { splitNegatives } from '../find/segment.js';
 import { pathMatcher } from '../find/states.js';
 import { httpEvents, urlOf } from './exchanges.js';
 import { splitTarget } from './head.js';
@@ -45,9 +46,9 @@ export function hostMatcher(patterns: readonly string[]): (authority: string) =>
       list.map((pattern) => pattern.replace(/^\[([\da-f:.]*:[\da-f:.]*)\]/i, '\\[$1\\]')),
       { dot: true, nocase: true },
     );
-  const wanted = patterns.filter((pattern) => !/^!(?!\()/.test(pattern));
-  const included = compile(wanted.length > 0 ? wanted : ['*']);
-  const excluded = compile(patterns.filter((pattern) => !wanted.includes(pattern)).map((pattern) => pattern.slice(1)));
+  const { positive, negative } = splitNegatives(patterns);
+  const included = compile(positive.length > 0 ? positive : ['*']);
+  const excluded = compile(negative);
   return (authority) => {
     const host = authority.replace(/:\d+$/, '');
     const forms = [authority, host, host.replace(/^\[|\]$|\.$/g, '')];

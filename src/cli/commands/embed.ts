@@ -2,6 +2,7 @@ import { relative } from 'node:path';
 import { embedModule } from '../../backends/embed.js';
 import { excluding } from '../../find/select.js';
 import type { WalkEntry } from '../../fs/walk.js';
+import { isDraft } from '../../fs/write-file.js';
 import { type Command, withExamples } from '../commander.js';
 import { forEachPath, joined, readsPaths, type Where } from '../locations.js';
 import { noteSkipped } from '../output.js';
@@ -14,7 +15,7 @@ function run(dir: string, flags: Where & { output: string; exclude?: string[] })
     // The module may lie inside the tree, and must not end up inside itself.
     const own = relative(flags.directory ? joined(flags.directory, dir) : dir, flags.output);
     const filter = (item: WalkEntry): boolean =>
-      item.path !== own && !item.entry.name.startsWith(`.ebfs-${process.pid}-`) && kept?.(item) !== false;
+      item.path !== own && !isDraft(item.entry.name) && kept?.(item) !== false;
     const onSkip = (path: string): void => noteSkipped(show(path));
     return writeOut(
       flags.output,

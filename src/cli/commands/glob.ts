@@ -1,6 +1,7 @@
 import { hostFS } from '../../backends/disk.js';
+import { NOT_AN_ARCHIVE } from '../../backends/open.js';
 import { find } from '../../find/find.js';
-import { expandBraces } from '../../find/segment.js';
+import { exclusionPattern, expandBraces, splitNegatives } from '../../find/segment.js';
 import { pathMatcher } from '../../find/states.js';
 import { codeOf, isMissing } from '../../fs/errors.js';
 import { glob } from '../../fs/glob.js';
@@ -76,7 +77,7 @@ async function search(
   lines: Map<string, string>,
 ): Promise<void> {
   const target = await openPath(base || '.', flags, 'always').catch((error) => {
-    const absent = isMissing(error) || codeOf(error) === 'ERR_NOT_AN_ARCHIVE';
+    const absent = isMissing(error) || codeOf(error) === NOT_AN_ARCHIVE;
     const named = base.startsWith('mem:');
     return absent && !named && !/\.(?:zip|tar|tgz|gz)\/$/.test(base) ? undefined : fail(error);
   });
@@ -109,12 +110,8 @@ async function search(
 }
 
 async function run(all: string[], flags: Flags): Promise<void> {
-  const patterns = all.filter((pattern) => flags.go || !/^!(?!\()/.test(pattern));
-  const excluded = (flags.exclude ?? []).map((pattern) => (/\/./.test(pattern) ? pattern : `**/${pattern}`));
-  const ignored = [
-    ...all.filter((pattern) => !patterns.includes(pattern)).map((pattern) => pattern.slice(1)),
-    ...excluded,
-  ];
+  const { positive: patterns, negative } = flags.go ? { positive: all, negative: [] } : splitNegatives(all);
+  const ignored = [...negative, ...(flags.exclude ?? []).map(exclusionPattern)];
   if (flags.go) for (const pattern of patterns) match(pattern, '');
 
   if (flags.directory) await (await openPath('.', flags, 'always')).fsys.close();
