@@ -1,5 +1,6 @@
 import { isMissing } from '../fs/errors.js';
 import { readChunks } from '../fs/read-stream.js';
+import { textDecoder } from '../fs/text-decoder.js';
 import type { FS } from '../fs/types.js';
 import type { CaptureEvent } from './format.js';
 
@@ -29,11 +30,11 @@ function encodingOf(start: Uint8Array): string {
 
 /** The events of a log, in batches. A log that is missing has none. */
 export async function* readLog(fsys: FS, path: string): AsyncGenerator<CaptureEvent[]> {
-  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  let decoder: ReturnType<typeof textDecoder> | undefined;
   let partial = '';
   try {
     for await (const chunk of readChunks(fsys, path)) {
-      decoder ??= new TextDecoder(encodingOf(chunk));
+      decoder ??= textDecoder(encodingOf(chunk));
       const text = partial + decoder.decode(chunk, { stream: true });
       const cut = Math.max(text.lastIndexOf('\n'), text.lastIndexOf('\r')) + 1;
       partial = text.length - cut > MAX_LINE ? '' : text.slice(cut);

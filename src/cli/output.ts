@@ -1,6 +1,7 @@
 import { codeOf, messageOf } from '../fs/errors.js';
 import { LimitError } from '../fs/limits.js';
 import { encodeName, hasStrayBytes } from '../fs/names.js';
+import { textDecoder } from '../fs/text-decoder.js';
 import { escapeControls } from '../inspect/escape.js';
 
 export const EXIT = { noMatch: 1, error: 2 };
@@ -53,7 +54,7 @@ export const printJson = (value: object): Promise<void> | undefined => print(`${
 
 /** Writes raw bytes. A terminal gets them as text, with control characters escaped. */
 export async function printBytes(chunks: AsyncIterable<Buffer>): Promise<void> {
-  const decoder = onTerminal() ? new TextDecoder() : undefined;
+  const decoder = onTerminal() ? textDecoder() : undefined;
   for await (const chunk of chunks) {
     if (decoder) await print(escapeControls(decoder.decode(chunk, { stream: true }).replaceAll('\r\n', '\n'), '\n\t'));
     else await flush(chunk);

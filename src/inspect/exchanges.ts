@@ -1,5 +1,6 @@
 import type { Connection } from '../capture/connection.js';
 import { type Direction, isData } from '../capture/format.js';
+import { textDecoder } from '../fs/text-decoder.js';
 import { type DecodeOptions, decodeContent } from './content.js';
 import {
   type Framing,
@@ -138,7 +139,7 @@ function grow<H extends Head>(
       const pieces: Buffer[] = [];
       for await (const piece of message.body()) pieces.push(piece);
       const bytes = Buffer.concat(pieces);
-      return new TextDecoder(charsetOf(bytes, headerValue(head, 'content-type'))).decode(bytes);
+      return textDecoder(charsetOf(bytes, headerValue(head, 'content-type'), message.complete)).decode(bytes);
     },
   };
   return {

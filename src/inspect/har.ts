@@ -1,7 +1,8 @@
 import { createRequire } from 'node:module';
-import { TextDecoder } from 'node:util';
+import type { TextDecoder } from 'node:util';
 import type { Connection } from '../capture/connection.js';
 import { asError } from '../fs/errors.js';
+import { textDecoder } from '../fs/text-decoder.js';
 import type { DecodeOptions } from './content.js';
 import { type Exchange, exchanges, type Message, webSocketMessages } from './exchanges.js';
 import { type Head, type Header, headerTokens, headerValue, headerValues } from './head.js';
@@ -55,7 +56,7 @@ async function survey(message: Head & Message): Promise<Survey> {
       headerValue(message, 'content-type'),
       sample.length <= 64 * 1024,
     );
-    decoder = charset ? new TextDecoder(charset, { fatal: true }) : undefined;
+    decoder = charset ? textDecoder(charset, { fatal: true }) : undefined;
     check(sample);
     return sample;
   };
@@ -80,7 +81,7 @@ async function* stringBody(
   charset: string | undefined,
   maskAs?: string,
 ): AsyncGenerator<string> {
-  const decoder = charset ? new TextDecoder(charset, { ignoreBOM: charset === 'utf-8' }) : undefined;
+  const decoder = charset ? textDecoder(charset, { ignoreBOM: charset === 'utf-8' }) : undefined;
   if (Buffer.isBuffer(body) && body.length <= WHOLE_BODY && maskAs !== undefined) {
     const masked = maskBody(decoder ? decoder.decode(body) : body.toString('latin1'), maskAs);
     return yield decoder ? quoted(masked) : Buffer.from(masked, 'latin1').toString('base64');

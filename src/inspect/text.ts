@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { TextDecoder } from 'node:util';
+import { textDecoder } from '../fs/text-decoder.js';
 
 /** A header's Latin-1 text as its writer meant it, which today is mostly UTF-8. */
 export function headerText(latin1: string): string {
@@ -17,7 +17,7 @@ export function charsetOfMark(bytes: Uint8Array): string | undefined {
 
 function looksLikeText(sample: Uint8Array, charset: string, whole: boolean): boolean {
   try {
-    const text = new TextDecoder(charset, { fatal: true }).decode(sample, { stream: !whole });
+    const text = textDecoder(charset, { fatal: true }).decode(sample, { stream: !whole });
     const controls = text.match(/[\0-\x06\x0e-\x1a\x1c-\x1f]/g)?.length ?? 0;
     return !text.includes('\0') && controls * 20 <= text.length;
   } catch {
@@ -40,7 +40,7 @@ export function charsetOf(sample: Uint8Array, contentType = '', whole = false): 
     /^text\//i.test(contentType) ? 'windows-1252' : undefined,
   ];
   const charset = candidates.find((it) => it !== undefined && looksLikeText(sample, it, whole));
-  return charset && new TextDecoder(charset).encoding;
+  return charset && textDecoder(charset).encoding;
 }
 
 /** One line for each 16 bytes, as `hexdump -C` lays them out. `offset` is that of the first byte. */

@@ -1,4 +1,5 @@
-import { TextDecoder } from 'node:util';
+import type { TextDecoder } from 'node:util';
+import { textDecoder } from '../fs/text-decoder.js';
 import { escapeControls } from './escape.js';
 import { charsetOf, hexLines, indentJson } from './text.js';
 
@@ -52,7 +53,7 @@ export class BytesView {
       const charset = this.options.hex
         ? undefined
         : charsetOf(all.subarray(0, SAMPLE), this.contentType, ended && all.length <= SAMPLE);
-      this.#form = charset ? new TextDecoder(charset) : 'hex';
+      this.#form = charset ? textDecoder(charset) : 'hex';
     }
     const room = this.full ? all.length : Math.max(SHOWN[this.#form === 'hex' ? 'hex' : 'text'] - this.#shown, 0);
     if (this.#form === 'hex') {
@@ -63,9 +64,9 @@ export class BytesView {
       this.#offset += usable;
       return this.#count(usable, room);
     }
-    const json = whole && this.options.json ? indentJson(new TextDecoder(this.#form.encoding).decode(all)) : undefined;
+    const json = whole && this.options.json ? indentJson(textDecoder(this.#form.encoding).decode(all)) : undefined;
     const bytes = json === undefined ? all : Buffer.from(json);
-    if (json !== undefined) this.#form = new TextDecoder();
+    if (json !== undefined) this.#form = textDecoder();
     const allowed = this.full ? bytes.length : room;
     const stream = !ended || allowed < bytes.length || this.#hidden > 0;
     const lines = (this.#partial + this.#form.decode(bytes.subarray(0, allowed), { stream })).split(/\r?\n/);

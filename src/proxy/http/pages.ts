@@ -2,7 +2,7 @@ import { messageOf } from '../../fs/errors.js';
 import { headerValue, type RequestHead } from '../../inspect/head.js';
 import { type Endpoint, formatEndpoint, parseAuthority } from '../address.js';
 import { failure } from '../causes.js';
-import { readTextFile } from '../text-file.js';
+import { decodeTextFile, readTextFile } from '../text-file.js';
 import { type Answer, refusal } from './hop.js';
 
 /** What the proxy's own pages are made from. */
@@ -13,6 +13,7 @@ export interface PageSources {
   certificate: string | undefined;
 }
 
+const PAC_TYPE = 'application/x-ns-proxy-autoconfig';
 const FETCH_TIMEOUT_MS = 10_000;
 export const isUrl = (text: string): boolean => /^https?:\/\//i.test(text);
 
@@ -22,7 +23,7 @@ async function readPac(source: string): Promise<string> {
     Promise.reject(failure('the request failed', error.cause ?? error)),
   );
   if (!response.ok) throw new Error(`the server answered ${response.status}`);
-  return response.text();
+  return decodeTextFile(Buffer.from(await response.arrayBuffer()), response.headers.get('content-type') ?? undefined);
 }
 
 /** Names the proxy as this client reached it, which also serves where it listens on all addresses. */
@@ -45,7 +46,9 @@ export async function ownPage(
   if (path === '/pac' || path === '/proxy.pac') {
     try {
       const body = pac === undefined ? generatePac(head, address()) : await readPac(pac);
-      return { status: 200, type: 'application/x-ns-proxy-autoconfig', body };
+      // Unless it is told, a browser may read the script as Latin-1.
+      const type = /[^\0-\x7f]/.test(body) ? `${PAC_TYPE}; charset=utf-8` : PAC_TYPE;
+      return { status: 200, type, body };
     } catch (error) {
       return refusal(502, `cannot read the PAC file: ${messageOf(error)}`);
     }

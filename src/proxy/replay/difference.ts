@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { textDecoder } from '../../fs/text-decoder.js';
 import { type Header, headerValues, type ResponseHead } from '../../inspect/head.js';
 import { charsetOf, indentJson } from '../../inspect/text.js';
 
@@ -15,6 +16,8 @@ export interface Sample {
   start: Buffer;
   size: number;
   digest: string;
+  /** May name the charset of the bytes. */
+  contentType?: string;
 }
 
 const KEPT = 4 * 2 ** 20;
@@ -39,7 +42,10 @@ const VOLATILE = new Set([
 ]);
 const VOLATILE_PATTERN = /(?:request|trace|correlation)-id$|^x-(?:runtime|response-time)$/;
 
-export async function sampleOf(pieces: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<Sample> {
+export async function sampleOf(
+  pieces: AsyncIterable<Buffer> | Iterable<Buffer>,
+  contentType?: string,
+): Promise<Sample> {
   const hash = createHash('sha256');
   const kept: Buffer[] = [];
   let size = 0;
@@ -48,7 +54,7 @@ export async function sampleOf(pieces: AsyncIterable<Buffer> | Iterable<Buffer>)
     if (size < KEPT) kept.push(piece);
     size += piece.length;
   }
-  return { start: Buffer.concat(kept).subarray(0, KEPT), size, digest: hash.digest('hex') };
+  return { start: Buffer.concat(kept).subarray(0, KEPT), size, digest: hash.digest('hex'), contentType };
 }
 
 /** The part of two lines around the first place where they differ. */
@@ -64,11 +70,11 @@ function excerpts(a: string | undefined, b: string | undefined): [string, string
 }
 
 /** Where two runs of bytes differ: by line if both are text, and otherwise at the first byte. */
-export function compareBytes(where: string, recorded: Sample, received: Sample, contentType?: string): Difference[] {
+export function compareBytes(where: string, recorded: Sample, received: Sample): Difference[] {
   if (recorded.digest === received.digest) return [];
-  const [before, after] = [recorded, received].map(({ start, size }) => {
-    const charset = charsetOf(start, contentType);
-    const text = charset && new TextDecoder(charset).decode(start);
+  const [before, after] = [recorded, received].map(({ start, size, contentType }) => {
+    const charset = charsetOf(start, contentType, size === start.length);
+    const text = charset && textDecoder(charset).decode(start);
     return size === 0 ? [] : text && (indentJson(text) ?? text).split('\n');
   });
   const found: Difference[] = [];

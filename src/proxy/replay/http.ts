@@ -90,12 +90,13 @@ async function compare(
     findings.compared++;
     findings.differences.push(...compareHeads(where, response, head, ignored));
     wire.parser.expect(responseFraming(head, request.method));
-    const recorded = await sampleOf(response.body());
+    const recorded = await sampleOf(response.body(), headerValue(response, 'content-type'));
     // Of a body that was recorded in part, such as an endless stream, only that part can be compared.
     const trailers: Header[] = [];
     const body = decodeContent(head, bodyOf(wire, trailers));
     const received = await sampleOf(
       response.complete ? notMuchPast(body, recorded.size, wire) : limited(body, recorded.size),
+      headerValue(head, 'content-type'),
     );
     if (response.complete) {
       findings.differences.push(
@@ -107,7 +108,7 @@ async function compare(
         ),
       );
     }
-    findings.differences.push(...compareBytes(`${where}: body`, recorded, received, headerValue(head, 'content-type')));
+    findings.differences.push(...compareBytes(`${where}: body`, recorded, received));
     return response.complete ? head : undefined;
   } catch (error) {
     const recorded = response ? `a whole response with status ${response.status}` : NOTHING;
