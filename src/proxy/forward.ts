@@ -3,7 +3,8 @@ import type { Direction, Ending, Side } from '../capture/format.js';
 import type { Recording } from '../capture/recording.js';
 import { codeOf } from '../fs/errors.js';
 import { causeOf } from './causes.js';
-import { confirmEnd, outliveWriteErrors, reset, takeStranded } from './streams.js';
+import { confirmEnd, outliveWriteErrors } from './node-quirks.js';
+import { reset, takeStranded } from './streams.js';
 
 export const DEFAULT_BLOCK_SIZE = 64 * 1024;
 

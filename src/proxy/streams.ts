@@ -2,7 +2,6 @@ import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 
 const transports = new WeakMap<Duplex, Duplex>();
-const EMPTY = Buffer.alloc(0);
 
 /** Notes that `stream`, a TLS socket, runs over `transport`. */
 export function layered<T extends Duplex>(stream: T, transport: Duplex): T {
@@ -26,7 +25,7 @@ export function takeStranded(stream: Duplex): Buffer | undefined {
   return bytes;
 }
 
-const isTcp = (stream: Duplex): stream is Socket =>
+export const isTcp = (stream: Duplex): stream is Socket =>
   stream instanceof Socket && !('encrypted' in stream) && stream.localPort !== undefined;
 
 /** Ends `stream` so that its peer sees a reset, where the transport has such a thing. */
@@ -36,34 +35,6 @@ export function reset(stream: Duplex): void {
   const shuttingDown = [transport, stream].some((it) => it.writableEnded && !it.writableFinished);
   if (!transport.destroyed && !shuttingDown && isTcp(transport)) transport.resetAndDestroy();
   stream.destroy();
-}
-
-const tolerant = new WeakSet<Duplex>();
-
-/**
- * Makes a failed write a `writeError` event, where it would destroy the socket. A peer that refuses an upload
- * answers and closes, and its answer must still be read.
- */
-export function outliveWriteErrors(stream: Duplex): Duplex {
-  if (!(stream instanceof Socket) || tolerant.has(stream)) return stream;
-  tolerant.add(stream);
-  const { _write, _writev } = stream;
-  const reporting = (done: () => void) => (error?: Error | null) => {
-    if (error) stream.emit('writeError', error);
-    done();
-  };
-  stream._write = (data, encoding, done) => _write.call(stream, data, encoding, reporting(done));
-  stream._writev = (pieces, done) => _writev?.call(stream, pieces, reporting(done));
-  return stream;
-}
-
-/**
- * Calls `done` once it is known whether the end of `stream` was a clean one. libuv reports a reset that arrives
- * together with data as a plain end. An empty write brings it to light, as a `writeError`.
- */
-export function confirmEnd(stream: Duplex, done: () => void): void {
-  if (!stream.writable || stream.writableLength > 0 || !isTcp(stream)) done();
-  else stream.write(EMPTY, done);
 }
 
 /** Waits until `stream` can take more, or never will. */

@@ -1,5 +1,5 @@
 import { parseStatusLine, type ResponseHead } from '../../inspect/head.js';
-import { outliveWriteErrors } from '../streams.js';
+import { outliveWriteErrors } from '../node-quirks.js';
 import type { Carrier } from '../upstream/engine.js';
 import type { Context, Origin } from './context.js';
 import { Wire } from './wire.js';
