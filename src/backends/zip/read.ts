@@ -15,6 +15,8 @@ export const EXACT_NAME_FIELD = 0x6265;
 const UNICODE_PATH_FIELD = 0x7075;
 const UTF8_FLAG = 0x800;
 const UNIX_SYSTEMS = [3, 19];
+const DOS_READ_ONLY = 0x01;
+const DOS_DIRECTORY = 0x10;
 const MAX_LINK_SIZE = 4096;
 
 function nameOf({ fileNameRaw: raw, extraFields, generalPurposeBitFlag: flags }: Entry): string {
@@ -30,8 +32,9 @@ function modeOf(entry: Entry, name: string): FileMode {
   const attributes = entry.externalFileAttributes;
   const unix = UNIX_SYSTEMS.includes(entry.versionMadeBy >> 8) ? attributes >>> 16 : 0;
   if (unix === 0) {
-    if (name.endsWith('/') || attributes & 0x10) return ModeDir + 0o777;
-    return attributes & 1 ? 0o444 : 0o666;
+    // The zip has no permissions. These are made up, and may be packed again, so only the owner gets to write.
+    if (name.endsWith('/') || attributes & DOS_DIRECTORY) return ModeDir + 0o755;
+    return attributes & DOS_READ_ONLY ? 0o444 : 0o644;
   }
   const mode = fromUnixMode(unix);
   if (name.endsWith('/') && !isDir(mode)) return ModeDir + modePerm(mode);
