@@ -1,11 +1,12 @@
 import type { Dirent, Stats } from 'node:fs';
 import { BOTH_KINDS, defineFile, defineFS, type Operations } from '../fs/define.js';
-import { codeOf, ErrClosed, ErrExist, ErrInvalid, PathError } from '../fs/errors.js';
+import { codeOf, ErrClosed, ErrExist, ErrInvalid, explained, isMissing, PathError } from '../fs/errors.js';
 import { blame, fileOf } from '../fs/handle.js';
 import { Info } from '../fs/info.js';
 import * as modes from '../fs/mode.js';
 import { checkName, childPath, decodeName, encodeName, hasStrayBytes, inNameOrder } from '../fs/names.js';
 import { type AnyFile, type AnyWritableFile, keepsOrder } from '../fs/port.js';
+import { rootError } from '../fs/root-error.js';
 import { attempt, isThenable, type Maybe, run, type Steps, wait } from '../fs/steps.js';
 import type { DirEntry, FileInfo, ReadableFS, SyncReadableFS } from '../fs/types.js';
 import type { CreateOptions, SyncWritableFS, WritableFS } from '../fs/writable.js';
@@ -23,6 +24,8 @@ export type Place = (op: string, name: string) => string;
 const onWindows = process.platform === 'win32';
 const DESCRIBE = Symbol('describe');
 const HIGH = /[\ud800-\uffff]/;
+const WINDOWS_RULE =
+  'on Windows a name cannot hold a backslash or a colon, or be that of a device. Put "/" between its elements';
 const WITH_TYPES = { withFileTypes: true };
 
 type Describe = (name: string) => Maybe<FileInfo>;
@@ -80,8 +83,18 @@ function typeOf(entry: Dirent<string | Buffer>): modes.FileMode {
 const infoOf = (name: string, stats: Stats): FileInfo =>
   new Info(base(name), stats.size, modes.fromUnixMode(stats.mode), stats.mtime, stats);
 
+interface Settings {
+  /** The directory that names lie below, for the error that says it is missing. */
+  root?: string;
+}
+
 /** The operations of a Node-style `fs`. `place` says where each name lies. */
-export function nodeOperations(fs: object, sync: boolean, place: Place): Required<Omit<Operations, 'glob'>> {
+export function nodeOperations(
+  fs: object,
+  sync: boolean,
+  place: Place,
+  { root }: Settings = {},
+): Required<Omit<Operations, 'glob'>> {
   const call = (sync ? syncCalls : asyncCalls)(isMemfs(fs) ? mendMemfs(fs) : fs);
   // memfs keeps names as strings, and would damage one that came as bytes.
   const keepsStrings = isMemfs(fs);
@@ -96,9 +109,24 @@ export function nodeOperations(fs: object, sync: boolean, place: Place): Require
       const result = call<T>(method, path, ...args);
       return (isThenable(result) ? yield result : result) as T;
     } catch (error) {
-      throw new PathError(op, name, error);
+      throw (yield* blameRoot(op, name, error)) ?? new PathError(op, name, error);
     }
   }
+
+  /** Once the root was seen, a missing file costs no further call. */
+  let rootSeen = false;
+  function* blameRoot(op: string, name: string, cause: unknown): Steps<PathError | undefined> {
+    if (root === undefined || !isMissing(cause)) return undefined;
+    if (name === '.') return rootError(op, name, cause, root);
+    if (rootSeen) return undefined;
+    try {
+      rootSeen = (yield* ask<Stats>('stat', raw(root))).isDirectory();
+    } catch (error) {
+      if (!isMissing(error)) return undefined;
+    }
+    return rootSeen ? undefined : rootError(op, name, cause, root);
+  }
+
   function* lstat(name: string): Steps<FileInfo> {
     return infoOf(name, yield* on<Stats>('lstat', name, 'lstat'));
   }
@@ -180,7 +208,7 @@ export function nodeOperations(fs: object, sync: boolean, place: Place): Require
       yield* on('rename', from, 'rename', target);
     },
     *remove(name) {
-      if (name === '.') throw new PathError('remove', name, ErrInvalid);
+      if (name === '.') throw explained('remove', name, ErrInvalid, 'the root cannot be removed. removeAll empties it');
       try {
         yield* on('remove', name, 'unlink');
       } catch (error) {
@@ -198,8 +226,9 @@ export function below(root: string): Place {
   return (op, name) => {
     checkName(op, name);
     if (name === '.') return root;
-    if (name.includes('\0') || (onWindows && (name.includes('\\') || !windows.isLocal(name)))) {
-      throw new PathError(op, name, ErrInvalid);
+    if (name.includes('\0')) throw explained(op, name, ErrInvalid, 'a name cannot hold a NUL character. Leave it out');
+    if (onWindows && (name.includes('\\') || !windows.isLocal(name))) {
+      throw explained(op, name, ErrInvalid, WINDOWS_RULE);
     }
     return prefix + name;
   };
@@ -214,5 +243,7 @@ export function fromNodeFs<F extends object>(
   root = '/',
 ): F extends { openSync: unknown } ? FullFS : ReadableFS & WritableFS {
   const place = below(root);
-  return keepsOrder(defineFS('openSync' in fs ? BOTH_KINDS : [false], (sync) => nodeOperations(fs, sync, place)));
+  return keepsOrder(
+    defineFS('openSync' in fs ? BOTH_KINDS : [false], (sync) => nodeOperations(fs, sync, place, { root })),
+  );
 }

@@ -1,5 +1,5 @@
 import { defineFS, kindsOf, type Operations } from '../fs/define.js';
-import { ErrNotDir, ErrNotExist, PathError, withPath } from '../fs/errors.js';
+import { ErrNotDir, ErrNotExist, PathError, reasonOf, withPath } from '../fs/errors.js';
 import { fileOf } from '../fs/handle.js';
 import { ModeSymlink } from '../fs/mode.js';
 import { checkName, childPath, inNameOrder } from '../fs/names.js';
@@ -13,6 +13,16 @@ import type { DirEntry, FS, SyncFS } from '../fs/types.js';
 
 /** The kinds that every one of the layers `L` has. */
 export type OverlayFS<L> = ([L] extends [FS] ? FS : unknown) & ([L] extends [SyncFS] ? SyncFS : unknown);
+
+/** The error for an overlay none of whose layers has a root. The top layer knows what its own is called. */
+function* noRoot(top: Port | undefined, op: string, name: string): Steps<PathError> {
+  try {
+    if (top) yield* lstatSteps(top, '.');
+  } catch (error) {
+    return new PathError(op, name, ErrNotExist, reasonOf(error));
+  }
+  return new PathError(op, name, ErrNotExist);
+}
 
 /** The layers that have a say at `name`: several where it is a directory in each, otherwise one. */
 function* layersAt(layers: Port[], op: string, name: string): Steps<[Port, ...Port[]]> {
@@ -30,6 +40,7 @@ function* layersAt(layers: Port[], op: string, name: string): Steps<[Port, ...Po
         throw new PathError(op, name, ErrNotDir);
       }
     }
+    if (dirs.length === 0 && path === '.') throw yield* noRoot(layers[0], op, name);
     if (dirs.length === 0) throw new PathError(op, name, ErrNotExist);
     current = dirs;
   }

@@ -45,15 +45,25 @@ export function asError(thrown: unknown): Error {
   return thrown instanceof Error ? thrown : new Error(String(thrown), { cause: thrown });
 }
 
+/** The reasons that say more than their cause does. The cause stays the very object that callers compare with. */
+const explanations = new WeakMap<PathError, string>();
+
 /** The reason alone: Node's messages also carry a code, a system call and the host's path. */
 export function reasonOf(error: unknown): string {
-  if (error instanceof PathError) return reasonOf(error.cause);
+  if (error instanceof PathError) return explanations.get(error) ?? reasonOf(error.cause);
   const message = messageOf(error);
   const system = /^E[A-Z0-9]+: ([^,]+)/.exec(message)?.[1];
   if (system === undefined) return message;
   const code = codeOf(error);
   const known = [ErrNotExist, ErrIsDir, ErrLoop].find((sentinel) => codeOf(sentinel) === code);
   return known?.message ?? system;
+}
+
+/** A name for a message. A caller without types may have passed what a template cannot hold. */
+function shown(path: unknown): string {
+  if (path === '') return '""';
+  const isBareObject = typeof path === 'object' && path !== null && !('toString' in path);
+  return isBareObject ? '[object Object]' : String(path);
 }
 
 /** A failed operation on a named file. Its message reads `open a/b: file does not exist`. */
@@ -67,17 +77,24 @@ export class PathError extends Error {
   readonly code: string | undefined;
   declare readonly cause: unknown;
 
-  constructor(op: string, path: string, cause: unknown) {
-    super(`${op} ${path}: ${reasonOf(cause)}`, { cause });
+  /** `reason` is what the message says after the name. The default is the message of `cause`. */
+  constructor(op: string, path: string, cause: unknown, reason?: string) {
+    super(`${op} ${shown(path)}: ${reason ?? reasonOf(cause)}`, { cause });
+    if (reason !== undefined) explanations.set(this, reason);
     this.op = op;
     this.path = path;
     this.code = codeOf(cause);
   }
 }
 
+/** A failure whose message adds `detail` to the reason of `cause`: what exactly is wrong, and what to do. */
+export function explained(op: string, path: string, cause: unknown, detail: string): PathError {
+  return new PathError(op, path, cause, `${reasonOf(cause)}: ${detail}`);
+}
+
 /** The same failure, told of another path. Other errors pass through. */
 export function withPath(error: unknown, path: string): unknown {
-  return error instanceof PathError ? new PathError(error.op, path, error.cause) : error;
+  return error instanceof PathError ? new PathError(error.op, path, error.cause, reasonOf(error)) : error;
 }
 
 /** Tells whether `error`, or anything that caused it, is `target`. Node's errors count by their `code`. */

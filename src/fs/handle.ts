@@ -1,5 +1,5 @@
 import { defineFile } from './define.js';
-import { ErrClosed, ErrInvalid, ErrIsDir, ErrNotDir, PathError } from './errors.js';
+import { ErrClosed, ErrInvalid, ErrIsDir, ErrNotDir, explained, PathError, reasonOf } from './errors.js';
 import type { AnyFile } from './port.js';
 import type { Steps } from './steps.js';
 import type { DirEntry, FileInfo } from './types.js';
@@ -18,7 +18,7 @@ export function* blame<T>(op: string, name: string, steps: Steps<T>): Steps<T> {
   try {
     return yield* steps;
   } catch (error) {
-    throw new PathError(op, name, error instanceof PathError ? error.cause : error);
+    throw new PathError(op, name, error instanceof PathError ? error.cause : error, reasonOf(error));
   }
 }
 
@@ -48,7 +48,9 @@ export function fileOf(sync: boolean, name: string, handle: Handle): AnyFile {
       }),
     readAt: (buffer, offset) =>
       use('read', function* () {
-        if (!Number.isSafeInteger(offset) || offset < 0) throw ErrInvalid;
+        if (!Number.isSafeInteger(offset) || offset < 0) {
+          throw explained('read', name, ErrInvalid, `the offset must be a whole number from 0 up, not ${offset}`);
+        }
         for (let filled = 0; ; ) {
           const count = yield* readSome(buffer.subarray(filled), offset + filled, false);
           if (count === 0) return filled;

@@ -1,5 +1,6 @@
+import { clean } from '../path/slash.js';
 import { validPath } from '../path/valid.js';
-import { ErrInvalid, PathError } from './errors.js';
+import { ErrInvalid, explained } from './errors.js';
 
 const STRAY_BYTE = /([\udc80-\udcff])/u;
 const SURROGATE = /[\ud800-\udfff]/;
@@ -63,7 +64,33 @@ export function childPath(dir: string, name: string): string {
   return name === '.' ? dir : `${dir}/${name}`;
 }
 
-/** Refuses a name that no file system accepts. */
+/** The rule of `validPath` that `name` breaks. */
+function brokenRule(name: string): string {
+  const elements = name.split('/');
+  if (name === '') return 'a name cannot be empty';
+  if (name.startsWith('/')) return 'a name is relative to the root of its file system, so it cannot start with "/"';
+  if (elements.includes('..')) return 'a name cannot have ".." as an element';
+  if (elements.includes('.')) return 'a name cannot have "." as an element';
+  if (name.endsWith('/')) return 'a name cannot end with "/"';
+  if (elements.includes('')) return 'a name cannot hold "//"';
+  return 'a name cannot hold half of a surrogate pair';
+}
+
+/** What to write instead of the invalid `name`. */
+function adviceFor(name: string): string {
+  const tidy = clean(name.replace(/^\/+/, ''));
+  if (validPath(tidy)) return tidy === '.' ? 'Use "." for the root' : `Use ${JSON.stringify(tidy)}`;
+  if (tidy.split('/')[0] === '..') return 'To reach what lies above the root, open a file system further up';
+  return 'Use whole characters, or decodeName for bytes';
+}
+
+function whyInvalid(name: unknown): string {
+  if (typeof name === 'string') return `${brokenRule(name)}. ${adviceFor(name)}`;
+  if (name instanceof Uint8Array) return 'a name must be a string, not bytes. Convert them with decodeName';
+  return `a name must be a string, not ${name === null ? 'null' : typeof name}. Use one such as "dir/file", or "." for the root`;
+}
+
+/** Refuses a name that no file system accepts, with `ErrInvalid` as the cause. */
 export function checkName(op: string, name: string): void {
-  if (!validPath(name)) throw new PathError(op, name, ErrInvalid);
+  if (!validPath(name)) throw explained(op, name, ErrInvalid, whyInvalid(name));
 }

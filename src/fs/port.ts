@@ -49,7 +49,7 @@ export interface Port extends Reads, Partial<Writes> {
 export type WritePort = Port & Writes;
 
 const READS = ['open', 'readDir', 'readFile', 'stat', 'lstat', 'readLink', 'glob'] as const;
-const WRITES = ['create', 'append', 'mkdir', 'rename', 'remove', 'symlink', 'chmod', 'chtimes'] as const;
+export const WRITES = ['create', 'append', 'mkdir', 'rename', 'remove', 'symlink', 'chmod', 'chtimes'] as const;
 export const OPERATIONS = [...READS, ...WRITES];
 export type Operation = (typeof OPERATIONS)[number];
 
@@ -87,6 +87,9 @@ export const widthOf = (port: Port): number => (port.ordered ? 512 : 32);
 
 /** `port`, if it can write. */
 export function writable(port: Port): WritePort {
-  if (WRITES.every((operation) => port[operation])) return port as WritePort;
-  throw new TypeError('expected a writable file system, such as dirFS(path) or memFS()');
+  const missing = WRITES.filter((operation) => !port[operation]);
+  if (missing.length === 0) return port as WritePort;
+  const names = missing.map((operation) => (port.sync ? `${operation}Sync` : operation));
+  const detail = missing.length < WRITES.length ? `: this one lacks ${names.join(', ')}` : '';
+  throw new TypeError(`expected a writable file system, such as dirFS(path) or memFS()${detail}`);
 }

@@ -1,4 +1,5 @@
 import { ErrInvalid, isMissing, PathError } from './errors.js';
+import { checkName } from './names.js';
 import { asyncPort, type Port, syncPort } from './port.js';
 import { statSteps } from './stat.js';
 import { runAsync, runSync, type Steps, wait } from './steps.js';
@@ -13,8 +14,9 @@ export interface ReadLinkFS extends FS {
 }
 
 export function* readLinkSteps(port: Port, name: string): Steps<string> {
-  if (!port.readLink) throw new PathError('readlink', name, ErrInvalid);
-  return yield* wait(port.readLink(name));
+  if (port.readLink) return yield* wait(port.readLink(name));
+  checkName('readlink', name);
+  throw new PathError('readlink', name, ErrInvalid);
 }
 
 export function* lstatSteps(port: Port, name: string): Steps<FileInfo> {

@@ -1,12 +1,13 @@
 import { base } from '../path/slash.js';
-import { type Operations, wrapFile } from './define.js';
-import { withPath } from './errors.js';
+import { type Operations, type Stepped, wrapFile } from './define.js';
+import { PathError, withPath } from './errors.js';
 import { renamed } from './info.js';
 import { checkName } from './names.js';
-import { type AnyFile, type AnyWritableFile, type Port, writable } from './port.js';
+import { type AnyFile, type AnyWritableFile, type Port, WRITES, type WritePort, type Writes } from './port.js';
 import { readDirSteps } from './read-dir.js';
 import { readFileSteps } from './read-file.js';
 import { lstatSteps, readLinkSteps } from './read-link.js';
+import { rootError } from './root-error.js';
 import { statSteps } from './stat.js';
 import { type Steps, wait } from './steps.js';
 import type { FileInfo } from './types.js';
@@ -14,13 +15,17 @@ import type { FileInfo } from './types.js';
 /** Says which name of the inner file system `name` means. `follow` tells whether `op` follows a final link. */
 export type Locate = (op: string, name: string, follow: boolean) => Steps<string>;
 
-/** The operations of `port` under other names. Errors speak of the name that the caller used. */
-export function redirected(port: Port, locate: Locate): Operations {
+/**
+ * The operations of `port` under other names, with just those writes that it has. Errors speak of the name that the
+ * caller used. `root` is the inner name of the new root, for the error that says it is missing.
+ */
+export function redirected(port: Port, locate: Locate, root?: string): Operations {
   function* as<T>(name: string, steps: () => Steps<T>): Steps<T> {
     try {
       return yield* steps();
     } catch (error) {
-      throw withPath(error, name);
+      const concernsRoot = root !== undefined && name === '.' && error instanceof PathError;
+      throw (concernsRoot && rootError(error.op, name, error.cause, root)) || withPath(error, name);
     }
   }
   function* at<T>(op: string, name: string, follow: boolean, act: (inner: string) => Steps<T>): Steps<T> {
@@ -48,11 +53,9 @@ export function redirected(port: Port, locate: Locate): Operations {
       return yield* at('lstat', name, name === '.', (inner) => (name === '.' ? statSteps : lstatSteps)(port, inner));
     },
   };
-  if (!port.create) return reads;
 
-  const out = writable(port);
-  return {
-    ...reads,
+  const out = port as WritePort;
+  const writes: Stepped<Writes> = {
     create: (name, options) =>
       at('open', name, !options?.exclusive, (inner) => opened(name, wait(out.create(inner, options)))),
     append: (name, options) =>
@@ -64,7 +67,15 @@ export function redirected(port: Port, locate: Locate): Operations {
     chtimes: (name, ...times) => at('chtimes', name, true, (inner) => wait(out.chtimes(inner, ...times))),
     *rename(from, to) {
       const target = yield* at('rename', to, false, wait);
-      yield* at('rename', from, false, (inner) => wait(out.rename(inner, target)));
+      const source = yield* at('rename', from, false, wait);
+      try {
+        yield* wait(out.rename(source, target));
+      } catch (error) {
+        const blamesTarget = error instanceof PathError && error.path === target && source !== target;
+        throw withPath(error, blamesTarget ? to : from);
+      }
     },
   };
+  const offered = WRITES.filter((operation) => port[operation]).map((operation) => [operation, writes[operation]]);
+  return { ...reads, ...Object.fromEntries(offered) };
 }

@@ -13,8 +13,8 @@ export interface SubFS extends FS {
 }
 
 /**
- * Gives the tree below `dir` as a file system of its own, writable if `fsys` is. It does not check that `dir` exists.
- * It is no sandbox, since links may still lead out: see `rootFS`.
+ * Gives the tree below `dir` as a file system of its own, with the write methods that `fsys` has. It does not check
+ * that `dir` exists. It is no sandbox, since links may still lead out: see `rootFS`.
  */
 export function subFS<F extends FS | SyncFS>(fsys: F, dir: string): Wrapped<F> {
   checkName('sub', dir);
@@ -24,7 +24,7 @@ export function subFS<F extends FS | SyncFS>(fsys: F, dir: string): Wrapped<F> {
 
   return defineFS(kinds, (sync) => {
     const port = portOf(fsys, sync);
-    const operations = redirected(port, (_op, name) => wait(childPath(dir, name)));
+    const operations = redirected(port, (_op, name) => wait(childPath(dir, name)), dir);
     const { glob } = port;
     if (!glob) return operations;
     return {

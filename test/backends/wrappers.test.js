@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import * as ebfs from 'ebfs';
-import { testFS } from 'ebfs/fstest';
+import { faultFS, testFS, traceFS } from 'ebfs/fstest';
 import { memFS } from 'ebfs/memfs';
 import fc from 'fast-check';
 import { Volume } from 'memfs';
@@ -122,4 +122,32 @@ test('memory answers every write as the disk does', async () => {
     expect(await snapshot(memory)).toEqual(await snapshot(disk));
   });
   await fc.assert(property, { seed: SEED, numRuns: 400 });
+});
+
+describe.each([
+  ['subFS', (fsys) => ebfs.subFS(fsys, 'd'), 'new'],
+  ['traceFS', traceFS, 'd/new'],
+  ['faultFS', (fsys) => faultFS(fsys), 'd/new'],
+])('%s keeps the write methods that there are', (_, wrap, name) => {
+  const WRITES = ['create', 'append', 'mkdir', 'rename', 'remove', 'symlink', 'chmod', 'chtimes'];
+  const only = (fsys, methods) => Object.fromEntries(methods.map((method) => [method, fsys[method]]));
+
+  test.each(WRITES)('%s alone', (method) => {
+    const wrapped = wrap(only(memFS({ 'd/a': '' }), ['open', 'openSync', method]));
+    expect(WRITES.filter((write) => write in wrapped)).toEqual([method]);
+    expect(WRITES.filter((write) => `${write}Sync` in wrapped)).toEqual([]);
+  });
+
+  test('they work, and a helper that needs more says which', async () => {
+    const memory = memFS({ 'd/a': '' });
+    const wrapped = wrap(only(memory, ['open', 'create', 'mkdir']));
+    await wrapped.mkdir(name);
+    expect(memory.statSync('d/new').isDir()).toBe(true);
+    await expect(ebfs.writeFile(wrapped, 'x', '')).rejects.toThrow('lacks append, rename, remove, symlink');
+  });
+});
+
+test('subFS blames the name of a rename that is in the way', async () => {
+  const fsys = ebfs.subFS(memFS({ 'd/a': '', 'd/b/c': '' }), 'd');
+  await expect(fsys.rename('a', 'b')).rejects.toMatchObject({ code: 'EEXIST', path: 'b' });
 });
