@@ -14,7 +14,7 @@ import {
 } from './head.js';
 import { HttpDecoder, type HttpEvent } from './http.js';
 import { MessageParser } from './parser.js';
-import { charsetOf } from './text.js';
+import { charsetOf, headerText } from './text.js';
 import type { WebSocketMessage } from './websocket.js';
 
 /** What requests and responses share. A large body is not held in memory, but read from the archive when asked for. */
@@ -42,6 +42,7 @@ export interface Message {
 export interface Exchange {
   /** Its place in the connection, from 0. */
   index: number;
+  /** The full URL, as text. `request.target` has the bytes. */
   url: string;
   request: RequestHead & Message;
   /** Answers such as 100 and 103 that came before the final one. */
@@ -79,7 +80,7 @@ export async function* httpEvents(connection: Connection): AsyncGenerator<TimedE
   for (const event of decoder.end(endedCleanly(connection))) yield Object.assign(event, { time });
 }
 
-/** The full URL of a request that was made on `connection`. */
+/** The full URL of a request that was made on `connection`, in Latin-1 like its head. */
 export function urlOf(connection: Pick<Connection, 'tls' | 'server'>, head: RequestHead): string {
   if (splitTarget(head.target)) return head.target;
   if (head.method === 'CONNECT') return `https://${head.target}`;
@@ -170,7 +171,7 @@ export async function* exchanges(connection: Connection, options: ExchangeOption
       const output = grow(connection, event, options);
       const exchange = {
         index: event.exchange,
-        url: urlOf(connection, event.head),
+        url: headerText(urlOf(connection, event.head)),
         request: output.message,
         interim: [],
       };

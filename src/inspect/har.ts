@@ -4,7 +4,7 @@ import type { Connection } from '../capture/connection.js';
 import { asError } from '../fs/errors.js';
 import { textDecoder } from '../fs/text-decoder.js';
 import type { DecodeOptions } from './content.js';
-import { type Exchange, exchanges, type Message, webSocketMessages } from './exchanges.js';
+import { type Exchange, exchanges, type Message, urlOf, webSocketMessages } from './exchanges.js';
 import { type Head, type Header, headerTokens, headerValue, headerValues } from './head.js';
 import { maskBody, maskHeader, maskUrl } from './secrets.js';
 import { charsetOf, headerText } from './text.js';
@@ -129,9 +129,7 @@ function setCookieOf(line: string): object {
 }
 
 function headFields(message: Head & Message, mask: boolean) {
-  const headers = message.headers
-    .map((it): Header => (mask ? maskHeader(it) : it))
-    .map((it) => it.map(headerText) as Header);
+  const headers = message.headers.map((it) => it.map(headerText) as Header).map((it) => (mask ? maskHeader(it) : it));
   const cookies =
     'method' in message
       ? headerValues({ headers }, 'cookie').flatMap((line) => line.split(';').map(cookieOf))
@@ -146,17 +144,31 @@ function headFields(message: Head & Message, mask: boolean) {
   };
 }
 
-async function* requestJson({ request, url: recorded }: Exchange, mask: boolean): AsyncGenerator<string> {
+/** A valid URL that stands for the very bytes that were sent. */
+function escapeUrl(latin1: string): string {
   const percent = (char: string): string => `%${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
-  const url = (mask ? maskUrl(recorded) : recorded).replace(
-    /[^!-~]|["<>\\^`{|}]|%(?![\da-f]{2})|(?<=\/\/.*\/.*)[[\]]/gi,
-    percent,
-  );
-  const queryString = [...new URLSearchParams(/\?[^#]*/.exec(url)?.[0])].map(([name, value]) => ({ name, value }));
+  return latin1.replace(/[^!-~]|["<>\\^`{|}]|%(?![\da-f]{2})|(?<=\/\/.*\/.*)[[\]]/gi, percent);
+}
+
+/** The parameters of an escaped URL. `URLSearchParams` would lose the bytes that are not UTF-8. */
+function parametersOf(url: string): { name: string; value: string }[] {
+  const byte = (_: string, hex: string): string => String.fromCharCode(Number.parseInt(hex, 16));
+  const text = (escaped: string): string => headerText(escaped.replaceAll('+', ' ').replace(/%([\da-f]{2})/gi, byte));
+  const pairs = /\?([^#]*)/.exec(url)?.[1]?.split('&') ?? [];
+  return pairs.filter(Boolean).map((pair) => {
+    const [name = '', ...value] = pair.split('=');
+    return { name: text(name), value: text(value.join('=')) };
+  });
+}
+
+async function* requestJson({ request }: Exchange, connection: Connection, mask: boolean): AsyncGenerator<string> {
+  const recorded = escapeUrl(urlOf(connection, request));
+  const url = mask ? maskUrl(recorded) : recorded;
+  const queryString = parametersOf(url);
   yield opened({ method: request.method, url, ...headFields(request, mask), queryString });
   if (request.bodySize > 0) {
     const body = await survey(request);
-    const mimeType = headerValue(request, 'content-type') ?? '';
+    const mimeType = headerText(headerValue(request, 'content-type') ?? '');
     // HAR has no field for this in a request, and allows custom ones that begin with an underscore.
     const _encoding = body.charset ? undefined : 'base64';
     yield `,"postData":${opened({ mimeType, _encoding, comment: body.notes.join('; ') || undefined })}`;
@@ -172,14 +184,19 @@ async function* responseJson({ response }: Exchange, connection: Connection, mas
     const _error = connection.error ?? 'no valid response was recorded';
     return yield JSON.stringify({ status: 0, statusText: '', httpVersion: '', ...rest, _error });
   }
-  const location = headerValue(response, 'location') ?? '';
+  const location = headerText(headerValue(response, 'location') ?? '');
   const redirectURL = mask ? maskUrl(location) : location;
-  yield opened({ status: response.status, statusText: response.reason, ...headFields(response, mask), redirectURL });
+  yield opened({
+    status: response.status,
+    statusText: headerText(response.reason),
+    ...headFields(response, mask),
+    redirectURL,
+  });
   const body = await survey(response);
   yield `,"content":${opened({
     size: body.size,
     compression: body.size - response.bodySize || undefined,
-    mimeType: headerValue(response, 'content-type') ?? 'x-unknown',
+    mimeType: headerText(headerValue(response, 'content-type') ?? 'x-unknown'),
     encoding: body.charset ? undefined : 'base64',
     comment: body.notes.join('; ') || undefined,
   })}`;
@@ -218,7 +235,7 @@ async function* entryJson(connection: Connection, exchange: Exchange, mask: bool
     serverIPAddress:
       exchange.index === 0 ? /^\[?([\da-f:.]+?)\]?:\d+$/i.exec(connection.address ?? '')?.[1] : undefined,
   })},"request":`;
-  yield* requestJson(exchange, mask);
+  yield* requestJson(exchange, connection, mask);
   yield ',"response":';
   yield* responseJson(exchange, connection, mask);
   if (response?.status === 101 && headerTokens(response, 'upgrade').includes('websocket')) {

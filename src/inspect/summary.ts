@@ -20,7 +20,7 @@ export interface ConnectionFilter {
 function describeRaw(start: Buffer): string {
   const protocol = protocolOf(start);
   const hello = protocol === 'TLS' ? readClientHello(start) : undefined;
-  if (typeof hello === 'object' && hello.serverName) return `TLS ${hello.serverName}`;
+  if (typeof hello === 'object' && hello.serverName) return `TLS ${headerText(hello.serverName)}`;
   if (protocol) return protocol;
   const sample = start.subarray(0, 200);
   return charsetOf(sample) ? JSON.stringify(sample.toString().trim().replace(/\s+/g, ' ').slice(0, 40)) : 'binary';
@@ -70,7 +70,7 @@ export function connectionFilter(filter: ConnectionFilter): (connection: Connect
     if (!statusFits && codes.length === 0) return false;
     for await (const event of httpEvents(connection)) {
       if (event.type === 'request') {
-        hostFits ||= isHost?.(splitTarget(urlOf(connection, event.head))?.authority ?? '') === true;
+        hostFits ||= isHost?.(headerText(splitTarget(urlOf(connection, event.head))?.authority ?? '')) === true;
       } else if (event.type === 'response') statusFits ||= isCode.test(String(event.head.status));
       else if (event.type === 'frames' || (event.type === 'raw' && event.direction === 'input')) break;
       if (hostFits && statusFits) return true;

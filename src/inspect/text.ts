@@ -1,11 +1,25 @@
 import { isUtf8 } from 'node:buffer';
 import { textDecoder } from '../fs/text-decoder.js';
+import { escapeControls } from './escape.js';
 
-/** A header's Latin-1 text as its writer meant it, which today is mostly UTF-8. */
+/** The one rule by which header bytes, held as Latin-1, become text: as UTF-8 if they are that, and else as they are. */
 export function headerText(latin1: string): string {
   if (!/[\x80-\xff]/.test(latin1)) return latin1;
   const bytes = Buffer.from(latin1, 'latin1');
   return isUtf8(bytes) ? bytes.toString() : latin1;
+}
+
+/** Up to `length` bytes as quoted text without control characters, read by the rule of `headerText`. */
+export function quoteStart(bytes: Buffer, length: number): string {
+  const start = bytes.subarray(0, length);
+  const mayBeCut = start.length === length;
+  let text: string;
+  try {
+    text = textDecoder('utf-8', { fatal: true }).decode(start, { stream: mayBeCut });
+  } catch {
+    text = start.toString('latin1');
+  }
+  return escapeControls(JSON.stringify(text));
 }
 
 /** The encoding that a byte-order mark at the start of `bytes` stands for. */

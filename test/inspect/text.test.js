@@ -1,10 +1,11 @@
 import fs from 'node:fs';
-import { exchanges, toHar, transcript } from 'ebfs/inspect';
-import { replay } from 'ebfs/proxy';
+import { connectionFilter, exchanges, summarize, toHar, transcript } from 'ebfs/inspect';
+import { memFS } from 'ebfs/memfs';
+import { replay, startMock } from 'ebfs/proxy';
 import { describe, expect, test } from 'vitest';
-import { connectionOf, get, ok } from '../support/captures.js';
-import { httpProxy, httpServer, request, tcpServer } from '../support/net.js';
-import { bytesOf, collect, tempDir } from '../support/trees.js';
+import { connectionOf, frame, get, ok, record } from '../support/captures.js';
+import { converse, httpProxy, httpServer, request, tcpServer } from '../support/net.js';
+import { bytesOf, closing, collect, tempDir } from '../support/trees.js';
 
 const shown = async (connection) => String(await bytesOf(transcript(connection)));
 const entriesOf = async (connection, options) => JSON.parse(await bytesOf(toHar([connection], options))).log.entries;
@@ -59,5 +60,68 @@ describe('windows-1252', () => {
         headers: { 'content-type': 'application/x-ns-proxy-autoconfig; charset=utf-8' },
       });
     }
+  });
+});
+
+describe.each(['utf8', 'latin1'])('header bytes in %s', (encoding) => {
+  const sent = (text) => Buffer.from(text, encoding).toString('latin1');
+  const TURNS = [
+    sent(
+      'POST /cafés?thé=à+b&token=voilàs3cret HTTP/1.1\r\nHost: bücher.test\r\nContent-Type: a/é\r\nContent-Length: 1\r\n\r\nx',
+    ),
+    sent('HTTP/1.1 302 Trouvé\r\nLocation: /é?key=às3cret\r\nContent-Type: b/é\r\nContent-Length: 0\r\n\r\n'),
+  ];
+
+  test('are text in HAR, and no part of a secret is left', async () => {
+    const [entry] = await entriesOf(await connectionOf(TURNS));
+    expect(entry).toMatchObject({
+      request: {
+        url: expect.stringContaining(encoding === 'utf8' ? '/caf%C3%A9s?' : '/caf%E9s?'),
+        queryString: [
+          { name: 'thé', value: 'à b' },
+          { name: 'token', value: 'REDACTED' },
+        ],
+        postData: { mimeType: 'a/é' },
+      },
+      response: { statusText: 'Trouvé', redirectURL: '/é?key=REDACTED', content: { mimeType: 'b/é' } },
+    });
+    expect(JSON.stringify(entry)).not.toContain('s3cret');
+  });
+
+  test('are text in URLs, summaries and host filters', async () => {
+    const connection = await connectionOf(TURNS);
+    expect((await collect(exchanges(connection)))[0].url).toContain('http://bücher.test/cafés?thé');
+    expect(await summarize(connection)).toContain('POST /cafés?thé');
+    expect(await connectionFilter({ hosts: ['bücher.*'] })(connection)).toBe(true);
+  });
+
+  test('are text in the differences of a replay', async () => {
+    const answer = (word) => sent(ok('', `X-É: ${word}`, `Set-Cookie: a=${word}; Path=/${word}`));
+    expect(await differences([sent(get('/cafés')), answer('thé')], answer('maté'))).toEqual([
+      { where: 'exchange 0 (GET /cafés): header x-é', recorded: 'thé', received: 'maté' },
+      { where: 'exchange 0 (GET /cafés): header set-cookie', recorded: 'a=…; Path=/thé', received: 'a=…; Path=/maté' },
+    ]);
+  });
+
+  test("are text without control characters in a mock's misses and log", async () => {
+    const upgrade = get('/ws', 'Upgrade: websocket');
+    const archive = await record(memFS(), [
+      [sent(get('/café')), ok('')],
+      [sent(`a${'é'.repeat(70)}`), 'yes'],
+      [
+        upgrade,
+        'HTTP/1.1 101 OK\r\nUpgrade: websocket\r\n\r\n',
+        frame(0x81, Buffer.from('é\x9b', encoding)).toString('latin1'),
+      ],
+    ]);
+    const logs = [];
+    const mock = closing(await startMock({ archive, onLog: (line) => logs.push(line) }));
+    const ask = async (text) => Buffer.from(await converse(mock.address, text), 'latin1').toString();
+    await ask(sent(get('/café')));
+    const miss = 'no recording of GET /cafés\\x9b2J. The nearest is GET /café (connection 0, exchange 0)';
+    expect(await ask(sent(get('/cafés\x9b2J')))).toContain(miss);
+    expect(logs).toEqual(['GET /café 200  from connection 0', miss]);
+    expect(await ask(sent('thé\x9b\x7f\n'))).toMatch(/send "thé\\x9b\\x7f\\n" here.* has "aé+"\r\n$/);
+    expect(await ask(upgrade + frame(0x81, 'other').toString('latin1'))).toContain('has "é\\x9b"');
   });
 });

@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { decodeContent } from '../../inspect/content.js';
+import { escapeControls } from '../../inspect/escape.js';
 import {
   type Header,
   HttpError,
@@ -12,6 +13,7 @@ import {
   serializeHead,
   switchesProtocol,
 } from '../../inspect/head.js';
+import { headerText } from '../../inspect/text.js';
 import { keepsAlive, refusal, serializeAnswer } from '../http/hop.js';
 import { bodyOf, Wire } from '../http/wire.js';
 import { sendAll } from '../inbox.js';
@@ -65,14 +67,15 @@ export async function mockHttp(stream: Duplex, library: Library, report: Report)
       wire.parser.expect(requestFraming(head, false));
       if (headerTokens(head, 'expect').includes('100-continue')) stream.write('HTTP/1.1 100 Continue\r\n\r\n');
       const take = library.take(head, await digestOf(head, decodeContent(head, bodyOf(wire))));
+      const asked = `${head.method} ${headerText(head.target)}`;
       if (!take) {
-        const miss = `no recording of ${head.method} ${head.target}. ${library.nearest(head)}`;
+        const miss = escapeControls(`no recording of ${asked}. ${library.nearest(head)}`);
         report(miss, true);
         stream.write(serializeAnswer(refusal(MISS_STATUS, miss, [['X-Ebfs-Mock', 'miss']]), head.method));
         return;
       }
       report(
-        `${head.method} ${head.target} ${take.exchange.response.status}  from connection ${take.connection.uid}`,
+        `${escapeControls(asked)} ${take.exchange.response.status}  from connection ${take.connection.uid}`,
         false,
       );
       if (!(await play(wire, head, take, report))) return;

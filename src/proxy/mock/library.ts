@@ -5,6 +5,7 @@ import { isData } from '../../capture/format.js';
 import { asError } from '../../fs/errors.js';
 import { type Exchange, exchanges } from '../../inspect/exchanges.js';
 import { type Header, headerValue, type RequestHead, splitTarget } from '../../inspect/head.js';
+import { headerText } from '../../inspect/text.js';
 
 /** A recorded exchange that has an answer. */
 export interface Take {
@@ -106,7 +107,7 @@ export class Library {
     const take = best?.queues.get(ANY_HOST)?.takes[0];
     if (!best || !take) return 'The archive holds no HTTP exchange';
     const where = `connection ${take.connection.uid}, exchange ${take.exchange.index}`;
-    return `The nearest is ${best.line} (${where})${best.line === lineOf(head) ? ', which has another body or host' : ''}`;
+    return `The nearest is ${headerText(best.line)} (${where})${best.line === lineOf(head) ? ', which has another body or host' : ''}`;
   }
 }
 

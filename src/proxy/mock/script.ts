@@ -3,6 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import type { Connection } from '../../capture/connection.js';
 import { isData } from '../../capture/format.js';
 import type { Segment } from '../../capture/segments.js';
+import { quoteStart } from '../../inspect/text.js';
 import { Inbox, sendAll } from '../inbox.js';
 
 /** A recorded connection that the client has agreed with so far, and how far it has come in each direction. */
@@ -19,6 +20,8 @@ const KEPT = 256;
 const starts = new WeakMap<Segment, Buffer>();
 /** Where the leading recording ends and others go on, the client gets this long to go on too. */
 const ENDING_MS = 200;
+/** How many bytes a miss quotes. */
+const QUOTED = 60;
 
 /** Up to `length` of the bytes that the client must send next. A turn may be of any size. */
 async function expected({ connection, turns, turn, heard }: Candidate, length: number): Promise<Buffer> {
@@ -35,7 +38,7 @@ const sharedLength = (a: Buffer, b: Buffer): number => {
   const differs = a.findIndex((byte, i) => byte !== b[i]);
   return differs < 0 ? a.length : differs;
 };
-const quoted = (bytes: Buffer): string => JSON.stringify(bytes.toString('latin1', 0, 60));
+const quoted = (bytes: Buffer): string => quoteStart(bytes, QUOTED);
 
 /** The first segment of a script that holds bytes. */
 export async function firstTurn(connection: Connection): Promise<Segment | undefined> {
@@ -92,7 +95,7 @@ export async function playScript(
       const data = await inbox.next(serverEnded ? ENDING_MS : undefined, limit);
       if (!data) break;
       const wanted: Buffer[] = [];
-      for (const candidate of listening) wanted.push(await expected(candidate, Math.max(data.length, 60)));
+      for (const candidate of listening) wanted.push(await expected(candidate, Math.max(data.length, QUOTED)));
       const fits = wanted.map((bytes) => sharedLength(data, bytes));
       candidates = listening.filter((_, i) => fits[i] === data.length);
       for (const candidate of candidates) advance(candidate, data.length);

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import type { Connection } from '../../capture/connection.js';
 import { httpEvents } from '../../inspect/exchanges.js';
+import { quoteStart } from '../../inspect/text.js';
 import { WebSocketDecoder, type WebSocketMessage } from '../../inspect/websocket.js';
 import { Inbox, sendAll } from '../inbox.js';
 
@@ -9,8 +10,22 @@ import { Inbox, sendAll } from '../inbox.js';
 export const acceptFor = (key: string): string =>
   createHash('sha1').update(`${key}258EAFA5-E914-47DA-95CA-C5AB0DC85B11`).digest('base64');
 
+const MAX_CONTROL_PAYLOAD = 125;
+const INTERNAL_ERROR = 1011;
+
 const controlFrame = (opcode: number, payload: Buffer): Buffer =>
-  Buffer.concat([Buffer.of(0x80 | opcode, Math.min(payload.length, 125)), payload.subarray(0, 125)]);
+  Buffer.concat([
+    Buffer.of(0x80 | opcode, Math.min(payload.length, MAX_CONTROL_PAYLOAD)),
+    payload.subarray(0, MAX_CONTROL_PAYLOAD),
+  ]);
+
+/** Holds as many whole characters of `reason` as fit. */
+function closeFrame(reason: string): Buffer {
+  const payload = Buffer.alloc(MAX_CONTROL_PAYLOAD);
+  const start = payload.writeUInt16BE(INTERNAL_ERROR);
+  return controlFrame(8, payload.subarray(0, start + payload.write(reason, start)));
+}
+
 const isPing = ({ type }: WebSocketMessage): boolean => type === 'ping' || type === 'pong';
 
 /**
@@ -36,12 +51,7 @@ export async function playWebSocket(stream: Duplex, connection: Connection): Pro
     if (got?.type === 'close') stream.write(controlFrame(8, got.data));
     if (!got || got.type === 'close') return undefined;
     const miss = `no recording of this message. Connection ${connection.uid} has ${nearest}`;
-    stream.write(
-      controlFrame(
-        8,
-        Buffer.concat([Buffer.of(0x03, 0xf3), Buffer.from(`ebfs mock: ${miss}`.replace(/[^ -~]/g, '?'))]),
-      ),
-    );
+    stream.write(closeFrame(`ebfs mock: ${miss}`));
     return miss;
   }
 
@@ -55,7 +65,7 @@ export async function playWebSocket(stream: Duplex, connection: Connection): Pro
       if (event.direction === 'input') continue;
       const got = await next();
       if (got?.type !== type || (type !== 'close' && !got.data.equals(data))) {
-        return part(got, JSON.stringify(data.toString('utf8', 0, 40)));
+        return part(got, quoteStart(data, 40));
       }
     }
     return closed ? undefined : part(await next(), 'no more');

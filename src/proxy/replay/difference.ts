@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { textDecoder } from '../../fs/text-decoder.js';
-import { type Header, headerValues, type ResponseHead } from '../../inspect/head.js';
-import { charsetOf, indentJson } from '../../inspect/text.js';
+import { headerValues, type ResponseHead } from '../../inspect/head.js';
+import { charsetOf, headerText, indentJson } from '../../inspect/text.js';
 
 /** One place where an answer differs from the recording. */
 export interface Difference {
@@ -93,6 +93,20 @@ export function compareBytes(where: string, recorded: Sample, received: Sample):
   ];
 }
 
+/** Stands for what changes each time. No header holds it, since a header is one line. */
+const LEFT_OUT = '\n';
+
+/** The bytes of all headers called `name`, without the values and expiry dates of cookies. */
+function stableValue(head: ResponseHead, name: string): string | undefined {
+  const values = headerValues(head, name).map((value) =>
+    name === 'set-cookie' ? value.replace(/(^[^=]*=|expires=)[^;]*/gi, `$1${LEFT_OUT}`) : value,
+  );
+  return values.length > 0 ? values.join(', ') : undefined;
+}
+
+const showValue = (value: string | undefined): string =>
+  value === undefined ? NOTHING : headerText(value).replaceAll(LEFT_OUT, '…');
+
 /** Where two heads differ, apart from the headers that always do. A cookie's value is one of those. */
 export function compareHeads(
   where: string,
@@ -104,16 +118,14 @@ export function compareHeads(
   if (recorded.status !== received.status) {
     found.push({ where: `${where}: status`, recorded: String(recorded.status), received: String(received.status) });
   }
-  const names = new Set([...recorded.headers, ...received.headers].map(([name]: Header) => name.toLowerCase()));
-  for (const name of names) {
-    if (VOLATILE.has(name) || VOLATILE_PATTERN.test(name) || ignored.includes(name)) continue;
-    const [a = '', b = ''] = [recorded, received].map((head) => {
-      const values = headerValues(head, name).map((value) =>
-        name === 'set-cookie' ? value.replace(/(^[^=]*=|expires=)[^;]*/gi, '$1…') : value,
-      );
-      return values.length > 0 ? values.join(', ') : NOTHING;
-    });
-    if (a !== b) found.push({ where: `${where}: header ${name}`, recorded: a, received: b });
+  const names = new Map([...recorded.headers, ...received.headers].map(([name]) => [name.toLowerCase(), name]));
+  for (const [name, written] of names) {
+    const label = headerText(written).toLowerCase();
+    if (VOLATILE.has(name) || VOLATILE_PATTERN.test(name) || ignored.includes(label)) continue;
+    const before = stableValue(recorded, name);
+    const after = stableValue(received, name);
+    if (before === after) continue;
+    found.push({ where: `${where}: header ${label}`, recorded: showValue(before), received: showValue(after) });
   }
   return found;
 }

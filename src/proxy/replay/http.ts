@@ -14,6 +14,7 @@ import {
   splitTarget,
   switchesProtocol,
 } from '../../inspect/head.js';
+import { headerText } from '../../inspect/text.js';
 import { endToEnd, keepsAlive, upgrades } from '../http/hop.js';
 import { bodyOf, Wire } from '../http/wire.js';
 import { sendAll } from '../inbox.js';
@@ -76,7 +77,7 @@ async function compare(
 ): Promise<ResponseHead | undefined> {
   const isWhole = connection.status === 'closed' && !connection.truncated;
   const { index, request, response } = exchange;
-  const where = `exchange ${index} (${request.method} ${request.target})`;
+  const where = `exchange ${index} (${request.method} ${headerText(request.target)})`;
   let head: ResponseHead | undefined;
   try {
     do head = (await wire.head())?.head;
