@@ -7,6 +7,7 @@ import { clean } from '../path/slash.js';
 import { type ArchiveLimits, closable } from './archive-index.js';
 import { dirFS, hostFS, hostPath } from './disk.js';
 import { isMemoryLocation } from './remote/address.js';
+import { refuseUnknownScheme } from './scheme.js';
 import type { Source } from './source.js';
 
 /** A file or directory, as a name in a file system that has been opened for it. */
@@ -60,6 +61,7 @@ async function reach(fsys: ReadableFS, path: string): Promise<{ head: string; re
 
 /** Finds `location`, opening each archive that it passes into. The caller closes `fsys`. */
 export async function locate(location: string, options: LocateOptions): Promise<Located> {
+  refuseUnknownScheme(location);
   const opened: ClosableFS[] = [];
   const close = async (): Promise<void> => void (await Promise.all(opened.map((fsys) => fsys.close())));
   const found = (fsys: ReadableFS, name: string, info: FileInfo): Located => {
@@ -106,8 +108,10 @@ export async function locate(location: string, options: LocateOptions): Promise<
 
 /**
  * Opens a directory, a zip, a tar (plain or gzip) or `mem:NAME`, telling files by their content. The location may
- * pass into an archive, as `bug.zip/conn-000000` does. Close the result when done.
+ * pass into an archive, as `bug.zip/conn-000000` does. Close the result when done. A `URL` object must be a
+ * `file:` URL. Any other, and a string such as `gs://bucket`, is refused with `ERR_UNKNOWN_SCHEME`.
  */
 export async function openFS(location: string | URL, limits: ArchiveLimits = {}): Promise<ClosableFS> {
+  if (typeof location === 'object' && location.protocol !== 'file:') refuseUnknownScheme(location.href);
   return (await locate(hostPath(location), { ...limits, enter: 'always' })).fsys;
 }

@@ -1,6 +1,7 @@
 import { hostFS } from '../backends/disk.js';
 import { type Located, type LocateOptions, locate } from '../backends/open.js';
 import { isMemoryLocation } from '../backends/remote/address.js';
+import { refuseUnknownScheme } from '../backends/scheme.js';
 import { codedError, isMissing, PathError, withPath } from '../fs/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
 import type { ClosableFS } from '../fs/types.js';
@@ -89,6 +90,7 @@ export async function openCaptures(where: Where): Promise<ClosableFS> {
 
 /** Opens `path` as it stands, relative to `-C`. */
 export async function openPath(path: string, where: Where, enter: LocateOptions['enter']): Promise<Target> {
+  for (const location of [where.directory ?? '', path]) refuseUnknownScheme(location);
   const rooted = path.startsWith('/') || isMemoryLocation(path) || where.directory === undefined;
   const location = rooted ? path : joined(where.directory as string, path === '.' ? '' : path);
   const located = await locate(location, { ...where.limit, enter });

@@ -1,5 +1,6 @@
 import { basename, dirname } from 'node:path';
 import { dirFS, hostFS } from '../backends/disk.js';
+import { refuseUnknownScheme } from '../backends/scheme.js';
 import { coalesce } from '../backends/transform.js';
 import { evalSymlinks } from '../filepath/eval-symlinks.js';
 import { codedError, PathError, reasonOf } from '../fs/errors.js';
@@ -18,6 +19,7 @@ export async function interruptible(work: (signal: AbortSignal) => Promise<void>
 /** Streams into a file, which is replaced only by a whole one. `-` is the standard output. */
 export function writeOut(path: string, pieces: AsyncIterable<string | Uint8Array>, mode?: number): Promise<void> {
   return interruptible(async (signal) => {
+    refuseUnknownScheme(path);
     async function* bytes(): AsyncGenerator<Uint8Array> {
       for await (const piece of pieces) {
         signal.throwIfAborted();

@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
-import { dirFS, mapFS } from 'ebfs';
+import { pathToFileURL } from 'node:url';
+import { dirFS, mapFS, openFS } from 'ebfs';
 import { writeTar } from 'ebfs/tar';
 import { writeZip } from 'ebfs/zip';
 import { describe, expect, test } from 'vitest';
@@ -230,4 +231,40 @@ test.each([
   const zip = rawZip([{ name: 'm' }]);
   const { ebfs } = shell(onDisk({ 'J/a.TXT': '', '[1]/b': '', dangling: link('nope'), 'x.zip': zip, 'y.zip': zip }));
   expect((await ebfs(...line.split(' '))).lines.join('|')).toBe(expected);
+});
+
+describe('a scheme that is not known', () => {
+  test.each([
+    ['cp t gs://bucket/x.zip', 'gs://'],
+    ['cp t S3://bucket/prefix/', 'S3://'],
+    ['cp t/f file:///f', 'file://'],
+    ['cp t/f file:/f', 'file:/'],
+    ['cp t sftp://me:secret@host.test/f out', 'sftp://'],
+    ['ls http://host.test/a.zip', 'http://'],
+    ['cat -C t git+ssh://host.test/f', 'git+ssh://'],
+    ['walk -C gs://bucket', 'gs://'],
+    ['glob gs://bucket/*', 'gs://'],
+    ['grep -a gs://bucket x', 'gs://'],
+    ['query -a gs://bucket', 'gs://'],
+    ['embed t -o gs://bucket/x.js', 'gs://'],
+    ['export -a t -o gs://bucket/x.har', 'gs://'],
+  ])('%s is refused by name, and writes nothing', async (line, scheme) => {
+    const { cwd, ebfs } = shell(onDisk({ 't/f': 'x' }));
+    const { code, stderr } = await ebfs(...line.split(' '));
+    expect([code, fs.readdirSync(cwd)]).toEqual([2, ['t']]);
+    expect(stderr).toContain(`: ${scheme} locations are not supported`);
+    expect(stderr).not.toContain('secret');
+  });
+
+  test('is refused by openFS, which still takes a file: URL object', async () => {
+    for (const location of ['gs://bucket/x.zip', new URL('gs://bucket/x.zip')]) {
+      await expect(openFS(location)).rejects.toMatchObject({ code: 'ERR_UNKNOWN_SCHEME' });
+    }
+    expect(await snapshot(await openFS(pathToFileURL(onDisk({ f: 'x' }))))).toEqual([['f', 'x']]);
+  });
+
+  test('a name with a colon is still a path', async () => {
+    const { ebfs } = shell(onDisk({ 'gs:/bucket/f': 'one', 'at10:30': 'two' }));
+    expect((await ebfs('cat', './gs://bucket/f', 'at10:30')).stdout).toBe('onetwo');
+  });
 });

@@ -4,6 +4,7 @@ import { dirFS, hostFS } from '../../backends/disk.js';
 import { ARCHIVE_NAME } from '../../backends/open.js';
 import type { PackSource } from '../../backends/pack.js';
 import { isMemoryLocation } from '../../backends/remote/address.js';
+import { refuseUnknownScheme } from '../../backends/scheme.js';
 import { uidOf } from '../../capture/format.js';
 import { abs } from '../../filepath/host.js';
 import { copyFS, type Progress } from '../../fs/copy.js';
@@ -92,6 +93,7 @@ async function copy(sources: Target[], dest: string, flags: Flags, signal: Abort
 async function run(paths: string[], flags: Flags): Promise<void> {
   const dest = paths.pop() as string;
   if (paths.length === 0) throw codedError('EINVAL', 'a destination is missing. See ebfs cp --help');
+  refuseUnknownScheme(dest);
   if (isMemoryLocation(dest)) {
     throw codedError('EROFS', `${dest} is read-only. Copy to a directory, or to a .zip or .tar`);
   }

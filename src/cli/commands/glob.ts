@@ -1,5 +1,6 @@
 import { hostFS } from '../../backends/disk.js';
 import { NOT_AN_ARCHIVE } from '../../backends/open.js';
+import { refuseUnknownScheme } from '../../backends/scheme.js';
 import { find } from '../../find/find.js';
 import { exclusionPattern, expandBraces, splitNegatives } from '../../find/segment.js';
 import { pathMatcher } from '../../find/states.js';
@@ -112,6 +113,7 @@ async function search(
 async function run(all: string[], flags: Flags): Promise<void> {
   const { positive: patterns, negative } = flags.go ? { positive: all, negative: [] } : splitNegatives(all);
   const ignored = [...negative, ...(flags.exclude ?? []).map(exclusionPattern)];
+  for (const pattern of patterns) refuseUnknownScheme(pattern);
   if (flags.go) for (const pattern of patterns) match(pattern, '');
 
   if (flags.directory) await (await openPath('.', flags, 'always')).fsys.close();
