@@ -117,9 +117,14 @@ function statedLength(head: Head): number | undefined {
   return Number(lengths[0]);
 }
 
+/** `identity` is an obsolete way to say that there is no transfer coding (RFC 2616, section 4.4). */
+const isIdentity = (codings: string[]): boolean => codings.length > 0 && codings.every((it) => it === 'identity');
+
+/** When `strict`, refuses whatever two parsers might frame differently, `identity` included. */
 export function requestFraming(head: RequestHead, strict: boolean): Framing {
   if (headerValues(head, 'transfer-encoding').length === 0) return statedLength(head) ?? 0;
   const codings = headerTokens(head, 'transfer-encoding');
+  if (!strict && isIdentity(codings)) return statedLength(head) ?? 0;
   if (codings.length === 0 || codings.indexOf('chunked') !== codings.length - 1) {
     throw new HttpError(400, 'a Transfer-Encoding must end with chunked');
   }
@@ -138,7 +143,7 @@ export function responseFraming(head: ResponseHead, method: string | undefined):
   const { status } = head;
   if (method === 'HEAD' || status < 200 || status === 204 || status === 304 || switchesProtocol(head, method)) return 0;
   const codings = headerTokens(head, 'transfer-encoding');
-  if (codings.length > 0) return codings.at(-1) === 'chunked' ? 'chunked' : 'close';
+  if (codings.length > 0 && !isIdentity(codings)) return codings.at(-1) === 'chunked' ? 'chunked' : 'close';
   return statedLength(head) ?? 'close';
 }
 

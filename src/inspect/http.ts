@@ -46,13 +46,18 @@ interface Lane {
 /** How much may follow a request to switch protocols before its answer is seen. */
 const MAX_HELD = 2 ** 20;
 
-/** Tells whether `bytes` could be the start of a request. */
-export function mayBeRequest(bytes: Buffer): boolean {
-  const start = bytes.toString('latin1', 0, 64);
-  return /^[\r\n]{0,4}(?:[A-Z_-]{0,32}$|[A-Z_-]{1,32} (?:$|[^\0- ]))/.test(start);
+const [LF, CR] = [0x0a, 0x0d];
+
+/** The first `length` bytes that follow any blank lines, which may stand before a message. */
+function startOf(bytes: Buffer, length: number): string {
+  const start = bytes.findIndex((byte) => byte !== CR && byte !== LF);
+  return start < 0 ? '' : bytes.toString('latin1', start, start + length);
 }
 
-const mayBeResponse = (bytes: Buffer): boolean => 'HTTP/1.'.startsWith(bytes.toString('latin1', 0, 7));
+/** Tells whether `bytes` could be the start of a request. */
+export function mayBeRequest(bytes: Buffer): boolean {
+  return /^(?:[A-Z_-]{0,32}$|[A-Z_-]{1,32} (?:$|[^\0- ]))/.test(startOf(bytes, 64));
+}
 
 /**
  * Makes sense of both directions of a connection as HTTP/1, and as WebSocket after an upgrade. Give it the bytes in
@@ -113,16 +118,25 @@ export class HttpDecoder {
     if (lane.after) return;
     yield* this.#endBody(lane, [], false);
     lane.after = 'raw';
+    // Blank lines of the server, which were held in the hope of HTTP, came before these bytes.
+    if (lane.direction === 'output' && this.#requests === 0) yield* this.#read(this.#lanes.input);
     if (text) yield { type: 'note', direction: lane.direction, text };
     if (read) yield { type: 'raw', direction: lane.direction, data: read, offset: lane.parser.offset - read.length };
     yield* this.#read(lane);
+  }
+
+  /** Judges the first bytes of a lane. A blank line may lead to a response, unless the client speaks no HTTP. */
+  #mayBeHttp({ direction, parser: { unread } }: Lane): boolean {
+    if (direction === 'output') return mayBeRequest(unread);
+    const otherProtocol = this.#requests === 0 && this.#lanes.output.after !== undefined;
+    return 'HTTP/1.'.startsWith(otherProtocol ? unread.toString('latin1', 0, 7) : startOf(unread, 7));
   }
 
   *#read(lane: Lane): Generator<HttpEvent> {
     const { direction, parser } = lane;
     while (!lane.after) {
       const first = lane.body === undefined && (direction === 'output' ? this.#requests : this.#responses) === 0;
-      if (first && parser.offset === 0 && !(direction === 'output' ? mayBeRequest : mayBeResponse)(parser.unread)) {
+      if (first && parser.offset === 0 && !this.#mayBeHttp(lane)) {
         return yield* this.#giveUp(lane);
       }
       if (direction === 'output' && lane.body === undefined && this.#switching !== undefined) {

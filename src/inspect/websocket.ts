@@ -1,4 +1,4 @@
-import { constants, inflateRawSync } from 'node:zlib';
+import { constants, type InflateRaw, inflateRawSync } from 'node:zlib';
 import { messageOf } from '../fs/errors.js';
 import { asBuffer } from '../fs/names.js';
 
@@ -30,6 +30,18 @@ interface Frame {
   mask: Buffer | undefined;
   length: number;
   read: number;
+}
+
+/** Inflates up to the first final block. The sender may refer back into `window`, and is unharmed by it if it does not. */
+function inflateStream(input: Buffer, window: Buffer): { data: Buffer; consumed: number } {
+  // Node's types do not know what `info` does to the result.
+  const { buffer, engine } = inflateRawSync(input, {
+    info: true,
+    finishFlush: constants.Z_SYNC_FLUSH,
+    maxOutputLength: MAX_MESSAGE,
+    ...(window.length > 0 && { dictionary: window }),
+  }) as unknown as { buffer: Buffer; engine: InflateRaw };
+  return { data: buffer, consumed: engine.bytesWritten };
 }
 
 /** Decodes one direction of a WebSocket, from the first byte after the handshake. It never throws. */
@@ -109,18 +121,34 @@ export class WebSocketDecoder {
     const message: WebSocketMessage = { type: TYPES[opcode] ?? 'unknown', opcode, data: Buffer.concat(pieces) };
     const note = size > MAX_MESSAGE ? `only the first ${MAX_MESSAGE} of ${size} bytes are kept` : fault;
     if (note) message.note = note;
-    if (!compressed) return message;
-    try {
-      // The sender may refer back into earlier messages. One that has promised not to is unharmed by the window.
-      message.data = inflateRawSync(note ? message.data : Buffer.concat([message.data, DEFLATE_TAIL]), {
-        finishFlush: constants.Z_SYNC_FLUSH,
-        maxOutputLength: MAX_MESSAGE,
-        ...(this.#window.length > 0 && { dictionary: this.#window }),
-      });
-      this.#window = Buffer.concat([this.#window, message.data.subarray(-WINDOW)]).subarray(-WINDOW);
-    } catch (error) {
-      message.note = `shown as sent, since it cannot be inflated: ${messageOf(error)}`;
-    }
+    if (compressed) this.#inflate(message);
+    // Past a gap the window is unknown. With none, a message that refers into it fails, and does not come out wrong.
+    if (compressed && message.note) this.#window = Buffer.alloc(0);
     return message;
+  }
+
+  /** A final deflate block ends zlib's stream, but neither the message nor the window (RFC 7692, section 7.2.3.4). */
+  #inflate(message: WebSocketMessage): void {
+    const sent = message.data;
+    const input = message.note ? sent : Buffer.concat([sent, DEFLATE_TAIL]);
+    const pieces: Buffer[] = [];
+    let size = 0;
+    try {
+      for (let at = 0; at < sent.length; ) {
+        const { data, consumed } = inflateStream(input.subarray(at), this.#window);
+        at += consumed;
+        if (data.length === 0) continue;
+        size += data.length;
+        if (size > MAX_MESSAGE) throw new Error(`it holds more than ${MAX_MESSAGE} bytes`);
+        // A copy, since a short result would keep all of zlib's output buffer alive.
+        pieces.push(Buffer.from(data));
+        this.#window = Buffer.concat([this.#window, data.subarray(-WINDOW)]).subarray(-WINDOW);
+      }
+    } catch (error) {
+      const outcome = pieces.length > 0 ? 'cut short, since the rest' : 'shown as sent, since it';
+      message.note = `${outcome} cannot be inflated: ${messageOf(error)}`;
+      if (pieces.length === 0) return;
+    }
+    message.data = Buffer.concat(pieces);
   }
 }

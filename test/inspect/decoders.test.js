@@ -244,3 +244,64 @@ describe('searchLines', () => {
     ).toEqual([1]);
   });
 });
+
+describe('unusual framing', () => {
+  /** The connection with its bytes cut into pieces of `size`. */
+  async function inPieces(turns, size) {
+    const connection = await connectionOf(turns);
+    const chunks = await collect(connection.chunks());
+    return {
+      ...connection,
+      chunks: () => chunks.flatMap((it) => split(it.data, [size]).map((data) => ({ ...it, data }))),
+    };
+  }
+  const post = (body) =>
+    `POST / HTTP/1.1\r\nTransfer-Encoding: Identity\r\nContent-Length: ${body.length}\r\n\r\n${body}`;
+
+  test.each([
+    ['a blank line before the first response', [post('a'), `\r\n${ok('b')}`]],
+    ['many blank lines both ways', ['\r\n'.repeat(40) + post('a'), '\n'.repeat(80) + ok('b')]],
+    ['a blank line before the request is there', ['', '\r\n', post('a'), ok('b')]],
+    ['Transfer-Encoding: identity', [post('a'), ok('b', 'Transfer-Encoding: identity')]],
+  ])('%s is decoded, and so is what follows', async (_, turns) => {
+    for (const size of [1, 1000]) {
+      const found = await collect(exchanges(await inPieces([...turns, get('/'), ok('c')], size)));
+      const bodies = found.flatMap(({ request, response }) => [request.text(), response?.text()]);
+      expect(await Promise.all(bodies)).toEqual(['a', 'b', '', 'c']);
+    }
+  });
+
+  test("a server's blank line keeps its place in another protocol", () => {
+    const decoder = new HttpDecoder();
+    const turns = ['\r\n', 'login\r\n', '\r\n', 'ls\r\n'];
+    const events = turns.flatMap((text, i) => [...decoder.push(i % 2 ? 'output' : 'input', Buffer.from(text))]);
+    expect(events.map(({ data }) => String(data))).toEqual(turns);
+  });
+
+  const final = (text, dictionary) => zlib.deflateRawSync(text, dictionary && { dictionary: Buffer.from(dictionary) });
+  const messagesOf = (...payloads) => [
+    ...new WebSocketDecoder().push(Buffer.concat(payloads.map((parts) => frame(0xc1, Buffer.concat(parts))))),
+  ];
+
+  test('a WebSocket message goes on after a final deflate block, and so does the window', () => {
+    const messages = messagesOf(
+      [final('elderberry '), final(''), final('elderberry jam ', 'elderberry '), deflated('and sloe gin')],
+      [final('sloe gin, elderberry jam', 'elderberry elderberry jam and sloe gin'), Buffer.of(0)],
+      [final('no padding')],
+    );
+    expect(messages.map(({ data, note }) => note ?? String(data))).toEqual([
+      'elderberry elderberry jam and sloe gin',
+      'sloe gin, elderberry jam',
+      'no padding',
+    ]);
+  });
+
+  test('what cannot be inflated is noted, and is not replaced by older text in the next message', () => {
+    const [broken, next] = messagesOf(
+      [final('an earlier sentence'), Buffer.of(0xff, 0xff)],
+      [deflated('the lost words', 'the lost words')],
+    );
+    expect([String(broken.data), broken.note]).toEqual(['an earlier sentence', expect.stringContaining('cut short')]);
+    expect(next.note).toContain('cannot be inflated');
+  });
+});

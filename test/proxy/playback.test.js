@@ -90,6 +90,17 @@ describe('mock', () => {
     expect(differences).toMatchObject([{ recorded: 'other', received: 'files' }]);
   });
 
+  test('keeps a connection whose messages say Transfer-Encoding: identity, and so does the HTTP proxy', async () => {
+    const answer = ok('one', 'Transfer-Encoding: identity');
+    const { address } = await mockOf([get('/a'), answer], [post('x'), ok('ex')]);
+    const identityPost = post('x').replace('Host', 'Transfer-Encoding: identity\r\nHost');
+    expect(await converse(address, get('/a') + identityPost)).toBe(answer + ok('ex'));
+    const proxy = await httpProxy();
+    expect(await converse(proxy.address, get(`http://${address}/a`).repeat(2))).toBe(answer + answer);
+    // A server might frame this request in another way than the proxy.
+    expect(await converse(proxy.address, identityPost.replace('/a', `http://${address}/a`))).toMatch(/^HTTP\/1.1 400/);
+  });
+
   test('an archive with nothing in it is refused', async () => {
     await expect(startMock({ archive: memFS() })).rejects.toThrow('nothing to answer from');
   });
