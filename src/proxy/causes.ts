@@ -1,4 +1,8 @@
 import { codeOf, messageOf } from '../fs/errors.js';
+import { escapeControls } from '../inspect/escape.js';
+import { headerText } from '../inspect/text.js';
+
+const QUOTED = 120;
 
 const CAUSES: Record<string, string> = {
   ECONNREFUSED: 'connection refused',
@@ -32,4 +36,10 @@ export function causeOf(error: unknown): string {
 export function failure(context: string, cause: unknown, advice = ''): Error {
   const error = new Error(`${context}: ${causeOf(cause)}${advice && `. ${advice}`}`, { cause });
   return Object.assign(error, { code: codeOf(cause) });
+}
+
+/** A sentence that quotes the start of bytes which made no sense. */
+export function whatWasSent(bytes: Buffer): string {
+  const start = escapeControls(headerText(bytes.toString('latin1', 0, QUOTED)));
+  return `It sent "${start}"${bytes.length > QUOTED ? ' and more' : ''}`;
 }

@@ -1,10 +1,10 @@
 import type { Duplex } from 'node:stream';
-import type { Direction, Ending, Side } from '../capture/format.js';
+import type { Ending, Side } from '../capture/format.js';
 import type { Recording } from '../capture/recording.js';
 import { codeOf } from '../fs/errors.js';
 import { causeOf } from './causes.js';
-import { confirmEnd, outliveWriteErrors } from './node-quirks.js';
-import { reset, takeStranded } from './streams.js';
+import { bytesBeforeFailure, hiddenReset, outliveWriteErrors } from './node-quirks.js';
+import { atMost, reset, takeStranded } from './streams.js';
 
 export const DEFAULT_BLOCK_SIZE = 64 * 1024;
 
@@ -25,40 +25,58 @@ async function writeBlocks(to: Duplex, data: Buffer, blockSize: number): Promise
 }
 
 /** How long the last bytes of a side that failed may take to go out, before the other side is reset anyway. */
-const LAST_WORDS_MS = 1000;
+export const LAST_WORDS_MS = 1000;
 
-/** Carries one direction. Gives a way to do something once all that was read so far has been written. */
-function pump(from: Duplex, to: Duplex, direction: Direction, tap: Tap, blockSize: number): (then: () => void) => void {
-  let busy: Promise<unknown> | undefined;
-  let written: (() => void) | undefined;
-  const afterWrite = (): void => {
-    if (to.writableLength === 0 || to.destroyed) written?.();
+/** Carries the bytes of one direction. `onFault` hears of an exception that no caller would see. */
+class Pump {
+  /** Set while bytes wait for the reader or the recording. */
+  #busy: Promise<unknown> | undefined;
+  #written: (() => void) | undefined;
+
+  constructor(
+    private readonly from: Duplex,
+    private readonly to: Duplex,
+    private readonly record: (data: Buffer) => Promise<void> | undefined,
+    private readonly blockSize: number,
+    private readonly onFault: (error: unknown) => void,
+  ) {
+    const stranded = takeStranded(from);
+    from.on('data', this.#carry).resume();
+    if (stranded) this.#carry(stranded);
+  }
+
+  /** Waits until all that was read so far has been written. */
+  async sent(): Promise<void> {
+    await this.#busy;
+  }
+
+  /** Carries what the source had received when it failed. */
+  carryRest(): void {
+    for (const data of bytesBeforeFailure(this.from.off('data', this.#carry))) this.#carry(data);
+  }
+
+  readonly #carry = (data: Buffer): void => {
+    const recording = this.record(data);
+    const sending = this.#busy ? this.#busy.then(() => this.#send(data)) : this.#send(data);
+    if (!recording && !sending) return;
+    this.from.pause();
+    const mine = Promise.all([sending, recording]).then(() => {
+      if (this.#busy !== mine) return;
+      this.#busy = undefined;
+      this.from.resume();
+    }, this.onFault);
+    this.#busy = mine;
   };
-  function send(data: Buffer): Promise<void> | undefined {
-    if (data.length > blockSize) return writeBlocks(to, data, blockSize);
-    to.write(data, afterWrite);
-    return to.writableLength > 0 ? new Promise((resolve) => (written = resolve)) : undefined;
+
+  #send(data: Buffer): Promise<void> | undefined {
+    if (data.length > this.blockSize) return writeBlocks(this.to, data, this.blockSize);
+    this.to.write(data, this.#afterWrite);
+    return this.to.writableLength > 0 ? new Promise((resolve) => (this.#written = resolve)) : undefined;
   }
-  function carry(data: Buffer): void {
-    const room = tap.write(direction, data);
-    const sending = busy ? busy.then(() => send(data)) : send(data);
-    if (room && !sending) return;
-    from.pause();
-    const mine = Promise.all([sending, room || tap.drained()]).then(() => {
-      if (busy !== mine) return;
-      busy = undefined;
-      from.resume();
-    });
-    busy = mine;
-  }
-  from.on('data', carry).resume();
-  // A failure would discard what was received while the stream was paused.
-  from.once('error', () => {
-    for (const data of (from as Duplex & { readableBuffer: Iterable<Buffer> }).readableBuffer) carry(data);
-  });
-  const stranded = takeStranded(from);
-  if (stranded) carry(stranded);
-  return (then) => (busy ? void busy.then(then) : then());
+
+  readonly #afterWrite = (): void => {
+    if (this.to.writableLength === 0 || this.to.destroyed) this.#written?.();
+  };
 }
 
 /**
@@ -66,46 +84,49 @@ function pump(from: Duplex, to: Duplex, direction: Direction, tap: Tap, blockSiz
  * reset, after all that came before it. The slower of the reader and the recording sets the pace.
  */
 export function forward(client: Duplex, server: Duplex, tap: Tap, blockSize = DEFAULT_BLOCK_SIZE): Promise<Ending> {
-  return new Promise((resolve) => {
+  return new Promise((resolve, reject) => {
     let first: Side | undefined;
     let failed: Ending | undefined;
     let open = 2;
 
     function watch(side: Side, stream: Duplex, other: Duplex): void {
-      const whenSent = pump(outliveWriteErrors(stream), other, side === 'client' ? 'output' : 'input', tap, blockSize);
-      let writeError: unknown;
-      const fail = (error: unknown): void => {
+      const direction = side === 'client' ? 'output' : 'input';
+      const record = (data: Buffer) => (tap.write(direction, data) ? undefined : tap.drained());
+      const pump = new Pump(stream, other, record, blockSize, reject);
+
+      async function passFailure(error: unknown): Promise<void> {
         if (failed) return;
         failed = endingOf(side, error);
+        pump.carryRest();
         tap.disconnect(side);
         stream.destroy();
-        const timer = setTimeout(reset, LAST_WORDS_MS, other).unref();
-        whenSent(() => {
-          clearTimeout(timer);
-          reset(other);
-        });
-      };
-      const ended = (): void => {
-        if (writeError) fail(writeError);
-        if (failed) return;
+        await atMost(LAST_WORDS_MS, pump.sent());
+        reset(other);
+      }
+      async function passEnd(): Promise<void> {
+        const error = await hiddenReset(stream);
+        if (error || failed) return passFailure(error);
         first ??= side;
         tap.disconnect(side);
-        whenSent(() => other.end());
-      };
-      const closed = (): void => {
-        if (stream.errored) fail(stream.errored);
-        else if (!stream.readableEnded || !stream.writableEnded) fail(new Error('connection closed'));
+        await pump.sent();
+        other.end();
+      }
+      const onError = (error: unknown): void => void passFailure(error).catch(reject);
+      const onEnd = (): void => void passEnd().catch(reject);
+      const onClose = (): void => {
+        if (stream.errored) onError(stream.errored);
+        else if (!stream.readableEnded || !stream.writableEnded) onError(new Error('connection closed'));
         if (--open === 0) resolve(failed ?? { reason: `${first ?? side}-end` });
       };
-      stream.on('error', fail).on('writeError', (error) => {
-        writeError ??= error;
-        if (stream.readableEnded) fail(error);
-      });
-      if (stream.readableEnded) confirmEnd(stream, ended);
-      else stream.once('end', () => confirmEnd(stream, ended));
-      if (stream.closed) closed();
-      else stream.once('close', closed);
+
+      stream.on('error', onError).on('writeError', (error) => stream.readableEnded && onError(error));
+      if (stream.readableEnded) onEnd();
+      else stream.once('end', onEnd);
+      if (stream.closed) onClose();
+      else stream.once('close', onClose);
     }
+    outliveWriteErrors(client);
+    outliveWriteErrors(server);
     watch('client', client, server);
     watch('server', server, client);
   });

@@ -4,7 +4,11 @@ import { type AddressInfo, createServer, type Server, type Socket } from 'node:n
 import { listenOnPath } from '../backends/remote/listen.js';
 import { codeOf } from '../fs/errors.js';
 import { type Address, addressOf, type Endpoint, formatEndpoint } from './address.js';
+import { Boundary } from './boundary.js';
 import { causeOf, failure } from './causes.js';
+import type { Reporting } from './reporting.js';
+
+export type { Reporting };
 
 /** A server that has been started. It works with `await using`. */
 export interface StartedServer extends AsyncDisposable {
@@ -12,14 +16,6 @@ export interface StartedServer extends AsyncDisposable {
   readonly address: Address;
   /** Stops listening, ends the open connections, and waits until all is written. */
   close(): Promise<void>;
-}
-
-/** Where a server's news goes. The lines hold text from the network as it came. */
-export interface Reporting {
-  /** Hears one line for each connection or request. */
-  onLog?: (line: string) => void;
-  /** Hears of trouble that the user should act on. */
-  onWarning?: (message: string) => void;
 }
 
 /** Descriptors that are kept free for the recording, for name lookups and for Node itself. */
@@ -40,7 +36,7 @@ export function descriptorBudget(): { clients: number; spare: number } {
 }
 
 /** Makes `server` listen, and gives its address. A failure says what to try instead. */
-export async function bind(server: Server, endpoint: Endpoint): Promise<Address> {
+export async function bind(server: Server, endpoint: Endpoint, { onWarning }: Reporting): Promise<Address> {
   const { host, port, path } = endpoint;
   try {
     if (path !== undefined) await listenOnPath(server, path);
@@ -54,6 +50,7 @@ export async function bind(server: Server, endpoint: Endpoint): Promise<Address>
       path === undefined ? advice : 'Choose another path',
     );
   }
+  server.on('error', (error) => onWarning?.(`cannot accept a connection: ${causeOf(error)}`));
   if (path !== undefined) return addressOf(endpoint);
   const bound = server.address() as AddressInfo;
   return addressOf({ host: bound.address, port: bound.port });
@@ -68,13 +65,13 @@ export function started(address: Address, stop: () => Promise<void>): StartedSer
 
 /** What a listener does with its clients. */
 export interface Handlers extends Reporting {
-  /** Serves a client, whom `peer` names. The socket is destroyed if this fails. */
-  serve(socket: Socket, peer: string): Promise<void>;
+  /** Serves a client, whom `peer` names. Its further streams belong in `boundary`. */
+  serve(socket: Socket, peer: string, boundary: Boundary): Promise<void>;
   /** Hears of a client that was turned away because descriptors are running out. */
   refused?(peer: string): void;
 }
 
-/** Accepts clients, whose sockets allow half-closing and never raise an unhandled error. */
+/** Accepts clients, each inside a boundary of its own. Their sockets allow half-closing. */
 export async function listen(endpoint: Endpoint, handlers: Handlers): Promise<StartedServer> {
   const sockets = new Set<Socket>();
   const capacity = descriptorBudget().clients;
@@ -95,13 +92,10 @@ export async function listen(endpoint: Endpoint, handlers: Handlers): Promise<St
     }
     sockets.add(socket);
     socket.on('close', () => sockets.delete(socket));
-    handlers.serve(socket, peer).catch((error) => {
-      if (!socket.destroyed) handlers.onWarning?.(`the connection from ${peer} failed: ${causeOf(error)}`);
-      socket.destroy();
-    });
+    const boundary = new Boundary(peer, handlers.onWarning);
+    boundary.run(() => handlers.serve(boundary.add(socket), peer, boundary));
   });
-  const address = await bind(server, endpoint);
-  server.on('error', (error) => handlers.onWarning?.(`cannot accept a connection: ${causeOf(error)}`));
+  const address = await bind(server, endpoint, handlers);
   return started(address, async () => {
     const closed = new Promise((resolve) => server.close(resolve));
     for (const socket of sockets) socket.destroy();

@@ -1,21 +1,29 @@
+/**
+ * All that the proxies need of Node beyond what it documents. test/proxy/node-quirks.test.js has a test for each, which
+ * fails on a Node that behaves otherwise.
+ */
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { isTcp } from './streams.js';
+import { isTcp, transportOf } from './streams.js';
 
 const EMPTY = Buffer.alloc(0);
 
-const tolerant = new WeakSet<Duplex>();
+/** The sockets that outlive their write errors, each with the first of those. */
+const writeErrors = new WeakMap<Duplex, Error | undefined>();
 
 /**
  * Makes a failed write a `writeError` event, where it would destroy the socket. A peer that refuses an upload
- * answers and closes, and its answer must still be read.
+ * answers and closes, and its answer must still be read. It wraps the socket's own `_write` and `_writev`.
  */
 export function outliveWriteErrors(stream: Duplex): Duplex {
-  if (!(stream instanceof Socket) || tolerant.has(stream)) return stream;
-  tolerant.add(stream);
+  if (!(stream instanceof Socket) || writeErrors.has(stream)) return stream;
+  writeErrors.set(stream, undefined);
   const { _write, _writev } = stream;
   const reporting = (done: () => void) => (error?: Error | null) => {
-    if (error) stream.emit('writeError', error);
+    if (error) {
+      writeErrors.set(stream, writeErrors.get(stream) ?? error);
+      stream.emit('writeError', error);
+    }
     done();
   };
   stream._write = (data, encoding, done) => _write.call(stream, data, encoding, reporting(done));
@@ -24,10 +32,25 @@ export function outliveWriteErrors(stream: Duplex): Duplex {
 }
 
 /**
- * Calls `done` once it is known whether the end of `stream` was a clean one. libuv reports a reset that arrives
- * together with data as a plain end. An empty write brings it to light, as a `writeError`.
+ * Of a stream that has ended and outlives its write errors: gives the error if that end was really a reset.
+ * libuv reports a reset that arrives together with data as a plain end. An empty write brings it to light.
  */
-export function confirmEnd(stream: Duplex, done: () => void): void {
-  if (!stream.writable || stream.writableLength > 0 || !isTcp(stream)) done();
-  else stream.write(EMPTY, done);
+export async function hiddenReset(stream: Duplex): Promise<Error | undefined> {
+  // A TLS socket passes no empty write on, so the socket beneath it is asked.
+  const transport = transportOf(stream);
+  const canAsk = stream.writable && stream.writableLength === 0 && transport.writable && isTcp(transport);
+  const error = canAsk
+    ? await new Promise<Error | null | undefined>((done) => transport.write(EMPTY, done))
+    : undefined;
+  return writeErrors.get(stream) ?? error ?? undefined;
+}
+
+/**
+ * What a stream had received, and not yet given out, when it failed. `read` still gives that after `destroy`.
+ * Stop listening for `data` first.
+ */
+export function bytesBeforeFailure(stream: Duplex): Buffer[] {
+  const pieces: Buffer[] = [];
+  for (let piece = stream.read(); piece !== null; piece = stream.read()) pieces.push(piece);
+  return pieces;
 }

@@ -2,13 +2,14 @@ import { createServer, type IncomingMessage, type ServerResponse } from 'node:ht
 import { Duplex } from 'node:stream';
 import { codedError } from '../fs/errors.js';
 import { isLoopback, parseListen } from './address.js';
-import { causeOf } from './causes.js';
+import { Boundary } from './boundary.js';
 import { sameSecret } from './http/auth.js';
 import { Client } from './http/client.js';
 import type { Context } from './http/context.js';
 import { serveRequests } from './http/requests.js';
 import { DEFAULT_HEAD_TIMEOUT } from './http/server.js';
 import { bind, type Reporting, type StartedServer, started } from './listener.js';
+import { withSafeReporting } from './reporting.js';
 import { type TrustOptions, tlsClient } from './tls/client.js';
 import { openUpstream } from './upstream/index.js';
 import { RELAY_PATH } from './upstream/relay.js';
@@ -39,7 +40,7 @@ function bodies(post: IncomingMessage, reply: ServerResponse): Duplex {
 
 /** Starts the far end of the relay engine: it makes the request in the body of each POST, and replies with the response. */
 export async function startRelay(options: RelayOptions = {}): Promise<StartedServer> {
-  const { token, onLog, onWarning } = options;
+  const { token, onLog, onWarning } = withSafeReporting(options);
   const endpoint = parseListen(options.listen, 8080);
   if (!token && endpoint.path === undefined && !isLoopback(endpoint.host)) {
     throw codedError(
@@ -71,12 +72,11 @@ export async function startRelay(options: RelayOptions = {}): Promise<StartedSer
     // Any web page can make a browser post to loopback, and such a post always names its origin.
     if (!token && post.headers.origin) return say(403, 'ebfs: not for web pages');
     reply.setHeader('Content-Type', 'message/http');
-    serveRequests(new Client(context, bodies(post, reply), ''), { once: true }).catch((error) => {
-      onWarning?.(`a request failed: ${causeOf(error)}`);
-      reply.destroy();
-    });
+    const boundary = new Boundary('', onWarning);
+    const stream = boundary.add(bodies(post, reply));
+    boundary.run(() => serveRequests(new Client(context, boundary, stream, ''), { once: true }));
   });
-  const address = await bind(server, endpoint);
+  const address = await bind(server, endpoint, { onWarning });
   upstream.start(address);
   return started(address, async () => {
     const closed = new Promise((resolve) => server.close(resolve));

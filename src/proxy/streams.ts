@@ -3,11 +3,15 @@ import type { Duplex } from 'node:stream';
 
 const transports = new WeakMap<Duplex, Duplex>();
 
-/** Notes that `stream`, a TLS socket, runs over `transport`. */
+/** Notes that `stream`, a TLS socket, runs over `transport`. It then raises no unhandled error. */
 export function layered<T extends Duplex>(stream: T, transport: Duplex): T {
   transports.set(stream, transport);
-  return stream;
+  // After the handshake, Node emits a fatal alert and leaves the socket open. Destroyed, it keeps it as `errored`.
+  return stream.on('error', (error) => stream.destroy(error));
 }
+
+/** The stream that carries `stream`, which is itself unless it is TLS. */
+export const transportOf = (stream: Duplex): Duplex => transports.get(stream) ?? stream;
 
 const stranded = new WeakMap<Duplex, Buffer>();
 
@@ -30,7 +34,7 @@ export const isTcp = (stream: Duplex): stream is Socket =>
 
 /** Ends `stream` so that its peer sees a reset, where the transport has such a thing. */
 export function reset(stream: Duplex): void {
-  const transport = transports.get(stream) ?? stream;
+  const transport = transportOf(stream);
   // libuv refuses a reset while a shutdown is under way.
   const shuttingDown = [transport, stream].some((it) => it.writableEnded && !it.writableFinished);
   if (!transport.destroyed && !shuttingDown && isTcp(transport)) transport.resetAndDestroy();
@@ -56,4 +60,18 @@ export function linger(stream: Duplex): void {
     const timer = setTimeout(() => stream.destroy(), 2000).unref();
     stream.once('close', () => clearTimeout(timer));
   });
+}
+
+/** Waits for `work`, but no longer than `ms`. */
+export async function atMost(ms: number, work: Promise<unknown>): Promise<void> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise((resolve) => {
+    timer = setTimeout(resolve, ms).unref();
+  });
+  await Promise.race([work, late]).finally(() => clearTimeout(timer));
+}
+
+/** Waits until `stream` holds no more bytes to write, or has failed. */
+export async function flushed(stream: Duplex): Promise<void> {
+  if (stream.writable && stream.writableLength > 0) await new Promise((resolve) => stream.write('', resolve));
 }

@@ -5,8 +5,10 @@ import type { Recorder } from '../capture/recorder.js';
 import type { Recording } from '../capture/recording.js';
 import { codedError, messageOf } from '../fs/errors.js';
 import { type Endpoint, formatEndpoint, parseDestination, parseListen } from './address.js';
+import type { Boundary } from './boundary.js';
 import { DEFAULT_BLOCK_SIZE, forward } from './forward.js';
 import { listen, NO_DESCRIPTORS, type Reporting } from './listener.js';
+import { withSafeReporting } from './reporting.js';
 import { resolvesTo } from './self.js';
 import { type StartedProxy, type StorageOptions, startRecording } from './storage.js';
 import { type TrustOptions, tlsClient } from './tls/client.js';
@@ -24,7 +26,8 @@ export interface ProxyOptions extends StorageOptions, UpstreamOptions, TrustOpti
 }
 
 /** Starts a proxy that forwards each TCP connection to one destination, and records it. */
-export async function startProxy(options: ProxyOptions): Promise<StartedProxy> {
+export async function startProxy(given: ProxyOptions): Promise<StartedProxy> {
+  const options = withSafeReporting(given);
   const { blockSize = DEFAULT_BLOCK_SIZE, onLog, onWarning } = options;
   if (!Number.isInteger(blockSize) || blockSize < 1) throw codedError('EINVAL', 'the block size must be at least 1');
   const destination = parseDestination(options.destination);
@@ -43,12 +46,12 @@ export async function startProxy(options: ProxyOptions): Promise<StartedProxy> {
     );
   }
 
-  async function carry(client: Socket, recording: Recording): Promise<Ending> {
+  async function carry(client: Socket, recording: Recording, boundary: Boundary): Promise<Ending> {
     let far: Duplex;
     try {
-      far = await upstream.connect(destination);
+      far = boundary.add(await upstream.connect(destination));
       noteAddress(recording, upstream, far, server);
-      if (secure) far = await secure(far, destination);
+      if (secure) far = boundary.add(await secure(far, destination));
     } catch (error) {
       recording.write('output', client.read() ?? Buffer.alloc(0));
       recording.disconnect('server');
@@ -59,25 +62,30 @@ export async function startProxy(options: ProxyOptions): Promise<StartedProxy> {
   }
 
   function start(recorder: Recorder) {
-    async function record(client: string, work: (recording: Recording) => Promise<Ending>): Promise<void> {
+    /** Opens a recording. `finish` closes and logs it, with the first ending that it is given. */
+    function record(client: string): { recording: Recording; finish(ending: Ending): Promise<void> } {
       const began = Date.now();
-      const recording = recorder.open({
-        mode: 'tcp',
-        client,
-        server,
-        tls: destination.tls || undefined,
-        via: upstream.label,
-      });
-      const ending = await work(recording);
-      const took = Date.now() - began;
-      const { uid = '?', segments, bytes, truncated, reason, error } = await recording.close(ending);
-      const outcome = [reason, error, truncated && 'truncated'].filter(Boolean).join(', ');
-      onLog?.(`conn ${uid}  ${client} -> ${server}  ${segments} segments  ${bytes} bytes  ${took} ms  ${outcome}`);
+      const tls = destination.tls || undefined;
+      const recording = recorder.open({ mode: 'tcp', client, server, tls, via: upstream.label });
+      let finished = false;
+      async function finish(ending: Ending): Promise<void> {
+        if (finished) return;
+        finished = true;
+        const took = Date.now() - began;
+        const { uid = '?', segments, bytes, truncated, reason, error } = await recording.close(ending);
+        const outcome = [reason, error, truncated && 'truncated'].filter(Boolean).join(', ');
+        onLog?.(`conn ${uid}  ${client} -> ${server}  ${segments} segments  ${bytes} bytes  ${took} ms  ${outcome}`);
+      }
+      return { recording, finish };
     }
     return listen(endpoint, {
       onWarning,
-      serve: (socket, peer) => record(peer, (recording) => carry(socket, recording)),
-      refused: (peer) => record(peer, async () => ({ reason: 'error', error: NO_DESCRIPTORS })),
+      async serve(socket, peer, boundary) {
+        const { recording, finish } = record(peer);
+        boundary.onFailure = finish;
+        await finish(await carry(socket, recording, boundary));
+      },
+      refused: (peer) => record(peer).finish({ reason: 'error', error: NO_DESCRIPTORS }),
     });
   }
 

@@ -1,15 +1,11 @@
 import { X509Certificate } from 'node:crypto';
-import { once } from 'node:events';
 import fs from 'node:fs';
-import http from 'node:http';
 import http2 from 'node:http2';
 import https from 'node:https';
-import { isIP } from 'node:net';
-import tls from 'node:tls';
 import { loadAuthority, startRelay } from 'ebfs/proxy';
 import { expect, test } from 'vitest';
 import { converse, dial, echoServer, eventually, httpProxy, request, serve, tcpServer, watch } from '../support/net.js';
-import { newAuthority } from '../support/tls.js';
+import { newAuthority, throughTunnel } from '../support/tls.js';
 import { bytesOf, closing, snapshot } from '../support/trees.js';
 
 const GET = 'GET /secret HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n';
@@ -24,13 +20,7 @@ async function setUp({ host = 'localhost', server = https.createServer, options 
     upstreamCA: theirs.path,
     ...(options.call ? await options(theirs) : options),
   });
-  async function secure(settings) {
-    const [, socket] = await once(
-      http.request({ ...proxy.address, method: 'CONNECT', path: `${host}:${port}` }).end(),
-      'connect',
-    );
-    return tls.connect({ socket, host, servername: isIP(host) ? undefined : host, ca: ours.certificate, ...settings });
-  }
+  const secure = (settings) => throughTunnel(proxy.address, `${host}:${port}`, { ca: ours.certificate, ...settings });
   async function fetchText(settings) {
     const peer = watch(await secure(settings));
     peer.socket.write(GET);

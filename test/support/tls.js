@@ -1,4 +1,8 @@
+import { once } from 'node:events';
 import fs from 'node:fs';
+import http from 'node:http';
+import { isIP } from 'node:net';
+import tls from 'node:tls';
 import { loadAuthority } from 'ebfs/proxy';
 import { makeAuthority } from '../../src/proxy/tls/certificates.js';
 import { tempDir } from './trees.js';
@@ -10,4 +14,11 @@ export async function newAuthority() {
   fs.writeFileSync(files.caCert, cert);
   fs.writeFileSync(files.caKey, key);
   return { ...(await loadAuthority(files)), files };
+}
+
+/** Begins TLS with `target`, a `HOST:PORT`, through a CONNECT at `proxy`. */
+export async function throughTunnel(proxy, target, settings) {
+  const [, socket] = await once(http.request({ ...proxy, method: 'CONNECT', path: target }).end(), 'connect');
+  const host = target.replace(/:\d+$/, '');
+  return tls.connect({ socket, host, servername: isIP(host) ? undefined : host, ...settings });
 }

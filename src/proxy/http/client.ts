@@ -2,13 +2,16 @@ import type { Duplex } from 'node:stream';
 import type { Ending, Opening } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { parseRequestLine, type RequestHead } from '../../inspect/head.js';
-import { endingOf, type Tap } from '../forward.js';
-import { drainOf, linger } from '../streams.js';
+import type { Boundary } from '../boundary.js';
+import { whatWasSent } from '../causes.js';
+import { endingOf, LAST_WORDS_MS, type Tap } from '../forward.js';
+import { atMost, drainOf, flushed, linger, reset } from '../streams.js';
 import { withoutCredentials } from './auth.js';
 import type { Context } from './context.js';
 import { type Answer, serializeAnswer } from './hop.js';
 import { Wire } from './wire.js';
 
+const MAX_INVALID = 4096;
 const UNRECORDED: Tap = { write: () => true, drained: async () => {}, disconnect() {} };
 
 /** The client's end of an HTTP connection, and the recording of what it sends and receives. */
@@ -17,6 +20,7 @@ export class Client {
 
   constructor(
     readonly context: Context,
+    readonly boundary: Boundary,
     readonly stream: Duplex,
     readonly peer: string,
     public recording?: Recording,
@@ -35,12 +39,19 @@ export class Client {
 
   /** Reads the same stream afresh, after it was released. */
   anew(): Client {
-    return new Client(this.context, this.stream, this.peer, this.recording);
+    return new Client(this.context, this.boundary, this.stream, this.peer, this.recording);
   }
 
   /** Records a head, or bytes that may hold one. */
   heardHead(raw: Buffer): void {
     this.tap.write('output', this.context.guard ? withoutCredentials(raw) : raw);
+  }
+
+  /** Records bytes of `server` that are no valid HTTP, and so never reach the client. Gives a sentence on their start. */
+  noteInvalid(server: string, bytes: Buffer): string {
+    const kept = bytes.toString('latin1', 0, MAX_INVALID);
+    this.recording?.note('invalid-response', { server, size: bytes.length, bytes: kept });
+    return whatWasSent(bytes);
   }
 
   /** Sends and records. Gives a promise if the client or the recording needs time. */
@@ -71,6 +82,14 @@ export class Client {
     this.tap.disconnect('server');
     linger(this.stream);
     return error ? { reason: 'error', error } : { reason: 'server-end' };
+  }
+
+  /** Resets from our side, once all is sent or the client has had its time to take it. */
+  async reset(): Promise<void> {
+    this.#keepRest();
+    this.tap.disconnect('server');
+    await atMost(LAST_WORDS_MS, flushed(this.stream));
+    reset(this.stream);
   }
 
   /** Closes after the client has gone. */

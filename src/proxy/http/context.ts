@@ -1,6 +1,7 @@
 import type { Opening } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import type { RequestHead } from '../../inspect/head.js';
+import { headerText } from '../../inspect/text.js';
 import type { Endpoint } from '../address.js';
 import type { Reporting } from '../listener.js';
 import type { Authority } from '../tls/authority.js';
@@ -47,7 +48,7 @@ export interface Outcome {
 export function logOutcome({ onLog }: Reporting, recording: Recording | undefined, outcome: Outcome): void {
   if (!onLog) return;
   const { method, url, status, size, began, error } = outcome;
-  const shown = url.includes('@') ? url.replace(/\/\/[^/]*@/, '//') : url;
+  const shown = headerText(url.includes('@') ? url.replace(/\/\/[^/]*@/, '//') : url);
   const line = `${method} ${shown} ${status} ${size} bytes ${Date.now() - began} ms${error ? `  ${error}` : ''}`;
   if (recording) recording.uid.then((uid) => onLog(`conn ${uid ?? '?'}  ${line}`));
   else onLog(line);

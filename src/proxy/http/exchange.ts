@@ -1,61 +1,55 @@
 import type { Ending } from '../../capture/format.js';
-import { codedError, codeOf, messageOf } from '../../fs/errors.js';
-import {
-  type Framing,
-  HttpError,
-  headerValues,
-  type RequestHead,
-  type ResponseHead,
-  responseFraming,
-  serializeHead,
-} from '../../inspect/head.js';
+import { codeOf, messageOf } from '../../fs/errors.js';
+import { type Framing, HttpError, headerTokens, type ResponseHead } from '../../inspect/head.js';
 import { formatEndpoint } from '../address.js';
 import { causeOf, failure } from '../causes.js';
 import { endingOf, forward } from '../forward.js';
-import { drainOf, reset } from '../streams.js';
+import { atMost, flushed } from '../streams.js';
 import { noteAddress } from '../upstream/engine.js';
 import type { Client } from './client.js';
-import { logOutcome, type Origin } from './context.js';
-import { endToEnd, keepsAlive, refusal, upgrades } from './hop.js';
+import { logOutcome } from './context.js';
+import {
+  framingFor,
+  headForClient,
+  headForServer,
+  interimHeadForClient,
+  isHttp10,
+  passesLogin,
+  type Request,
+  urlOf,
+} from './heads.js';
+import { keepsAlive, refusal, upgrades } from './hop.js';
 import type { Link, Links } from './links.js';
-import { relayBody } from './wire.js';
+import { Upload } from './upload.js';
+import { type Relayed, relayBody } from './wire.js';
 
-/** A request whose head has been read, and where it is to go. */
-export interface Request {
-  head: RequestHead;
-  framing: Framing;
-  origin: Origin;
-  /** The target without scheme and host, as it was written. */
-  path: string;
-}
-
-/** Requests that may be sent again if a kept connection turns out to be dead. */
+/** Requests that are sent again if a kept connection turns out to be dead, unless they have a body. */
 const REPEATABLE = ['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'];
 /** A client that has ended its side may still be waiting. After this long, the server is told of that end. */
 const HALF_CLOSE_MS = 5000;
+/** A server that refuses an upload often closes right behind its answer, unannounced. It is given this long to do so. */
+const REFUSAL_MS = 20;
+const CONTINUE = Buffer.from('HTTP/1.1 100 Continue\r\n\r\n');
 
 export const statusFor = (error: unknown): number =>
   codeOf(error) === 'ETIMEDOUT' ? 504 : codeOf(error) === 'ELOOP' ? 508 : 502;
-export const urlOf = ({ origin, path }: Request): string =>
-  `${origin.tls ? 'https' : 'http'}://${origin.authority}${path}`;
 
-function outgoingHead(request: Request, { carrier }: Link): Buffer {
-  const { head, origin, path } = request;
-  const headers = endToEnd(head, upgrades(head));
-  if (headerValues(head, 'host').length === 0) headers.unshift(['Host', origin.authority]);
-  if (carrier) headers.push(...carrier.headers);
-  return serializeHead({ ...head, target: carrier ? urlOf(request) : path, headers });
+/** One try of a request on one link. */
+interface Attempt {
+  link: Link;
+  upload: Upload;
 }
+
+/** How the wait for a final response ended. `dropped` is a kept link that ended without a byte. */
+type Reply =
+  { type: 'response'; head: ResponseHead; framing: Framing } | { type: 'dropped' } | { type: 'failed'; error: Error };
 
 /** One request on its way to the server, and the response on its way back. */
 class Exchange {
   readonly #began = Date.now();
+  /** The link in use. It is destroyed at the end, unless it has been handed on. */
   #link: Link | undefined;
-  #upload: Promise<void> | undefined;
-  #uploaded = false;
-  /** What is wrong with the client's body. */
-  #fault: unknown;
-  #continued = false;
+  #upload: Upload | undefined;
   #endPassedOn = false;
   #timer: NodeJS.Timeout | undefined;
 
@@ -70,15 +64,7 @@ class Exchange {
     client.wire.onEnd = this.#clientEnded;
     client.stream.on('close', this.#abort);
     try {
-      let response: ResponseHead;
-      let framing: Framing;
-      try {
-        response = await this.#ask();
-        framing = responseFraming(response, this.request.head.method);
-      } catch (error) {
-        return this.#fail(error);
-      }
-      return await (response.status === 101 ? this.#switch(response) : this.#respond(response, framing));
+      return await this.#attempt();
     } finally {
       clearTimeout(this.#timer);
       client.wire.onEnd = undefined;
@@ -87,25 +73,35 @@ class Exchange {
     }
   }
 
+  get #server(): string {
+    return formatEndpoint(this.request.origin);
+  }
+
+  get #clientLeft(): boolean {
+    return this.client.stream.destroyed || this.#upload?.state === 'abandoned';
+  }
+
   readonly #abort = (): void => void this.#link?.wire.stream.destroy();
 
   readonly #clientEnded = (): void => {
-    if (this.client.context.keepsHalfOpen && !upgrades(this.request.head)) return;
-    if (this.#uploaded && this.client.wire.parser.unread.length === 0) this.client.tap.disconnect('client');
-    this.#timer ??= setTimeout(() => {
+    const { client } = this;
+    if (client.context.keepsHalfOpen && !upgrades(this.request.head)) return;
+    if (this.#upload?.state === 'sent' && client.wire.parser.unread.length === 0) client.tap.disconnect('client');
+    this.#timer ??= client.boundary.after(HALF_CLOSE_MS, () => {
       const stream = this.#link?.wire.stream;
       this.#endPassedOn = true;
       // A link that was ended with its request can tell of it only by closing.
       if (stream?.writableEnded) stream.destroy(new Error('the client left'));
       else stream?.end();
-    }, HALF_CLOSE_MS);
+    });
   };
 
   #log(status: number | '-', size: number, error?: string): void {
     const { client, request } = this;
     if (!client.context.onLog) return;
+    const { method } = request.head;
     logOutcome(client.context, client.recording, {
-      method: request.head.method,
+      method,
       url: urlOf(request),
       status,
       size,
@@ -114,140 +110,184 @@ class Exchange {
     });
   }
 
-  async #send(link: Link): Promise<void> {
-    const { client, request } = this;
-    const { stream } = link.wire;
-    let head: Buffer | undefined = outgoingHead(request, link);
-    const send = (bytes: Buffer): Promise<unknown> | undefined => {
-      const room = client.tap.write('output', bytes.subarray(head?.length ?? 0));
-      head = undefined;
-      if ((stream.destroyed || stream.write(bytes)) && room) return undefined;
-      return Promise.all([drainOf(stream), room || client.tap.drained()]);
-    };
+  async #attempt(): Promise<Ending | undefined> {
+    const { client, links, request } = this;
+    const { context, recording } = client;
+    let link: Link;
     try {
-      if (request.framing === 0) stream.write(head);
-      else if (!(await relayBody(client.wire, send, head)).whole) {
-        throw new Error('the client left before its request was whole');
-      }
-      this.#uploaded = true;
-      if (link.carrier?.oneShot && !upgrades(request.head)) stream.end();
+      link = links.reuse(request.origin) ?? (await links.open(request.origin));
     } catch (error) {
-      this.#fault = error;
-      stream.destroy();
+      return this.#fail(error);
     }
+    this.#link = link;
+    link.wire.onEnd = undefined;
+    if (client.stream.destroyed) return this.#left('-', 0);
+    if (!link.reused && recording) noteAddress(recording, context.upstream, link.wire.stream, this.#server);
+
+    const upload = new Upload(client, link, {
+      head: headForServer(context, request, link.carrier),
+      framing: request.framing,
+      endsLink: link.carrier?.oneShot === true && !upgrades(request.head),
+    });
+    this.#upload = upload;
+    if (client.wire.ended) this.#clientEnded();
+
+    const reply = await this.#reply(link);
+    if (reply.type === 'failed') return this.#fail(reply.error);
+    if (reply.type === 'dropped') return this.#dropped(link);
+    if (reply.head.status === 101) return this.#switch({ link, upload }, reply.head);
+    return this.#respond({ link, upload }, reply.head, reply.framing);
   }
 
-  /** Sends the request, passes on interim responses, and gives the head of the final one. */
-  async #ask(): Promise<ResponseHead> {
-    const { client, links, request } = this;
-    const link = links.reuse(request.origin) ?? (await links.open(request.origin));
-    const server = (): string => formatEndpoint(request.origin);
-    const { wire } = link;
-    this.#link = link;
-    wire.onEnd = undefined;
-    if (client.stream.destroyed) throw new Error('the client left');
-    if (client.wire.ended) this.#clientEnded();
-    if (!link.reused && client.recording) noteAddress(client.recording, client.context.upstream, wire.stream, server());
-    const start = wire.parser.offset;
-    this.#upload = this.#send(link);
+  /** Passes on interim responses, and waits for the final one. */
+  async #reply({ wire, carrier, reused }: Link): Promise<Reply> {
+    const { client, request } = this;
+    const { parser } = wire;
+    const start = parser.offset;
+    const takesInterim = !isHttp10(request.head);
+    // The host of a relay may hold the request back until its body is whole, so no 100 could come from beyond it.
+    const answers100 =
+      carrier?.oneShot && takesInterim && headerTokens(request.head, 'expect').includes('100-continue');
+    if (answers100) await client.send(CONTINUE);
+
     for (;;) {
-      const head = (
-        await wire.head().catch((error) => Promise.reject(failure(`${server()} does not speak HTTP/1`, error)))
-      )?.head;
-      if (head && (head.status >= 200 || head.status === 101)) return head;
-      if (!head) break;
-      this.#continued ||= head.status === 100;
-      if (request.head.version !== 'HTTP/1.0') {
-        await client.send(serializeHead({ ...head, headers: endToEnd(head, false) }));
+      let read: Awaited<ReturnType<typeof wire.head>>;
+      try {
+        read = await wire.head();
+        if (!read) break;
+        const { head } = read;
+        if (head.status >= 200 || head.status === 101) {
+          return { type: 'response', head, framing: framingFor(request.head, head) };
+        }
+      } catch (error) {
+        if (!(error instanceof HttpError)) throw error;
+        const sent = client.noteInvalid(this.#server, read ? Buffer.concat([read.raw, parser.unread]) : parser.unread);
+        return { type: 'failed', error: failure(`${this.#server} does not speak HTTP/1`, error, sent) };
       }
+      if (takesInterim && !(answers100 && read.head.status === 100)) await client.send(interimHeadForClient(read.head));
     }
+
+    if (reused && parser.offset === start && parser.unread.length === 0) return { type: 'dropped' };
+    const sent = parser.unread.length > 0 ? client.noteInvalid(this.#server, parser.unread) : undefined;
+    const cause = wire.error ?? new Error('it closed the connection');
+    return { type: 'failed', error: failure(`no response from ${this.#server}`, cause, sent) };
+  }
+
+  /** Repeats what is safe to repeat. Otherwise the client sees what it would have seen of the server, and decides. */
+  async #dropped({ wire }: Link): Promise<Ending | undefined> {
+    const { client, request } = this;
+    const cause = wire.error ? causeOf(wire.error) : 'it closed the connection';
+    const error = `no response from ${this.#server} on a kept connection: ${cause}`;
     wire.stream.destroy();
-    const silent = wire.parser.offset === start && wire.parser.unread.length === 0;
-    if (
-      link.reused &&
-      silent &&
-      !this.#endPassedOn &&
-      request.framing === 0 &&
-      REPEATABLE.includes(request.head.method)
-    ) {
-      return this.#ask();
+    if (this.#clientLeft || this.#endPassedOn || this.#upload?.fault) return this.#fail(error);
+    if (request.framing === 0 && REPEATABLE.includes(request.head.method)) {
+      client.recording?.note('retry', { error });
+      return this.#attempt();
     }
-    throw failure(`no response from ${server()}`, wire.error ?? codedError('ECONNRESET', 'it closed the connection'));
+    this.#log('-', 0, error);
+    if (!wire.error) return client.close(error);
+    await client.reset();
+    return endingOf('server', wire.error);
+  }
+
+  #left(status: number | '-', size: number): Ending {
+    this.#log(status, size, 'the client left');
+    return this.client.left();
   }
 
   async #fail(error: unknown): Promise<Ending> {
     const { client, request } = this;
     const { head, path } = request;
-    const fault = this.#fault;
-    if (client.stream.destroyed || this.#endPassedOn || (fault && !(fault instanceof HttpError))) {
-      this.#log('-', 0, 'the client left');
-      return client.left();
-    }
-    const own =
-      codeOf(error) === 'ELOOP' && !client.context.upstream.label ? await client.context.page?.(head, path) : undefined;
+    if (this.#clientLeft || this.#endPassedOn) return this.#left('-', 0);
+    const isForUs = codeOf(error) === 'ELOOP' && !client.context.upstream.label;
+    const own = isForUs ? await client.context.page?.(head, path) : undefined;
     if (own?.status === 200) return client.answer(own, head.method);
-    const [status, reason] =
-      fault instanceof HttpError ? [fault.status, fault.message] : [statusFor(error), messageOf(error)];
+    const fault = this.#upload?.fault;
+    const status = fault?.status ?? statusFor(error);
+    const reason = messageOf(fault ?? error);
     this.#log(status, 0, reason);
     return client.answer(refusal(status, reason), head.method, reason);
   }
 
-  async #switch(response: ResponseHead): Promise<Ending> {
+  async #switch({ link, upload }: Attempt, response: ResponseHead): Promise<Ending> {
     const { client } = this;
-    await this.#upload;
-    client.send(serializeHead({ ...response, headers: endToEnd(response, true) }));
+    await upload.done;
+    client.send(interimHeadForClient(response));
     this.#log(101, 0);
     client.stream.off('close', this.#abort);
-    return forward(client.wire.release(), (this.#link as Link).wire.release(), client.tap);
+    return forward(client.wire.release(), link.wire.release(), client.tap);
   }
 
   /** Passes the response on. Gives `undefined` if the connection can take another request. */
-  async #respond(response: ResponseHead, framing: Framing): Promise<Ending | undefined> {
+  async #respond({ link, upload }: Attempt, response: ResponseHead, framing: Framing): Promise<Ending | undefined> {
     const { client, request } = this;
-    const link = this.#link as Link;
-    // After a refusal, or an Expect that went unanswered, nobody can know whether the rest of the body will come.
-    const unanswered = !this.#continued && headerValues(request.head, 'expect').length > 0;
-    const doubtful = !this.#uploaded && (response.status >= 300 || unanswered);
-    const closing = doubtful || framing === 'close' || !keepsAlive(request.head);
-    const chunked = framing === 'chunked';
-    const headers = endToEnd(response, false).filter(([name]) => !chunked || name.toLowerCase() !== 'content-length');
-    if (closing) headers.push(['Connection', 'close']);
-    else if (request.head.version === 'HTTP/1.0' || response.version === 'HTTP/1.0') {
-      headers.push(['Connection', 'keep-alive']);
+    const { wire } = link;
+    if (upload.state === 'sending' && response.status >= 300) {
+      await atMost(REFUSAL_MS, Promise.race([upload.done, wire.whenEnded()]));
     }
+    const dechunk = framing === 'chunked' && isHttp10(request.head);
+    const endsWithClose = framing === 'close' || dechunk;
+    const uploadIsRefused = upload.state !== 'sent' && (!keepsAlive(response) || wire.ended);
+    const closing = endsWithClose || uploadIsRefused || !keepsAlive(request.head);
 
-    link.wire.parser.expect(framing);
+    wire.parser.expect(framing);
     const send = (bytes: Buffer) => {
       this.#timer?.refresh();
       return client.send(bytes);
     };
-    const { size, whole } = await relayBody(link.wire, send, serializeHead({ ...response, headers })).catch((error) => {
-      link.wire.stop(error);
-      return { size: 0, whole: false };
-    });
-    if (client.stream.destroyed || this.#fault || (this.#endPassedOn && !whole)) {
-      this.#log(response.status, size, whole ? undefined : 'the client left');
-      return client.left();
+    const relayed = await relayBody(wire, send, headForClient(request.head, response, framing, closing), dechunk);
+    if (!relayed.whole) return this.#cutOff(link, response, relayed, endsWithClose);
+
+    this.#log(response.status, relayed.size, this.#remarkOn(link, response));
+    if (client.stream.destroyed) return client.left();
+    if (upload.state === 'sending' || wire.stream.writableLength > 0) {
+      await this.#finishUpload({ link, upload }, closing && keepsAlive(response));
     }
-    this.#log(
-      response.status,
-      size,
-      whole ? undefined : `the response was cut off${link.wire.error ? `: ${causeOf(link.wire.error)}` : ''}`,
-    );
-    if (!whole) {
-      if (!link.wire.error || link.wire.error instanceof HttpError) return client.close('the response was cut off');
-      client.tap.disconnect('server');
-      reset(client.stream);
-      return endingOf('server', link.wire.error);
-    }
-    if (closing) return client.close();
-    if (!this.#uploaded) await this.#upload;
-    if (this.#fault) return client.close(messageOf(this.#fault));
-    if (keepsAlive(response) && !link.carrier?.oneShot && !link.wire.ended && link.wire.stream.writable) {
+    if (this.#clientLeft) return client.left();
+    if (closing || upload.state !== 'sent') return client.close(upload.fault?.message);
+    if (keepsAlive(response) && !link.carrier?.oneShot && !wire.ended && wire.stream.writable) {
       this.#link = undefined;
       this.links.keep(link);
     }
     return undefined;
+  }
+
+  /** What the log should say of a whole response, beyond its status. */
+  #remarkOn({ wire, carrier }: Link, { status }: ResponseHead): string | undefined {
+    const { client } = this;
+    // A line end too many is a habit of old servers, and no news.
+    if (wire.parser.unread.length > '\r\n'.length) {
+      return `more bytes came behind the response. ${client.noteInvalid(this.#server, wire.parser.unread)}`;
+    }
+    const isOurLogin = status === 407 && carrier && !passesLogin(client.context);
+    return isOurLogin
+      ? `${client.context.upstream.label} wants a user and password, and --via lacks the right ones`
+      : undefined;
+  }
+
+  /** A server that has answered early may still want the rest. Only it can tell, by ending the link or not. */
+  async #finishUpload({ link, upload }: Attempt, endClient: boolean): Promise<void> {
+    if (endClient) this.client.stream.end();
+    const delivered = upload.done.then(() => flushed(link.wire.stream));
+    await Promise.race([delivered, link.wire.whenEnded()]);
+  }
+
+  async #cutOff(
+    { wire }: Link,
+    { status }: ResponseHead,
+    { size, fault }: Relayed,
+    endsWithClose: boolean,
+  ): Promise<Ending> {
+    const { client } = this;
+    if (this.#clientLeft || this.#endPassedOn || this.#upload?.fault) return this.#left(status, size);
+    const sent = fault && client.noteInvalid(this.#server, wire.parser.unread);
+    const cause = fault ?? wire.error ?? new Error('the server closed the connection');
+    const error = failure('the response was cut off', cause, sent).message;
+    this.#log(status, size, error);
+    // Where the end of the connection is the end of the body, only a reset tells the client that it is not whole.
+    if (!wire.error && !endsWithClose) return client.close(error);
+    await client.reset();
+    return wire.error && !fault ? endingOf('server', wire.error) : { reason: 'error', error };
   }
 }
 

@@ -1,4 +1,5 @@
 import { STATUS_CODES } from 'node:http';
+import { escapeControls } from '../../inspect/escape.js';
 import { type Head, type Header, headerTokens, serializeHead } from '../../inspect/head.js';
 
 const HOP_BY_HOP = new Set([
@@ -17,16 +18,24 @@ export const upgrades = (head: Head): boolean =>
   headerTokens(head, 'upgrade').length > 0 &&
   ('status' in head || headerTokens(head, 'connection').includes('upgrade'));
 
-/** The headers that are meant for the far end, in their order and case. An upgrade keeps those that it needs. */
-export function endToEnd(head: Head, upgrade: boolean): Header[] {
+/**
+ * The headers that are meant for the far end, in their order and case. An upgrade keeps those that it needs, and
+ * `passed` names, in lower case, any other that goes on though it is meant for one hop.
+ */
+export function endToEnd(head: Head, upgrade: boolean, passed?: string): Header[] {
   const named = headerTokens(head, 'connection');
   const kept = head.headers.filter(([name]) => {
     const lower = name.toLowerCase();
-    if (upgrade && (lower === 'upgrade' || lower === 'http2-settings')) return true;
+    if (lower === passed || (upgrade && (lower === 'upgrade' || lower === 'http2-settings'))) return true;
     return !HOP_BY_HOP.has(lower) && (!named.includes(lower) || ESSENTIAL.has(lower));
   });
   if (upgrade) kept.push(['Connection', named.includes('http2-settings') ? 'Upgrade, HTTP2-Settings' : 'Upgrade']);
   return kept;
+}
+
+/** Header lines with a space for each NUL, and each CR that ends no line (RFC 9112, 2.2, and RFC 9110, 5.5). */
+export function withoutBareCR(lines: Buffer): Buffer {
+  return Buffer.from(lines.toString('latin1').replace(/\r(?!\n)|\0/g, ' '), 'latin1');
 }
 
 /** Tells whether the sender of a message is willing to use the connection again. */
@@ -43,10 +52,10 @@ export interface Answer {
   headers?: Header[];
 }
 
-/** A refusal in plain text, which no browser will take for a page. */
+/** A refusal in plain text, which no browser will take for a page and no terminal will act on. */
 export const refusal = (status: number, reason: string, headers?: Header[]): Answer => ({
   status,
-  body: `ebfs: ${reason}\n`,
+  body: `ebfs: ${escapeControls(reason)}\n`,
   headers,
 });
 

@@ -1,4 +1,5 @@
 import { parseStatusLine, type ResponseHead } from '../../inspect/head.js';
+import type { Boundary } from '../boundary.js';
 import { outliveWriteErrors } from '../node-quirks.js';
 import type { Carrier } from '../upstream/engine.js';
 import type { Context, Origin } from './context.js';
@@ -21,7 +22,10 @@ export class Links {
   readonly #idle = new Map<string, Link>();
   #borrowed = 0;
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly context: Context,
+    private readonly boundary: Boundary,
+  ) {}
 
   #carrierFor({ tls }: Origin): Carrier | undefined {
     const { carrier, carriesOnlyHttp } = this.context.upstream;
@@ -46,8 +50,8 @@ export class Links {
     const { upstream, secure } = this.context;
     this.#trim(1);
     const carrier = this.#carrierFor(origin);
-    let stream = await (carrier ? carrier.open() : upstream.connect(origin));
-    if (origin.tls && !carrier) stream = await secure(stream, origin, ['http/1.1']);
+    let stream = this.boundary.add(await (carrier ? carrier.open() : upstream.connect(origin)));
+    if (origin.tls && !carrier) stream = this.boundary.add(await secure(stream, origin, ['http/1.1']));
     const wire = new Wire(outliveWriteErrors(stream), parseStatusLine, false);
     return { key: this.#keyOf(origin), wire, carrier, reused: false };
   }

@@ -32,30 +32,33 @@ export const NEEDS_LOGIN = refusal(407, 'this proxy needs a user and password', 
   ['Proxy-Authenticate', 'Basic realm="ebfs"'],
 ]);
 
-function routeOf({ target }: RequestHead, fixed: Origin | undefined): { origin?: Origin; path: string } {
+function routeOf({ method, target }: RequestHead, fixed: Origin | undefined): { origin?: Origin; path: string } {
   const url = splitTarget(target);
   if (fixed || target.startsWith('/') || target === '*') return { origin: fixed, path: url?.path ?? target };
   const tls = url?.scheme === 'https' || url?.scheme === 'wss';
   const endpoint =
     url && /^(?:http|ws)s?$/.test(url.scheme) ? parseAuthority(url.authority, tls ? 443 : 80) : undefined;
   if (!url || !endpoint) throw new HttpError(400, 'the target must be a URL such as http://HOST:PORT/PATH');
-  return { origin: { ...endpoint, tls, authority: url.authority }, path: url.path };
+  // An OPTIONS without a path asks about the whole server (RFC 9112, 3.2.4).
+  const path = method === 'OPTIONS' && !/\/\/.*[/?]/.test(target) ? '*' : url.path;
+  return { origin: { ...endpoint, tls, authority: url.authority }, path };
 }
 
 /** Reads the next head, within the time limit. */
 async function nextHead(
-  { wire, context }: Client,
+  { wire, context, boundary }: Client,
   first: boolean,
 ): Promise<{ head: RequestHead; raw: Buffer } | undefined> {
-  let [waits, late] = [0, false];
-  const timer = setTimeout(() => {
+  let waits = 0;
+  let late = false;
+  const timer = boundary.after(context.headTimeout, () => {
     // An idle connection is given longer. Once a head has begun, it has one more period.
     if (wire.parser.unread.length > 0 && !first && !late) late = true;
     else if (first || late || ++waits >= IDLE_FACTOR) {
       return wire.stop(new HttpError(408, 'the request took too long to arrive'));
     }
     timer.refresh();
-  }, context.headTimeout);
+  });
   try {
     return await wire.head();
   } finally {
@@ -98,7 +101,7 @@ async function serveOne(client: Client, links: Links, handling: Handling, first:
     }
   } catch (error) {
     if (!(error instanceof HttpError)) throw error;
-    refused = refusal(error.status, error.message);
+    refused ??= refusal(error.status, error.message);
   }
   if (read && !route && !refused) return handling.connect?.(client, read.head);
 
@@ -117,7 +120,7 @@ async function serveOne(client: Client, links: Links, handling: Handling, first:
 
 /** Serves a client's requests, one after the other, until the connection ends. */
 export async function serveRequests(client: Client, handling: Handling): Promise<Ending> {
-  const links = new Links(client.context);
+  const links = new Links(client.context, client.boundary);
   try {
     for (let first = true; ; first = false) {
       const ending = await serveOne(client, links, handling, first);

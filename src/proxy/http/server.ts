@@ -1,8 +1,9 @@
 import type { Recorder } from '../../capture/recorder.js';
-import { codedError, messageOf } from '../../fs/errors.js';
+import { codedError } from '../../fs/errors.js';
 import { hostMatcher } from '../../inspect/summary.js';
 import { type Endpoint, isLoopback, parseListen } from '../address.js';
 import { descriptorBudget, listen, NO_DESCRIPTORS, type Reporting } from '../listener.js';
+import { withSafeReporting } from '../reporting.js';
 import { type StartedProxy, type StorageOptions, startRecording } from '../storage.js';
 import { readTextFile } from '../text-file.js';
 import { type AuthorityOptions, loadAuthority } from '../tls/authority.js';
@@ -11,7 +12,7 @@ import type { UpstreamOptions } from '../upstream/engine.js';
 import { openUpstream } from '../upstream/index.js';
 import { basicGuard } from './auth.js';
 import { Client } from './client.js';
-import type { Context } from './context.js';
+import { type Context, logOutcome } from './context.js';
 import { isUrl, ownPage } from './pages.js';
 import { serveRequests } from './requests.js';
 import { tunnel } from './tunnel.js';
@@ -44,7 +45,8 @@ async function interceptionOf(options: HttpProxyOptions): Promise<Context['inter
 }
 
 /** Starts an HTTP proxy that records each client's connection. */
-export async function startHttpProxy(options: HttpProxyOptions = {}): Promise<StartedProxy> {
+export async function startHttpProxy(given: HttpProxyOptions = {}): Promise<StartedProxy> {
+  const options = withSafeReporting(given);
   const { auth, pac, onLog, onWarning, headTimeout = DEFAULT_HEAD_TIMEOUT } = options;
   let address: Endpoint = parseListen(options.listen, DEFAULT_PORT);
   const guard = auth === undefined ? undefined : basicGuard(auth);
@@ -73,15 +75,16 @@ export async function startHttpProxy(options: HttpProxyOptions = {}): Promise<St
       onWarning,
       refused: (client) =>
         recorder.open({ mode: 'http', client, server: '' }).close({ reason: 'error', error: NO_DESCRIPTORS }),
-      async serve(socket, peer) {
-        const client = new Client(context, socket, peer);
-        try {
-          const ending = await serveRequests(client, { connect: tunnel });
+      async serve(socket, peer, boundary) {
+        const began = Date.now();
+        const client = new Client(context, boundary, socket, peer);
+        boundary.onFailure = (ending) => {
+          client.record({ mode: 'http', server: '' });
           client.recording?.close(ending);
-        } catch (error) {
-          client.recording?.close({ reason: 'error', error: messageOf(error) });
-          throw error;
-        }
+          logOutcome(context, client.recording, { method: '-', url: '-', status: '-', size: 0, began, ...ending });
+        };
+        const ending = await serveRequests(client, { connect: tunnel });
+        client.recording?.close(ending);
       },
     });
   }

@@ -6,10 +6,11 @@ import type { RequestHead } from '../../inspect/head.js';
 import { formatEndpoint, parseAuthority } from '../address.js';
 import { forward } from '../forward.js';
 import { linger } from '../streams.js';
-import { noteAddress } from '../upstream/engine.js';
+import { LoginNeeded, noteAddress } from '../upstream/engine.js';
 import type { Client } from './client.js';
 import { logOutcome } from './context.js';
 import { statusFor } from './exchange.js';
+import { passesLogin } from './heads.js';
 import { type Answer, refusal, serializeAnswer } from './hop.js';
 import { NEEDS_LOGIN, serveRequests } from './requests.js';
 
@@ -17,7 +18,7 @@ const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
 
 /** Serves a CONNECT. It gets a recording of its own, which holds only what passes through the tunnel. */
 export async function tunnel(client: Client, head: RequestHead): Promise<Ending> {
-  const { context, peer } = client;
+  const { context, boundary, peer } = client;
   const { upstream, interception } = context;
   const began = Date.now();
   const target = parseAuthority(head.target);
@@ -44,11 +45,14 @@ export async function tunnel(client: Client, head: RequestHead): Promise<Ending>
   if (context.guard?.(head) === false) return refuse(NEEDS_LOGIN);
   if (!target) return refuse(refusal(400, 'the target of a CONNECT must be HOST:PORT'));
   const intercepted = interception?.covers(server) === true;
+  const login = passesLogin(context) ? head.headers.filter(([name]) => /^proxy-authorization$/i.test(name)) : undefined;
   let far: Duplex | undefined;
   try {
-    if (!(intercepted && upstream.carriesOnlyHttp)) far = await upstream.connect(target);
+    if (!(intercepted && upstream.carriesOnlyHttp)) far = boundary.add(await upstream.connect(target, login));
   } catch (error) {
-    return refuse(refusal(statusFor(error), messageOf(error)));
+    const { cause } = error as Error;
+    const challenge = login && cause instanceof LoginNeeded && cause.challenge.length > 0 ? cause.challenge : undefined;
+    return refuse(refusal(challenge ? 407 : statusFor(error), messageOf(error), challenge));
   }
 
   try {
@@ -59,7 +63,17 @@ export async function tunnel(client: Client, head: RequestHead): Promise<Ending>
     let ending: Ending & { logged?: boolean };
     if (hello && interception) {
       const { intercept } = await import('./intercept.js');
-      ending = await intercept({ context: { ...context, interception }, stream, peer, recording, target, far, hello });
+      ending = await intercept({
+        context: { ...context, interception },
+        boundary,
+        stream,
+        peer,
+        recording,
+        target,
+        login,
+        far,
+        hello,
+      });
     } else if (far) ending = await forward(stream, far, recording);
     else ending = await serveRequests(client.anew(), { origin: { ...target, tls: false, authority: server } });
     const { bytes, error } = await recording.close({ reason: ending.reason, error: ending.error });

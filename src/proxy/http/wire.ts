@@ -1,7 +1,9 @@
 import type { Duplex } from 'node:stream';
 import { type Head, type Header, HttpError } from '../../inspect/head.js';
 import { MAX_HEAD, MessageParser, type Token } from '../../inspect/parser.js';
+import { bytesBeforeFailure, hiddenReset } from '../node-quirks.js';
 import { putBack, takeStranded } from '../streams.js';
+import { withoutBareCR } from './hop.js';
 
 /** The reading side of a stream that carries HTTP/1. It stops reading while much is unread. */
 export class Wire<H extends Head> {
@@ -22,9 +24,15 @@ export class Wire<H extends Head> {
     this.parser = new MessageParser(parseStartLine, strict);
     const stranded = takeStranded(stream);
     if (stranded) this.parser.push(stranded);
-    stream.on('data', this.#onData).on('end', this.stop).on('close', this.stop).on('error', this.stop).resume();
-    if (stream.readableEnded || stream.destroyed) this.stop(stream.errored ?? undefined);
+    stream.on('data', this.#onData).on('end', this.stop).on('close', this.stop).on('error', this.#onError).resume();
+    if (stream.errored) this.#onError(stream.errored);
+    else if (stream.readableEnded || stream.destroyed) this.stop();
   }
+
+  readonly #onError = (error: Error): void => {
+    for (const data of bytesBeforeFailure(this.stream.off('data', this.#onData))) this.#onData(data);
+    this.stop(error);
+  };
 
   readonly #onData = (data: Buffer): void => {
     this.parser.push(data);
@@ -59,6 +67,11 @@ export class Wire<H extends Head> {
     });
   }
 
+  /** Waits until no more bytes will come. It takes the place of `onEnd`. */
+  whenEnded(): Promise<void> {
+    return this.ended ? Promise.resolve() : new Promise((resolve) => (this.onEnd = resolve));
+  }
+
   /** The next head, or `undefined` if the stream ends first. The message before it must have no body left. */
   async head(): Promise<{ head: H; raw: Buffer } | undefined> {
     for (;;) {
@@ -71,7 +84,7 @@ export class Wire<H extends Head> {
   /** Gives the stream back, paused and with its unread bytes in front. */
   release(): Duplex {
     const { stream } = this;
-    stream.pause().off('data', this.#onData).off('end', this.stop).off('close', this.stop).off('error', this.stop);
+    stream.pause().off('data', this.#onData).off('end', this.stop).off('close', this.stop).off('error', this.#onError);
     this.onEnd = undefined;
     this.stop();
     putBack(stream, this.parser.takeUnread());
@@ -82,34 +95,41 @@ export class Wire<H extends Head> {
 /** Where a body goes. `send` gives a promise if the sender should wait. */
 export type Sink = (bytes: Buffer) => Promise<unknown> | undefined;
 
-/**
- * Passes on the body in hand exactly as it is framed, behind `head`, with one write for all that has arrived.
- * Gives its size without the framing, and whether it was whole.
- */
-export async function relayBody(
-  wire: Wire<Head>,
-  send: Sink,
-  head?: Buffer,
-): Promise<{ size: number; whole: boolean }> {
+/** What became of a body that was passed on. */
+export interface Relayed {
+  /** Without the framing. */
+  size: number;
+  whole: boolean;
+  /** Set if the framing stopped making sense. The bytes from there on are still unread. */
+  fault?: HttpError;
+}
+
+/** Passes on the body in hand behind `head`, with one write for all that has arrived. `dechunk` drops its framing. */
+export async function relayBody(wire: Wire<Head>, send: Sink, head: Buffer, dechunk = false): Promise<Relayed> {
   const { parser } = wire;
   let size = 0;
-  for (let pieces = head ? [head] : []; ; pieces = []) {
+  for (let pieces = [head]; ; pieces = []) {
     let token: Token | undefined;
     try {
       for (token = parser.next(); token; token = parser.next()) {
-        if (token.raw.length > 0) pieces.push(token.raw);
         if (token.type === 'data') size += token.raw.length;
+        if (token.raw.length > 0 && (token.type === 'data' || !dechunk)) {
+          pieces.push(token.type === 'end' ? withoutBareCR(token.raw) : token.raw);
+        }
         if (token.type === 'end') break;
       }
     } catch (error) {
+      if (!(error instanceof HttpError)) throw error;
       // The part of the body that was sound is still passed on.
       if (size > 0 && pieces.length > 0) await send(Buffer.concat(pieces));
-      throw error;
+      return { size, whole: false, fault: error };
     }
     const waiting = pieces.length > 0 && send(pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces));
     if (waiting) await waiting;
     if (token) return { size, whole: true };
-    if (!(await wire.more())) return { size, whole: parser.endsWithClose && !wire.error };
+    if (await wire.more()) continue;
+    if (parser.endsWithClose && !wire.error) wire.stop(await hiddenReset(wire.stream));
+    return { size, whole: parser.endsWithClose && !wire.error };
   }
 }
 

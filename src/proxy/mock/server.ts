@@ -8,6 +8,7 @@ import { mayBeRequest } from '../../inspect/http.js';
 import { parseListen } from '../address.js';
 import { Inbox } from '../inbox.js';
 import { listen, type Reporting, type StartedServer, started } from '../listener.js';
+import { withSafeReporting } from '../reporting.js';
 import { linger } from '../streams.js';
 import { mockHttp, type Report } from './http.js';
 import { type Library, loadLibrary } from './library.js';
@@ -70,7 +71,7 @@ async function serve(socket: Socket, library: Library, greeters: Set<Connection>
  * order where a request repeats. Other protocols are answered by their bytes.
  */
 export async function startMock(options: MockOptions): Promise<StartedMock> {
-  const { archive, uids, onLog, onWarning } = options;
+  const { archive, uids, onLog, onWarning } = withSafeReporting(options);
   const endpoint = parseListen(options.listen, 0);
   const opened = typeof archive === 'string' || archive instanceof URL ? await openFS(archive) : undefined;
   try {

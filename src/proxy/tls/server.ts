@@ -53,14 +53,7 @@ export function acceptTls(
       ALPNProtocols: protocol ? [protocol] : undefined,
       handshakeTimeout: timeout,
     });
-    server.once('secureConnection', (socket) =>
-      resolve(
-        layered(
-          socket.on('error', () => {}),
-          stream,
-        ),
-      ),
-    );
+    server.once('secureConnection', (socket) => resolve(layered(socket, stream)));
     server.once('tlsClientError', (error, socket) => {
       socket.destroy();
       reject(error);

@@ -2,6 +2,7 @@ import { type LookupAddress, lookup } from 'node:dns';
 import { isIP, type LookupFunction, Socket } from 'node:net';
 import { codedError } from '../../fs/errors.js';
 import type { Endpoint } from '../address.js';
+import { contained } from '../boundary.js';
 import { arrivesAt } from '../self.js';
 import { within } from './engine.js';
 
@@ -27,7 +28,7 @@ export class Direct {
         done(error ?? (found.some(({ address }) => isSelf(address)) ? ErrSelf : null), found),
       );
 
-    const socket = new Socket({ allowHalfOpen: true });
+    const socket = contained(new Socket({ allowHalfOpen: true }));
     this.#sockets.add(socket);
     const connected = new Promise<Socket>((resolve, reject) => {
       socket.on('error', reject).once('close', () => {

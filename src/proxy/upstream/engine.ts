@@ -20,8 +20,22 @@ export interface UpstreamOptions {
   connectTimeout?: number;
 }
 
-/** Connects to a server. The stream comes paused, allows half-closing, and raises no unhandled error. */
-export type Dial = (target: Endpoint) => Promise<Duplex>;
+/**
+ * Connects to a server. The stream comes paused, allows half-closing, and raises no unhandled error. `login` is a
+ * client's `Proxy-Authorization`, for an engine whose carrier `takesLogin`.
+ */
+export type Dial = (target: Endpoint, login?: Header[]) => Promise<Duplex>;
+
+/** An upstream HTTP proxy has answered 407. */
+export class LoginNeeded extends Error {
+  constructor(
+    message: string,
+    /** Its `Proxy-Authenticate` headers. */
+    readonly challenge: Header[],
+  ) {
+    super(message);
+  }
+}
 
 /** A way to send whole HTTP requests, in proxy form, without a stream to their server. */
 export interface Carrier {
@@ -30,6 +44,8 @@ export interface Carrier {
   headers: Header[];
   /** Set if a stream takes one request, and must be ended after it. */
   oneShot: boolean;
+  /** Set if it leads to a proxy for which we have no credentials, so that a client may give its own. */
+  takesLogin?: boolean;
 }
 
 /** One way to reach servers. An engine without `connect` carries only HTTP. */

@@ -79,13 +79,13 @@ export async function openUpstream(options: UpstreamOptions & TrustOptions & Rep
     local: !via || isLoopback(via.host),
     carriesOnlyHttp: !engine.connect,
     carrier: engine.carrier,
-    async connect(target) {
+    async connect(target, login) {
       try {
         if (!engine.connect) throw new Error('a relay carries only HTTP requests. For HTTPS, add --intercept');
         if (target.path !== undefined && via && via.scheme !== 'ssh') {
           throw new Error('only SSH can reach a Unix socket');
         }
-        return await engine.connect(target);
+        return await engine.connect(target, login);
       } catch (error) {
         throw failure(`cannot connect to ${formatEndpoint(target)}${label ? ` via ${label}` : ''}`, error);
       }

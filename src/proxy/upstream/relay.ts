@@ -1,5 +1,6 @@
 import { Agent, type ClientRequestArgs, type IncomingMessage, request } from 'node:http';
 import { Duplex } from 'node:stream';
+import { headerText } from '../../inspect/text.js';
 import { formatEndpoint } from '../address.js';
 import { failure } from '../causes.js';
 import type { Dial, Engine, Via } from './engine.js';
@@ -26,7 +27,7 @@ class DialingAgent extends Agent {
 
 function refusal({ statusCode, statusMessage }: IncomingMessage): Error {
   const advice = statusCode === 401 ? '. Give its token in EBFS_RELAY_TOKEN, or as relay+https://TOKEN@HOST' : '';
-  return new Error(`the relay answered ${statusCode} ${statusMessage}${advice}`);
+  return new Error(`the relay answered ${statusCode} ${headerText(statusMessage ?? '')}${advice}`);
 }
 
 /** Sends each request as the body of a POST to a relay, whose reply holds the response. */

@@ -1,0 +1,46 @@
+import type { Framing, HttpError } from '../../inspect/head.js';
+import { drainOf } from '../streams.js';
+import type { Client } from './client.js';
+import type { Link } from './links.js';
+import { relayBody } from './wire.js';
+
+/** A request on its way to the server, which may go on while the response comes back. */
+export class Upload {
+  /** It is `abandoned` if the client left before the body was whole, and `malformed` if `fault` is set. */
+  state: 'sending' | 'sent' | 'abandoned' | 'malformed' = 'sending';
+  fault: HttpError | undefined;
+  /** Waits for the end of `sending`. It never rejects. */
+  readonly done: Promise<void>;
+
+  /** With `endsLink`, the link is ended behind the request. */
+  constructor(
+    private readonly client: Client,
+    private readonly link: Link,
+    request: { head: Buffer; framing: Framing; endsLink: boolean },
+  ) {
+    const { stream } = link.wire;
+    this.done = client.boundary.run(async () => {
+      if (request.framing === 0) stream.write(request.head);
+      this.state = request.framing === 0 ? 'sent' : await this.#sendWithBody(request.head);
+      if (this.state !== 'sent') stream.destroy();
+      else if (request.endsLink) stream.end();
+    });
+  }
+
+  async #sendWithBody(head: Buffer): Promise<Upload['state']> {
+    const { client } = this;
+    const { stream } = this.link.wire;
+    // The head is recorded already, as the client wrote it.
+    let recordFrom = head.length;
+    const send = (bytes: Buffer): Promise<unknown> | undefined => {
+      const room = client.tap.write('output', bytes.subarray(recordFrom));
+      recordFrom = 0;
+      if ((stream.destroyed || stream.write(bytes)) && room) return undefined;
+      return Promise.all([drainOf(stream), room || client.tap.drained()]);
+    };
+    const { whole, fault } = await relayBody(client.wire, send, head);
+    this.fault = fault;
+    if (fault) return 'malformed';
+    return whole ? 'sent' : 'abandoned';
+  }
+}
