@@ -1,3 +1,5 @@
+import { measureHello } from './handshake.js';
+
 /** What a TLS client says it wants. */
 export interface ClientHello {
   serverName?: string;
@@ -9,9 +11,9 @@ const HTTP2_PREFACE = 'PRI * HTTP/2.0';
 const HANDSHAKE = 0x16;
 const MAX_HELLO = 64 * 1024;
 
-/** Names a protocol that is not decoded, from the first bytes that the client sent. */
+/** Names a protocol that is not decoded, from the first bytes that the client sent. TLS takes a whole ClientHello. */
 export function protocolOf(start: Buffer): 'TLS' | 'HTTP/2' | undefined {
-  if (start[0] === HANDSHAKE && start[1] === 3) return 'TLS';
+  if (typeof measureHello(start) === 'number') return 'TLS';
   return start.toString('latin1', 0, HTTP2_PREFACE.length) === HTTP2_PREFACE ? 'HTTP/2' : undefined;
 }
 

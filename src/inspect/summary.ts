@@ -1,7 +1,9 @@
 import type { Connection } from '../capture/connection.js';
+import type { Direction } from '../capture/format.js';
 import { splitNegatives } from '../find/segment.js';
 import { pathMatcher } from '../find/states.js';
 import { httpEvents, urlOf } from './exchanges.js';
+import { measureHello } from './handshake.js';
 import { splitTarget } from './head.js';
 import { protocolOf, readClientHello } from './protocol.js';
 import { charsetOf, headerText } from './text.js';
@@ -29,14 +31,19 @@ function describeRaw(start: Buffer): string {
 /** A few words on how a connection began: `GET /path 200`, `TLS example.com`, or the start of its text. */
 export async function summarize(connection: Connection): Promise<string> {
   let request: string | undefined;
+  let raw: { direction: Direction; start: Buffer } | undefined;
   for await (const event of httpEvents(connection)) {
+    if (raw && event.direction !== raw.direction) break;
     if (event.type === 'response') return `${request ?? 'HTTP'} ${event.head.status}`;
-    if (event.type === 'raw') return request ?? describeRaw(event.data);
+    if (event.type === 'raw') {
+      raw = { direction: event.direction, start: raw ? Buffer.concat([raw.start, event.data]) : event.data };
+      if (request || measureHello(raw.start) !== 'more') break;
+    }
     if (event.type !== 'request') continue;
     const { method, target } = event.head;
     request ??= `${method} ${headerText(splitTarget(target)?.path ?? target)}`;
   }
-  return request ?? '';
+  return request ?? (raw ? describeRaw(raw.start) : '');
 }
 
 /** Compiles shell patterns into a test for `HOST` or `HOST:PORT`, which ignores case. A `!` in front excludes. */

@@ -1,11 +1,13 @@
 import type { Connection } from '../capture/connection.js';
 import type { Update } from '../capture/follow.js';
-import { type Direction, isData } from '../capture/format.js';
+import { type CaptureEvent, type Direction, isData } from '../capture/format.js';
+import { timeOf } from '../capture/log.js';
 import type { Chunk } from '../capture/segments.js';
 import { formatLocalTime } from '../fs/format.js';
 import { ContentDecoder, codingsOf, type DecodeOptions } from './content.js';
 import { escapeControls } from './escape.js';
 import { endedCleanly } from './exchanges.js';
+import { HandshakeFinder } from './handshake.js';
 import { type Head, type Header, headerValue, startLine } from './head.js';
 import { HttpDecoder, type HttpEvent } from './http.js';
 import { protocolOf } from './protocol.js';
@@ -38,6 +40,9 @@ class Transcript {
   readonly #bodies: Partial<Record<Direction, { decoder: ContentDecoder; view: BytesView; codings: string[] }>> = {};
   #raw: { direction: Direction; view: BytesView } | undefined;
   #protocol: ReturnType<typeof protocolOf>;
+  readonly #handshake = new HandshakeFinder();
+  /** Whose bytes `#handshake` is looking at, and when it began to hold some back. */
+  #turn: { direction: Direction; time: Date } | undefined;
   #speaker: Direction | undefined;
   #time: Date;
   #out = '';
@@ -60,6 +65,8 @@ class Transcript {
     this.#time = time;
     if (isData(kind)) yield* this.#render(this.#decoder.push(kind, data));
     else {
+      yield* this.#render(this.#decoder.pause());
+      this.#endTurn();
       yield* this.pause();
       this.#remark(`${clock(time)}  the ${kind.replace('-disconnect', '')} disconnected`);
     }
@@ -69,6 +76,8 @@ class Transcript {
   /** Shows what was held back in the hope of more. */
   async *pause(): AsyncGenerator<string> {
     yield* this.#render(this.#decoder.pause());
+    this.#handshake.pause();
+    if (this.#handshake.found) this.#endTurn();
     this.#flush();
     this.#speaker = undefined;
     yield this.#take();
@@ -76,7 +85,9 @@ class Transcript {
 
   async *finish(final: Connection): AsyncGenerator<string> {
     yield* this.#render(this.#decoder.end(endedCleanly(final)));
+    this.#endTurn();
     this.#flush();
+    for await (const event of final.events()) if (event.event === 'invalid-response') this.#invalidResponse(event);
     const { status, reason, error, truncated, segmentCount, bytes } = final;
     const why = [reason, error].filter(Boolean).join(': ');
     const cut = truncated ? ', truncated: more traffic passed than was recorded' : '';
@@ -140,10 +151,54 @@ class Transcript {
     if (note) this.#write(direction, [{ text: note, note: true }]);
   }
 
+  /** What a server sent that the HTTP proxy could not pass on, and that is therefore in no segment. */
+  #invalidResponse(event: CaptureEvent): void {
+    const { server, size } = event;
+    const bytes = Buffer.from(typeof event.bytes === 'string' ? event.bytes : '', 'latin1');
+    const sender = typeof server === 'string' ? server : 'the server';
+    this.#remark(`${clock(timeOf(event) ?? this.#time)}  ${sender} sent this, which is not valid HTTP`);
+    const view = new BytesView(true, 'text/plain');
+    this.#write('input', [...view.add(bytes), ...view.flush()]);
+    if (typeof size !== 'number' || size <= bytes.length) return;
+    this.#write('input', [{ text: `${size - bytes.length} more bytes were not recorded`, note: true }]);
+  }
+
   #rawBytes(direction: Direction, data: Buffer): void {
-    const protocol = this.#protocol ? undefined : protocolOf(data);
-    this.#protocol ??= protocol;
-    this.#speak(direction, false, protocol ? UNDECODED[protocol] : this.#protocol);
+    if (!this.#protocol && protocolOf(data) === 'HTTP/2') this.#begin(direction, 'HTTP/2');
+    if (this.#protocol) this.#showRaw(direction, data);
+    else this.#lookForTls(direction, data);
+  }
+
+  #lookForTls(direction: Direction, data: Buffer): void {
+    const wasHolding = this.#handshake.holding;
+    const plain = this.#handshake.push(data);
+    if (plain.length > 0 || !wasHolding) this.#turn = { direction, time: this.#time };
+    this.#showRaw(direction, plain);
+    if (this.#handshake.found) this.#endTurn();
+  }
+
+  /** Shows the bytes that were held back because they might begin a handshake. */
+  #endTurn(): void {
+    if (!this.#turn) return;
+    const { direction, time } = this.#turn;
+    const now = this.#time;
+    const held = this.#handshake.release();
+    this.#turn = undefined;
+    this.#time = time;
+    if (this.#handshake.found) this.#begin(direction, 'TLS');
+    this.#showRaw(direction, held);
+    this.#time = now;
+  }
+
+  #begin(direction: Direction, protocol: keyof typeof UNDECODED): void {
+    this.#endTurn();
+    this.#protocol = protocol;
+    this.#speak(direction, true, UNDECODED[protocol]);
+  }
+
+  #showRaw(direction: Direction, data: Buffer): void {
+    if (data.length === 0) return;
+    this.#speak(direction, false, this.#protocol);
     this.#raw ??= {
       direction,
       view: new BytesView(this.options.full === true, '', { hex: this.#protocol !== undefined }),
@@ -176,6 +231,7 @@ class Transcript {
   async *#render(events: Iterable<HttpEvent>): AsyncGenerator<string> {
     for (const event of events) {
       const { direction } = event;
+      if (direction !== this.#turn?.direction) this.#endTurn();
       if (event.type === 'interim') this.#head(direction, event.head);
       else if (event.type === 'request' || event.type === 'response') {
         const { head, framing } = event;

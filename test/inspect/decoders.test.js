@@ -107,7 +107,7 @@ describe('HTTP', () => {
       ['\0\x01'],
     ];
     const summaries = await Promise.all(scripts.map(async (turns) => summarize(await connectionOf(turns))));
-    expect(summaries).toEqual(['GET /path 200', 'GET /never', '"GET key"', '"220 ready"', 'TLS', 'binary']);
+    expect(summaries).toEqual(['GET /path 200', 'GET /never', '"GET key"', '"220 ready"', 'binary', 'binary']);
   });
 
   /** What a decoder finds, with the pieces of a run of bytes joined. */

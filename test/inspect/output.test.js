@@ -1,10 +1,12 @@
 import zlib from 'node:zlib';
 import Ajv from 'ajv';
 import draft06 from 'ajv/lib/refs/json-schema-draft-06.json';
+import { createRecorder, openArchive } from 'ebfs/capture';
 import { toHar, toPcapng, transcript } from 'ebfs/inspect';
+import { memFS } from 'ebfs/memfs';
 import harSchemas from 'har-schema';
 import { describe, expect, test } from 'vitest';
-import { connectionOf, frame, get, ok } from '../support/captures.js';
+import { connectionOf, frame, get, OPENING, ok } from '../support/captures.js';
 import { bytesOf } from '../support/trees.js';
 
 describe('transcript', () => {
@@ -19,13 +21,22 @@ describe('transcript', () => {
     expect(text).toContain('<\n< {\n<   "id": 12345678901234567890,\n<   "e": []\n< }\n< [decoded from gzip]\n');
   });
 
-  test('shows text as text, the rest as hex, and names TLS and HTTP/2', async () => {
+  test('shows text as text, the rest as hex, and names HTTP/2', async () => {
     expect(await show(['PING\r\n', '+PONG\r\n'])).toMatch(/> PING\n--.*server\n< \+PONG\n/);
     expect(await show([get('/'), ok(Buffer.of(0, 255, 65))])).toContain(
       '< 00000000  00 ff 41                                          |..A|',
     );
-    expect(await show(['\x16\x03\x01\x00\x05hello'])).toMatch(/client: TLS.*\n> 00000000 {2}16 03/);
     expect(await show(['PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n', '\0\0\0\x04'])).toContain('client: HTTP/2');
+  });
+
+  test('shows what a server sent that was not valid HTTP, escaped', async () => {
+    const fsys = memFS();
+    const recording = (await createRecorder(fsys)).open(OPENING);
+    recording.note('invalid-response', { server: 'h:80', size: 30, bytes: 'HTTP/1.1 000 \x1b[2J\r\nA: \xc3\xa9\r\n' });
+    await recording.close({ reason: 'error' });
+    expect(String(await bytesOf(transcript(await openArchive(fsys).connection(0))))).toContain(
+      'h:80 sent this, which is not valid HTTP\n< HTTP/1.1 000 \\x1b[2J\n< A: é\n< [4 more bytes were not recorded]\n-- closed',
+    );
   });
 
   test('drops no byte at the end of a run', async () => {

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import http from 'node:http';
+import tls from 'node:tls';
 import zlib from 'node:zlib';
 import { memFS } from 'ebfs/memfs';
 import { replay, startMock } from 'ebfs/proxy';
@@ -17,6 +18,7 @@ import {
   tcpProxy,
   tcpServer,
 } from '../support/net.js';
+import { newAuthority } from '../support/tls.js';
 import { closing } from '../support/trees.js';
 
 const post = (body) => `POST /a HTTP/1.1\r\nHost: h\r\nContent-Length: ${body.length}\r\n\r\n${body}`;
@@ -156,7 +158,7 @@ describe('replay', () => {
     expect((await against([get('/'), answer('a=1; Secure', 0)], port)).differences).toHaveLength(2);
   });
 
-  test('silence is a difference, and TLS is refused', async () => {
+  test('silence is a difference', async () => {
     const port = await tcpServer(() => {});
     expect((await against(['ask', 'answer'], port, { timeout: 100 })).differences).toMatchObject([
       { received: '(nothing)' },
@@ -164,7 +166,50 @@ describe('replay', () => {
     expect((await against([get('/'), ok('')], port, { timeout: 100 })).differences).toMatchObject([
       { received: expect.stringContaining('no response') },
     ]);
-    await expect(against(['\x16\x03\x01\0\0'], port)).rejects.toThrow('encrypted');
+  });
+});
+
+describe('replay of an intercepted connection', () => {
+  /** Records a word that is said through a CONNECT to an IP address, under the name `api.test`. */
+  async function intercepted(serverProtocol, clientProtocol) {
+    const ours = await newAuthority();
+    const theirs = await newAuthority();
+    const handshakes = [];
+    const server = tls.createServer(
+      { ...(await theirs.leaf('api.test')), ALPNProtocols: [serverProtocol] },
+      (socket) => {
+        handshakes.push([socket.servername, socket.alpnProtocol]);
+        socket.on('error', () => {}).once('data', () => socket.end('pong'));
+      },
+    );
+    const path = `127.0.0.1:${await serve(server)}`;
+    const { address, closed } = await httpProxy({ intercept: true, ...ours.files, upstreamCA: theirs.path });
+    const [, socket] = await once(http.request({ ...address, method: 'CONNECT', path }).end(), 'connect');
+    const client = tls.connect({
+      socket,
+      servername: 'api.test',
+      ca: ours.certificate,
+      ALPNProtocols: [clientProtocol],
+    });
+    client.resume().write('ping');
+    await once(client, 'close');
+    return { connection: await closed(), theirs, handshakes };
+  }
+
+  test.each([
+    ['berry', 'berry', 'berry'],
+    ['berry', 'http/1.1', false],
+  ])('uses the recorded name, with a server of %s and a client of %s', async (ofServer, ofClient, agreed) => {
+    const { connection, theirs, handshakes } = await intercepted(ofServer, ofClient);
+    expect(await replay(connection, { upstreamCA: theirs.path })).toEqual({ compared: 1, differences: [] });
+    expect(handshakes.at(-1)).toEqual(['api.test', agreed]);
+  });
+
+  test('checks another destination under its own name', async () => {
+    const { connection, theirs } = await intercepted('berry', 'berry');
+    const other = tls.createServer(await theirs.leaf('127.0.0.1'), (socket) => socket.resume().end('pong'));
+    const destination = `tls://127.0.0.1:${await serve(other)}`;
+    expect((await replay(connection, { destination, upstreamCA: theirs.path })).differences).toEqual([]);
   });
 });
 

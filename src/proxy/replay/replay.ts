@@ -1,14 +1,14 @@
 import type { Duplex } from 'node:stream';
 import type { Connection } from '../../capture/connection.js';
-import { codedError } from '../../fs/errors.js';
+import { codedError, codeOf } from '../../fs/errors.js';
 import type { Exchange } from '../../inspect/exchanges.js';
 import { splitTarget } from '../../inspect/head.js';
-import { summarize } from '../../inspect/summary.js';
 import { type Endpoint, formatEndpoint, parseAuthority, parseDestination } from '../address.js';
 import { type TrustOptions, tlsClient } from '../tls/client.js';
 import type { UpstreamOptions } from '../upstream/engine.js';
 import { openUpstream } from '../upstream/index.js';
 import { replayHttp } from './http.js';
+import { holdsTls, recordedHandshake } from './tls.js';
 import { type Findings, replayTurns } from './turns.js';
 
 /** Options of `replay`. */
@@ -29,10 +29,10 @@ export async function replay(connection: Connection, options: ReplayOptions = {}
   const { destination, timeout = 5000, ignoreHeaders = [] } = options;
   const { uid, server, tls, mode } = connection;
   if (!destination && !server) throw codedError('EINVAL', `connection ${uid} names no server. Give one with -d`);
-  if (/^TLS(?: [^/]|$)/.test(await summarize(connection))) {
+  if (await holdsTls(connection)) {
     throw codedError(
       'EINVAL',
-      `connection ${uid} is encrypted, and TLS cannot be played twice. Record it with --intercept or -d tls://`,
+      `connection ${uid} is encrypted, from its start or after STARTTLS or the like, and TLS cannot be played twice. Record it with --intercept or -d tls://`,
     );
   }
   const chosen = typeof destination === 'object' ? formatEndpoint(destination) : destination;
@@ -43,12 +43,22 @@ export async function replay(connection: Connection, options: ReplayOptions = {}
     return origin ? `${url.scheme === 'https' ? 'tls://' : ''}${formatEndpoint(origin)}` : usual;
   };
 
+  const { serverName, alpn } = await recordedHandshake(connection);
   const upstream = await openUpstream(options);
   async function dial(where: string): Promise<Duplex> {
     const target = parseDestination(where);
-    const secure = target.tls ? await tlsClient(options) : undefined;
-    const stream = await upstream.connect(target);
-    return secure ? secure(stream, target) : stream;
+    if (!target.tls) return upstream.connect(target);
+    const secure = await tlsClient(options);
+    // Another destination has a name of its own.
+    const host = serverName && formatEndpoint(target) === server ? serverName : target.host;
+    const named = { host, port: target.port };
+    try {
+      return await secure(await upstream.connect(target), named, alpn ? [alpn] : undefined);
+    } catch (error) {
+      // The proxy agrees on HTTP/1.1 with its client even where the server refuses to name it.
+      if (alpn !== 'http/1.1' || !codeOf(error)?.endsWith('NO_APPLICATION_PROTOCOL')) throw error;
+      return secure(await upstream.connect(target), named);
+    }
   }
   try {
     const findings: Findings = { compared: 0, differences: [] };
