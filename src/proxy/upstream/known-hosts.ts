@@ -7,10 +7,15 @@ export interface KnownKey {
   type: string;
   key: Buffer;
   revoked: boolean;
+  /** Set if it is listed for the host alone, and so may be that of another server, on port 22. */
+  withoutPort?: boolean;
 }
 
+const DEFAULT_PORT = 22;
+
 /** A host as known_hosts spells it. */
-export const knownName = ({ host, port }: Endpoint): string => (port === 22 ? host : `[${host}]:${port}`).toLowerCase();
+export const knownName = ({ host, port }: Endpoint): string =>
+  (port === DEFAULT_PORT ? host : `[${host}]:${port}`).toLowerCase();
 
 export function fingerprint(key: Buffer): string {
   return `SHA256:${createHash('sha256').update(key).digest('base64').replace(/=+$/, '')}`;
@@ -36,6 +41,14 @@ export function knownKeys(text: string, name: string): KnownKey[] {
   });
 }
 
+/** The keys for a server. As in OpenSSH, those of the bare host count too, unless `[HOST]:PORT` has one of its own. */
+export function keysOfHost(text: string, server: Endpoint): KnownKey[] {
+  const own = knownKeys(text, knownName(server));
+  if (server.port === DEFAULT_PORT || own.some(({ revoked }) => !revoked)) return own;
+  const ofBareHost = knownKeys(text, knownName({ ...server, port: DEFAULT_PORT }));
+  return [...own, ...ofBareHost.map((key) => ({ ...key, withoutPort: true }))];
+}
+
 /** Says why `key` must not be trusted and what to do about it, or gives `undefined` if it is known. */
 export function objectionTo(key: Buffer, host: Endpoint, known: KnownKey[], file: string): string | undefined {
   const same = known.filter((it) => it.key.equals(key));
@@ -43,7 +56,7 @@ export function objectionTo(key: Buffer, host: Endpoint, known: KnownKey[], file
   const add = `ssh-keyscan -p ${host.port} ${host.host} >> ${file}`;
   if (same.some(({ revoked }) => revoked)) return `${subject} is revoked in ${file}`;
   if (same.length > 0) return undefined;
-  if (!known.some(({ revoked }) => !revoked)) {
+  if (known.every(({ revoked, withoutPort }) => revoked || withoutPort)) {
     return `${subject} is unknown. If that fingerprint is right, add it to known_hosts: ${add}`;
   }
   const remove = `ssh-keygen -R '${knownName(host)}' -f ${file}`;

@@ -1,10 +1,11 @@
 import { homedir, userInfo } from 'node:os';
 import { join } from 'node:path';
-import ssh2, { type AnyAuthMethod, type ServerHostKeyAlgorithm } from 'ssh2';
-import { codedError, reasonOf } from '../../fs/errors.js';
+import type { ParsedKey, ServerHostKeyAlgorithm } from 'ssh2';
+import { codedError, isMissing, PathError, reasonOf } from '../../fs/errors.js';
 import { readTextFile } from '../text-file.js';
 import type { UpstreamOptions, Via } from './engine.js';
-import { type KnownKey, knownKeys, knownName } from './known-hosts.js';
+import { type KnownKey, keysOfHost } from './known-hosts.js';
+import { certificateBeside, parsePrivateKey } from './ssh-keys.js';
 
 const USUAL_KEYS = ['id_ed25519', 'id_ecdsa', 'id_rsa'];
 const HOST_KEY_ALGORITHMS: ServerHostKeyAlgorithm[] = [
@@ -18,37 +19,41 @@ const HOST_KEY_ALGORITHMS: ServerHostKeyAlgorithm[] = [
 
 const inSshDir = (name: string): string => join(homedir(), '.ssh', name);
 
-/** The ways to log in, in the order in which they are tried. */
-export async function loginMethods(via: Via, { identity }: UpstreamOptions): Promise<AnyAuthMethod[]> {
-  const username = via.user || userInfo().username;
-  const { SSH_AUTH_SOCK: agent, EBFS_SSH_PASSPHRASE: passphrase } = process.env;
-  const methods: AnyAuthMethod[] = [{ type: 'none', username }];
-  if (agent && !identity) methods.push({ type: 'agent', username, agent });
+/** What there is to log in with. */
+export interface Credentials {
+  username: string;
+  password: string;
+  /** The socket of the agent. */
+  agent: string | undefined;
+  keys: ParsedKey[];
+  /** A sentence for each usual key file that is there and cannot be used. */
+  unusableKeys: string[];
+  /** The paths of the keys' certificates, which cannot be presented. */
+  certificates: string[];
+}
+
+/** Gathers the credentials. Throws if `identity` is given and holds no key that can be used. */
+export async function readCredentials(via: Via, { identity }: UpstreamOptions): Promise<Credentials> {
+  const credentials: Credentials = {
+    username: via.user || userInfo().username,
+    password: via.password,
+    agent: identity ? undefined : process.env.SSH_AUTH_SOCK,
+    keys: [],
+    unusableKeys: [],
+    certificates: [],
+  };
   for (const file of identity ? [identity] : USUAL_KEYS.map(inSshDir)) {
-    const key = await readTextFile(file).then(
-      (text) => ssh2.utils.parseKey(`${text.trim()}\n`, passphrase),
-      (error: Error) => error,
-    );
-    if (!(key instanceof Error) && key.isPrivateKey()) methods.push({ type: 'publickey', username, key });
-    else if (identity) {
-      const reason = key instanceof Error ? reasonOf(key) : 'it is a public key';
-      const advice = /passphrase/i.test(reason)
-        ? 'Set EBFS_SSH_PASSPHRASE, or use ssh-agent'
-        : 'Name a private key file';
-      throw codedError('EINVAL', `cannot use the identity ${file}: ${reason}. ${advice}`);
+    try {
+      credentials.keys.push(parsePrivateKey(await readTextFile(file), process.env.EBFS_SSH_PASSPHRASE));
+    } catch (error) {
+      const advice = error instanceof PathError ? '. Name a private key file' : '';
+      if (identity) throw codedError('EINVAL', `cannot use the identity ${file}: ${reasonOf(error)}${advice}`, error);
+      if (!isMissing(error)) credentials.unusableKeys.push(`Cannot use ${file}: ${reasonOf(error)}`);
     }
+    const certificate = await certificateBeside(file);
+    if (certificate) credentials.certificates.push(certificate);
   }
-  const { password } = via;
-  if (!password) return methods;
-  return [
-    ...methods,
-    { type: 'password', username, password },
-    {
-      type: 'keyboard-interactive',
-      username,
-      prompt: (_name, _text, _lang, asked, reply) => reply(asked.map(() => password)),
-    },
-  ];
+  return credentials;
 }
 
 /** What known_hosts says now about the server, and the file to which a new key would be added. */
@@ -59,7 +64,7 @@ export async function readKnownHosts(
   const file = knownHosts ?? inSshDir('known_hosts');
   const files = knownHosts ? [file] : [file, '/etc/ssh/ssh_known_hosts'];
   const texts = await Promise.all(files.map((name) => readTextFile(name).catch(() => '')));
-  return { known: knownKeys(texts.join('\n'), knownName(via)), file };
+  return { known: keysOfHost(texts.join('\n'), via), file };
 }
 
 /** A server has several keys and shows the one that is asked for first, so the known types go in front. */

@@ -1,10 +1,11 @@
 import { Duplex } from 'node:stream';
-import ssh2, { type Client, type ClientChannel } from 'ssh2';
+import ssh2, { type AnyAuthMethod, type Client, type ClientChannel } from 'ssh2';
 import { codedError } from '../../fs/errors.js';
 import type { Endpoint } from '../address.js';
 import { type Dial, type Engine, type UpstreamOptions, type Via, within } from './engine.js';
 import { objectionTo } from './known-hosts.js';
-import { hostKeyAlgorithms, loginMethods, readKnownHosts } from './ssh-settings.js';
+import { Login } from './ssh-login.js';
+import { hostKeyAlgorithms, readCredentials, readKnownHosts } from './ssh-settings.js';
 
 interface Session {
   client: Client;
@@ -13,6 +14,8 @@ interface Session {
 }
 
 const KEEPALIVE_MS = 15_000;
+const TOO_MANY_FAILURES = /too many authentication failures/i;
+const FEWER_KEYS = 'Name the one key to try with --identity FILE, or unset SSH_AUTH_SOCK';
 
 /** Gives a channel the manners of a socket. ssh2 itself reports a lost session as a clean end of each channel. */
 function streamOf(channel: ClientChannel, session: Session): Duplex {
@@ -43,7 +46,7 @@ function streamOf(channel: ClientChannel, session: Session): Duplex {
 
 /** Connects through one shared SSH session, which is made anew when it is lost. */
 export async function sshEngine(via: Via, dial: Dial, timeout: number, options: UpstreamOptions): Promise<Engine> {
-  const methods = await loginMethods(via, options);
+  const credentials = await readCredentials(via, options);
   let current: Promise<Session> | undefined;
 
   async function logIn(onLost: () => void): Promise<Session> {
@@ -56,6 +59,7 @@ export async function sshEngine(via: Via, dial: Dial, timeout: number, options: 
       for (const stream of session.streams) stream.destroy(codedError('ECONNRESET', 'the SSH session was lost'));
     };
     sock.once('end', lose).once('close', lose);
+    const login = new Login(credentials, () => session.lost);
     let objection: string | undefined;
     const ready = new Promise<Session>((resolve, reject) => {
       session.client.on('ready', () => resolve(session));
@@ -63,14 +67,20 @@ export async function sshEngine(via: Via, dial: Dial, timeout: number, options: 
       session.client.on('error', (error) => {
         // An agent that fails is only one way less to log in.
         if (error.level === 'agent') return;
-        const refused = 'the SSH login was refused. Use ssh-agent, --identity FILE, or a password in the URL';
-        reject(new Error(objection ?? (error.level === 'client-authentication' ? refused : error.message)));
+        const advice = TOO_MANY_FAILURES.test(error.message) ? `. ${FEWER_KEYS}` : '';
+        reject(new Error(objection ?? error.message + advice));
         sock.destroy();
       });
       session.client.connect({
         sock,
-        username: methods[0]?.username,
-        authHandler: [...methods],
+        username: credentials.username,
+        authHandler(offered, _partialSuccess, attempt) {
+          const proceed = (method: AnyAuthMethod | undefined): void => {
+            if (!method) throw new Error(login.explainRefusal());
+            if (!session.lost) attempt(method);
+          };
+          login.next(offered).then(proceed).catch(reject);
+        },
         algorithms: { serverHostKey: hostKeyAlgorithms(known) },
         keepaliveInterval: KEEPALIVE_MS,
         readyTimeout: 0,
