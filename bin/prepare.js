@@ -23,13 +23,21 @@ const GROUPS = [
   },
 ];
 
-function run(command, ...args) {
-  const { status } = spawnSync(command, args, {
-    cwd: root,
-    stdio: ['ignore', 2, 2],
-    shell: process.platform === 'win32',
-  });
+function run(command, args, options) {
+  const { status, error } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], ...options });
+  if (error) console.error(`ebfs: cannot run ${command}: ${error.message}`);
   if (status !== 0) process.exit(status ?? 1);
+}
+
+function install() {
+  // This feature came with exactly the versions in `engines`. On others npm leaves out the bundler's binary, silently.
+  if (!process.features.require_module) {
+    console.error(`ebfs: Node ${process.versions.node} is not supported. Install Node ${manifest.engines.node}`);
+    process.exit(1);
+  }
+  // A global install from a git URL passes its own settings down, and they must not apply here.
+  // On Windows npm is a batch file, which only a shell runs. No path may go this way: a shell would split it at spaces.
+  run('npm ci --include=dev --ignore-scripts --global=false --no-audit --no-fund', [], { shell: true });
 }
 
 function isInstalled() {
@@ -46,7 +54,7 @@ function isBuilt() {
 /** The types come from tsc. The code is bundled, since Node takes longer to load many small modules than to run them. */
 async function build() {
   rmSync(at('dist'), { recursive: true, force: true });
-  run(process.execPath, at('node_modules', 'typescript', 'bin', 'tsc'), '--emitDeclarationOnly');
+  run(process.execPath, [at('node_modules', 'typescript', 'bin', 'tsc'), '--emitDeclarationOnly']);
   const exported = Object.values(manifest.exports).flatMap((path) => /^\.\/dist\/(.+)\.js$/.exec(path)?.[1] ?? []);
   const { build } = await import('rolldown');
   await build({
@@ -64,6 +72,5 @@ async function build() {
   writeFileSync(stamp, '');
 }
 
-// A global install from a git URL passes its own settings down, and they must not apply here.
-if (!isInstalled()) run('npm', 'ci', '--include=dev', '--ignore-scripts', '--global=false', '--no-audit', '--no-fund');
+if (!isInstalled()) install();
 if (process.argv.includes('--force') || !isBuilt()) await build();
