@@ -26,10 +26,16 @@ const INVALID = [
 
 test.each(Object.entries(BACKENDS))('%s says what is wrong with a name, and what to write', async (_, make) => {
   const fsys = await make({ a: '', 'd/b': '' });
-  const ops = { readFile: 'open', readDir: 'open', stat: 'stat', lstat: 'lstat', readLink: 'readlink' };
+  const ops = [
+    [ebfs.readFile, 'open'],
+    [ebfs.readDir, 'open'],
+    [ebfs.stat, 'stat'],
+    [ebfs.lstat, 'lstat'],
+    [ebfs.readLink, 'readlink'],
+  ];
   for (const [name, advice] of INVALID) {
-    for (const [helper, op] of Object.entries(ops)) {
-      const error = await failureOf(ebfs[helper](fsys, name));
+    for (const [helper, op] of ops) {
+      const error = await failureOf(helper(fsys, name));
       expect(error.message).toContain(advice);
       expect([error.op, error.code]).toEqual([op, 'EINVAL']);
       expect(error.path).toBe(name);
