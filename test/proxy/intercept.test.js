@@ -4,7 +4,18 @@ import http2 from 'node:http2';
 import https from 'node:https';
 import { loadAuthority, startRelay } from 'ebfs/proxy';
 import { expect, test } from 'vitest';
-import { converse, dial, echoServer, eventually, httpProxy, request, serve, tcpServer, watch } from '../support/net.js';
+import {
+  converse,
+  dial,
+  echoServer,
+  eventually,
+  hasIPv6,
+  httpProxy,
+  request,
+  serve,
+  tcpServer,
+  watch,
+} from '../support/net.js';
 import { newAuthority, throughTunnel } from '../support/tls.js';
 import { bytesOf, closing, snapshot } from '../support/trees.js';
 
@@ -73,6 +84,34 @@ test('other hosts are tunnelled untouched', async () => {
   const { fetchText, closed, theirs } = await setUp({ options: { intercept: ['*.example.com', 'other'] } });
   expect(await fetchText({ ca: theirs.certificate })).toMatch(/plain/);
   expect(await closed()).toMatchObject({ mode: 'tunnel', output: expect.not.stringContaining('secret') });
+});
+
+test.each([
+  [['!bank.*'], '127.0.0.1', 'bank.test', 'tunnel'],
+  [['!bank.*'], '127.0.0.1', 'BANK.test.', 'tunnel'],
+  [['!bank.test:*'], '127.0.0.1', 'bank.test.', 'tunnel'],
+  [['!bänk.*'], '127.0.0.1', 'xn--bnk-qla.test', 'tunnel'],
+  [['localhost', '!bank.*'], 'localhost', 'bank.test', 'tunnel'],
+  [['shop.*', '!127.*'], '127.0.0.1', 'shop.test', 'tunnel'],
+  ...(hasIPv6 ? [[['!127.*'], '[::FFFF:7f00:1]', 'shop.test', 'tunnel']] : []),
+  [['shop.*'], '127.0.0.1', 'bank.test', 'tunnel'],
+  [['shop.*'], '127.0.0.1', 'shop.test', 'intercept'],
+  [['127.*'], '127.0.0.1', 'shop.test', 'intercept'],
+  [['!bank.*'], '127.0.0.1', 'shop.test', 'intercept'],
+])('under %j, a CONNECT to %s for the name %s is a %s', async (intercept, host, servername, mode) => {
+  const { address, port, closed } = await setUp({ options: { intercept, insecure: true } });
+  const peer = watch(await throughTunnel(address, `${host}:${port}`, { servername, rejectUnauthorized: false }));
+  peer.socket.write(GET);
+  await peer.hears('plain');
+  const recorded = await closed();
+  expect([recorded.mode, recorded.output.includes('secret')]).toEqual([mode, mode === 'intercept']);
+});
+
+test('an excluded name is not decrypted for a relay either', async () => {
+  const via = `relay+http://${closing(await startRelay({ listen: 0, insecure: true })).address}`;
+  const { fetchText, closed } = await setUp({ host: '127.0.0.1', options: { via, intercept: ['!bank.*'] } });
+  expect(await fetchText({ servername: 'bank.test' })).toBe('ECONNRESET');
+  expect(await closed()).toMatchObject({ mode: 'tunnel', error: expect.stringContaining('leaves this host out') });
 });
 
 test('a bad upstream certificate is refused with the reason, unless insecure', async () => {

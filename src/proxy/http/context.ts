@@ -7,6 +7,7 @@ import type { Reporting } from '../listener.js';
 import type { Authority } from '../tls/authority.js';
 import type { Secure } from '../tls/client.js';
 import type { Upstream } from '../upstream/engine.js';
+import type { Coverage } from './coverage.js';
 import type { Answer } from './hop.js';
 
 /** What all the clients of one HTTP proxy or relay share. */
@@ -25,7 +26,7 @@ export interface Context extends Reporting {
   guard?(head: RequestHead): boolean;
   /** Answers a request for one of the proxy's own pages. */
   page?(head: RequestHead, path: string): Promise<Answer>;
-  interception?: { authority: Authority; covers(target: string): boolean; hinted: Set<string> };
+  interception?: Coverage & { authority: Authority; hinted: Set<string> };
 }
 
 /** A server that requests go to. */

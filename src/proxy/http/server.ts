@@ -1,6 +1,5 @@
 import type { Recorder } from '../../capture/recorder.js';
 import { codedError } from '../../fs/errors.js';
-import { hostMatcher } from '../../inspect/summary.js';
 import { type Endpoint, isLoopback, parseListen } from '../address.js';
 import { descriptorBudget, listen, NO_DESCRIPTORS, type Reporting } from '../listener.js';
 import { withSafeReporting } from '../reporting.js';
@@ -13,6 +12,7 @@ import { openUpstream } from '../upstream/index.js';
 import { basicGuard } from './auth.js';
 import { Client } from './client.js';
 import { type Context, logOutcome } from './context.js';
+import { coverageOf } from './coverage.js';
 import { isUrl, ownPage } from './pages.js';
 import { serveRequests } from './requests.js';
 import { tunnel } from './tunnel.js';
@@ -21,7 +21,7 @@ import { tunnel } from './tunnel.js';
 export interface HttpProxyOptions extends StorageOptions, UpstreamOptions, TrustOptions, AuthorityOptions, Reporting {
   /** `[ADDR][:PORT]` or `unix:PATH`. The default is `127.0.0.1:1315`. Port 0 picks a free one. */
   listen?: string | number;
-  /** Decrypt HTTPS: of all hosts, or of those that fit these shell patterns. */
+  /** Decrypt HTTPS: of all hosts, or of those whose CONNECT target or server name fits these shell patterns. */
   intercept?: boolean | readonly string[];
   /** The `USER:PASSWORD` that clients must give. */
   auth?: string;
@@ -40,8 +40,8 @@ async function interceptionOf(options: HttpProxyOptions): Promise<Context['inter
     throw codedError('EINVAL', '--ca-cert and --ca-key need --intercept');
   }
   if (!intercept) return undefined;
-  const covers = hostMatcher(intercept === true ? [] : intercept);
-  return { covers, authority: await loadAuthority(options), hinted: new Set() };
+  const coverage = coverageOf(intercept === true ? [] : intercept);
+  return { ...coverage, authority: await loadAuthority(options), hinted: new Set() };
 }
 
 /** Starts an HTTP proxy that records each client's connection. */

@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Ending } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
@@ -5,7 +6,7 @@ import { messageOf } from '../../fs/errors.js';
 import type { RequestHead } from '../../inspect/head.js';
 import { formatEndpoint, parseAuthority } from '../address.js';
 import { forward } from '../forward.js';
-import { linger } from '../streams.js';
+import { linger, reset } from '../streams.js';
 import { LoginNeeded, noteAddress } from '../upstream/engine.js';
 import type { Client } from './client.js';
 import { logOutcome } from './context.js';
@@ -44,11 +45,14 @@ export async function tunnel(client: Client, head: RequestHead): Promise<Ending>
 
   if (context.guard?.(head) === false) return refuse(NEEDS_LOGIN);
   if (!target) return refuse(refusal(400, 'the target of a CONNECT must be HOST:PORT'));
-  const intercepted = interception?.covers(server) === true;
+  const mayIntercept = interception !== undefined && !interception.excludes(target);
+  // A relay has no tunnels, so it is refused now unless the server name could still decide: behind an IP address.
+  const isRelayed =
+    upstream.carriesOnlyHttp && mayIntercept && (interception.covers(target) || isIP(target.host) !== 0);
   const login = passesLogin(context) ? head.headers.filter(([name]) => /^proxy-authorization$/i.test(name)) : undefined;
   let far: Duplex | undefined;
   try {
-    if (!(intercepted && upstream.carriesOnlyHttp)) far = boundary.add(await upstream.connect(target, login));
+    if (!isRelayed) far = boundary.add(await upstream.connect(target, login));
   } catch (error) {
     const { cause } = error as Error;
     const challenge = login && cause instanceof LoginNeeded && cause.challenge.length > 0 ? cause.challenge : undefined;
@@ -57,11 +61,12 @@ export async function tunnel(client: Client, head: RequestHead): Promise<Ending>
 
   try {
     stream.write(ESTABLISHED);
-    const hello = intercepted ? await (await import('../tls/server.js')).sniffHello(stream, far) : undefined;
-    const recording = record(hello ? 'intercept' : 'tunnel');
+    const hello = mayIntercept ? await (await import('../tls/server.js')).sniffHello(stream, far) : undefined;
+    const isCovered = interception?.covers(target, hello?.serverName) === true;
+    const recording = record(hello && isCovered ? 'intercept' : 'tunnel');
     if (far) noteAddress(recording, upstream, far, server);
     let ending: Ending & { logged?: boolean };
-    if (hello && interception) {
+    if (hello && isCovered) {
       const { intercept } = await import('./intercept.js');
       ending = await intercept({
         context: { ...context, interception },
@@ -75,7 +80,12 @@ export async function tunnel(client: Client, head: RequestHead): Promise<Ending>
         hello,
       });
     } else if (far) ending = await forward(stream, far, recording);
-    else ending = await serveRequests(client.anew(), { origin: { ...target, tls: false, authority: server } });
+    else if (isCovered)
+      ending = await serveRequests(client.anew(), { origin: { ...target, tls: false, authority: server } });
+    else {
+      reset(stream);
+      ending = { reason: 'error', error: 'a relay carries only decrypted HTTPS, and --intercept leaves this host out' };
+    }
     const { bytes, error } = await recording.close({ reason: ending.reason, error: ending.error });
     if (!ending.logged) log(200, bytes, error);
     return ending;
