@@ -23,7 +23,8 @@ export interface Message {
   time: Date;
   endTime: Date;
   headSize: number;
-  /** Where it ends among the bytes of its direction. */
+  /** Where it begins and ends among the bytes of its direction. */
+  offset: number;
   endOffset: number;
   /** The size of the body without chunking, before it is decompressed. */
   bodySize: number;
@@ -105,37 +106,24 @@ interface Growing<H> {
   end(event: TimedEvent & { type: 'end' }): void;
 }
 
-function grow<H extends Head>(
-  connection: Connection,
-  {
-    direction,
-    head,
-    offset,
-    size,
-    framing,
-    time,
-  }: { direction: Direction; head: H; offset: number; size: number; framing: Framing; time: Date },
-  options: ExchangeOptions,
-): Growing<H> {
-  let kept: Buffer[] | undefined = [];
+/** What is known of a message besides its head: where it lies, and when it passed. */
+export type MessageFacts = Omit<Message, 'raw' | 'body' | 'text'>;
 
+/** A message that reads its bytes from `connection`, and its body too unless `kept` gives that. */
+export function storedMessage<H extends Head>(
+  connection: Connection,
+  { direction, head, framing }: { direction: Direction; head: H; framing: Framing },
+  facts: MessageFacts,
+  options: DecodeOptions,
+  kept?: () => Buffer[] | undefined,
+): H & Message {
+  const bytesFrom = (start: number) => connection.stream(direction, { start, end: message.endOffset });
   const message: H & Message = {
     ...head,
-    time,
-    endTime: time,
-    headSize: size,
-    endOffset: offset + size,
-    bodySize: 0,
-    trailers: [],
-    complete: false,
-    raw: () => connection.stream(direction, { start: offset, end: message.endOffset }),
+    ...facts,
+    raw: () => bytesFrom(facts.offset),
     body: (notes) =>
-      decodeContent(
-        head,
-        kept ?? dechunk(connection.stream(direction, { start: offset + size, end: message.endOffset }), framing),
-        notes,
-        options,
-      ),
+      decodeContent(head, kept?.() ?? dechunk(bytesFrom(facts.offset + facts.headSize), framing), notes, options),
     async text() {
       const pieces: Buffer[] = [];
       for await (const piece of message.body()) pieces.push(piece);
@@ -143,6 +131,27 @@ function grow<H extends Head>(
       return textDecoder(charsetOf(bytes, headerValue(head, 'content-type'), message.complete)).decode(bytes);
     },
   };
+  return message;
+}
+
+function grow<H extends Head>(
+  connection: Connection,
+  start: { direction: Direction; head: H; offset: number; size: number; framing: Framing; time: Date },
+  options: ExchangeOptions,
+): Growing<H> {
+  const { offset, size, time } = start;
+  let kept: Buffer[] | undefined = [];
+  const facts = {
+    time,
+    endTime: time,
+    offset,
+    headSize: size,
+    endOffset: offset + size,
+    bodySize: 0,
+    trailers: [],
+    complete: false,
+  };
+  const message = storedMessage(connection, start, facts, options, () => kept);
   return {
     message,
     add(data, now) {

@@ -3,14 +3,13 @@ import type { TextDecoder } from 'node:util';
 import type { Connection } from '../capture/connection.js';
 import { asError } from '../fs/errors.js';
 import { textDecoder } from '../fs/text-decoder.js';
+import { type BareExchange, type Bookmark, bookmarkOf, reread } from './bookmark.js';
 import type { DecodeOptions } from './content.js';
-import { type Exchange, exchanges, type Message, urlOf, webSocketMessages } from './exchanges.js';
+import { exchanges, type Message, urlOf, webSocketMessages } from './exchanges.js';
 import { type Head, type Header, headerTokens, headerValue, headerValues } from './head.js';
+import { type Connections, mergeByTime } from './merge.js';
 import { maskBody, maskHeader, maskUrl } from './secrets.js';
 import { charsetOf, headerText } from './text.js';
-
-/** Connections to export, such as `archive.connections()`. */
-export type Connections = AsyncIterable<Connection> | Iterable<Connection>;
 
 /** Options of `toHar`. */
 export interface HarOptions extends DecodeOptions {
@@ -161,7 +160,7 @@ function parametersOf(url: string): { name: string; value: string }[] {
   });
 }
 
-async function* requestJson({ request }: Exchange, connection: Connection, mask: boolean): AsyncGenerator<string> {
+async function* requestJson({ request }: BareExchange, connection: Connection, mask: boolean): AsyncGenerator<string> {
   const recorded = escapeUrl(urlOf(connection, request));
   const url = mask ? maskUrl(recorded) : recorded;
   const queryString = parametersOf(url);
@@ -177,7 +176,11 @@ async function* requestJson({ request }: Exchange, connection: Connection, mask:
   yield '}';
 }
 
-async function* responseJson({ response }: Exchange, connection: Connection, mask: boolean): AsyncGenerator<string> {
+async function* responseJson(
+  { response }: BareExchange,
+  connection: Connection,
+  mask: boolean,
+): AsyncGenerator<string> {
   if (!response) {
     const content = { size: 0, mimeType: 'x-unknown' };
     const rest = { cookies: [], headers: [], content, redirectURL: '', headersSize: -1, bodySize: -1 };
@@ -218,7 +221,7 @@ async function* messagesJson(connection: Connection, mask: boolean): AsyncGenera
   yield ']';
 }
 
-async function* entryJson(connection: Connection, exchange: Exchange, mask: boolean): AsyncGenerator<string> {
+async function* entryJson(connection: Connection, exchange: BareExchange, mask: boolean): AsyncGenerator<string> {
   const { request, response } = exchange;
   const sent = response && response.time < request.endTime ? response.time : request.endTime;
   const [send, wait, receive] = [
@@ -244,25 +247,51 @@ async function* entryJson(connection: Connection, exchange: Exchange, mask: bool
   yield '}';
 }
 
-/** Writes the HTTP exchanges of `connections` as HAR 1.2, in pieces and in bounded memory. */
+/** An exchange that waits for its place in the file. */
+interface Pending {
+  time: number;
+  connection: Connection;
+  read(): BareExchange | Promise<BareExchange>;
+}
+
+async function* streamed(connection: Connection, options: HarOptions): AsyncGenerator<Pending> {
+  for await (const exchange of exchanges(connection, options)) {
+    yield { time: +exchange.request.time, connection, read: () => exchange };
+  }
+}
+
+/** Reads the connection through at once, and each exchange again when its time has come. */
+async function* bookmarked(connection: Connection, options: HarOptions): AsyncGenerator<Pending> {
+  const marks: Bookmark[] = [];
+  try {
+    for await (const exchange of exchanges(connection, { keptBody: 0 })) marks.push(bookmarkOf(exchange));
+  } finally {
+    // What came before a failure is still exported.
+    for (const mark of marks)
+      yield { time: +mark.request.time, connection, read: () => reread(connection, mark, options) };
+  }
+}
+
+/** Writes the HTTP exchanges of `connections` as HAR 1.2, in the order of their requests, in pieces and in bounded memory. */
 export async function* toHar(connections: Connections, options: HarOptions = {}): AsyncGenerator<string> {
   const { version } = createRequire(import.meta.url)('ebfs/package.json') as { version: string };
   yield `{"log":${opened({ version: '1.2', creator: { name: 'ebfs', version }, pages: [] })},"entries":[`;
+  const pendingOf = (connection: Connection, mayStream: boolean) =>
+    (mayStream ? streamed : bookmarked)(connection, options);
   let separator = '\n';
-  for await (const connection of connections) {
-    let inEntry = false;
+  for await (const { connection, read } of mergeByTime(connections, pendingOf, options)) {
+    let exchange: BareExchange;
     try {
-      for await (const exchange of exchanges(connection, options)) {
-        inEntry = true;
-        yield separator;
-        yield* entryJson(connection, exchange, !options.keepSecrets);
-        [separator, inEntry] = [',\n', false];
-      }
+      exchange = await read();
     } catch (error) {
-      // Half an entry cannot be taken back.
-      if (inEntry || !options.onError) throw error;
+      if (!options.onError) throw error;
       options.onError(asError(error));
+      continue;
     }
+    // A failure from here on is thrown, since half an entry cannot be taken back.
+    yield separator;
+    yield* entryJson(connection, exchange, !options.keepSecrets);
+    separator = ',\n';
   }
   yield '\n]}}\n';
 }

@@ -9,9 +9,10 @@ export {
   type TimedEvent,
   webSocketMessages,
 } from './exchanges.js';
-export { type Connections, type HarOptions, toHar } from './har.js';
+export { type HarOptions, toHar } from './har.js';
 export { type Framing, type Header, headerValue, type RequestHead, type ResponseHead } from './head.js';
 export { HttpDecoder, type HttpEvent } from './http.js';
+export type { Connections } from './merge.js';
 export { toPcapng } from './pcapng.js';
 export { type DecodedPart, decodedParts, type FoundLine, type SearchOptions, searchLines } from './search.js';
 export { type ConnectionFilter, connectionFilter, summarize } from './summary.js';

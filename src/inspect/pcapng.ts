@@ -1,8 +1,8 @@
 import type { ListOptions } from '../capture/archive.js';
 import type { Connection } from '../capture/connection.js';
 import { isData } from '../capture/format.js';
-import { asError } from '../fs/errors.js';
-import type { Connections } from './har.js';
+import type { Chunk } from '../capture/segments.js';
+import { type Connections, mergeByTime } from './merge.js';
 import { addressBytes, FLAGS, MAX_PAYLOAD, type Peer, tcpPacket } from './packets.js';
 
 /** Packets that passed at one moment, as pcapng blocks. */
@@ -12,8 +12,7 @@ interface Burst {
 }
 
 const RAW_IP = 101;
-/** Up to this many connections that overlap are merged by time. Each holds an open file. */
-const MAX_MERGED = 64;
+const NO_BYTES = Buffer.alloc(0);
 /** Wireshark takes these ports for TLS, so decrypted traffic must not use them. */
 const TLS_PORTS = [443, 8443];
 
@@ -60,7 +59,22 @@ function peersOf({ uid, client, server, address, tls }: Connection): [client: Pe
   return peers;
 }
 
-async function* burstsOf(connection: Connection): AsyncGenerator<Burst> {
+/** Like `connection.chunks()`, but each moment begins with a chunk of no bytes, at which no file is open. */
+async function* chunksOnDemand(connection: Connection): AsyncGenerator<Chunk> {
+  for (const segment of await connection.segments()) {
+    const moments = [{ offset: 0, time: segment.time }, ...segment.marks.filter(({ offset }) => offset < segment.size)];
+    for (const [i, { offset, time }] of moments.entries()) {
+      const moment = { segment: segment.number, kind: segment.kind, time, data: NO_BYTES };
+      yield moment;
+      if (segment.size === 0) continue;
+      for await (const data of connection.read(segment, { start: offset, end: moments[i + 1]?.offset })) {
+        yield { ...moment, data };
+      }
+    }
+  }
+}
+
+async function* burstsOf(connection: Connection, mayStream: boolean): AsyncGenerator<Burst> {
   const [client, server] = peersOf(connection);
   const { uid, reason = '', status, bytes, tls } = connection;
   const other = (peer: Peer): Peer => (peer === client ? server : client);
@@ -80,8 +94,11 @@ async function* burstsOf(connection: Connection): AsyncGenerator<Burst> {
   const aborted = status === 'closed' && !reason.endsWith('-end');
   const open = new Set([client, server]);
   const segments = await connection.segments();
-  for await (const { kind, data, time: arrived, segment } of connection.chunks()) {
+  const chunks = mayStream ? connection.chunks() : chunksOnDemand(connection);
+  for await (const { kind, data, time: arrived, segment } of chunks) {
     time = Math.max(time, +arrived);
+    // Waits for its turn before the bytes are read.
+    if (data.length === 0) yield { time, blocks: [] };
     const from = kind === 'output' || kind === 'client-disconnect' ? client : server;
     for (let at = 0; at < data.length; at += MAX_PAYLOAD) {
       yield acknowledged(from, FLAGS.push, data.subarray(at, at + MAX_PAYLOAD));
@@ -96,37 +113,15 @@ async function* burstsOf(connection: Connection): AsyncGenerator<Burst> {
 }
 
 /**
- * Writes `connections` as pcapng, in pieces and in bounded memory. Each becomes a well-formed TCP stream that holds
- * exactly the recorded bytes at the recorded times. The packets themselves are made up.
+ * Writes `connections` as pcapng, in order of time, in pieces and in bounded memory. Each becomes a well-formed TCP
+ * stream that holds exactly the recorded bytes at the recorded times. The packets themselves are made up.
  */
-export async function* toPcapng(connections: Connections, { onError }: ListOptions = {}): AsyncGenerator<Buffer> {
+export async function* toPcapng(connections: Connections, options: ListOptions = {}): AsyncGenerator<Buffer> {
   yield Buffer.concat([
     ...block(0x0a0d0d0a, words(0x1a2b3c4d, 1, 0xffffffff, 0xffffffff)),
     ...block(1, words(RAW_IP, 0)),
   ]);
-  const active: { next: Burst; rest: AsyncGenerator<Burst> }[] = [];
-
-  async function enqueue(rest: AsyncGenerator<Burst>): Promise<void> {
-    const step = await rest.next().catch((error) => (onError ? onError(asError(error)) : Promise.reject(error)));
-    if (!step || step.done) return;
-    const place = active.findIndex(({ next }) => next.time >= step.value.time);
-    active.splice(place < 0 ? active.length : place, 0, { next: step.value, rest });
-  }
-  async function* emitUntil(time: number): AsyncGenerator<Buffer> {
-    for (let first = active[0]; first && (first.next.time <= time || active.length >= MAX_MERGED); first = active[0]) {
-      yield Buffer.concat(first.next.blocks);
-      active.shift();
-      await enqueue(first.rest);
-    }
-  }
-
-  try {
-    for await (const connection of connections) {
-      yield* emitUntil(+connection.time);
-      await enqueue(burstsOf(connection));
-    }
-    yield* emitUntil(Number.POSITIVE_INFINITY);
-  } finally {
-    for (const { rest } of active) await rest.return(undefined);
+  for await (const { blocks } of mergeByTime(connections, burstsOf, options)) {
+    if (blocks.length > 0) yield Buffer.concat(blocks);
   }
 }
