@@ -8,9 +8,9 @@ export { type OverlayFS, overlayFS } from './backends/overlay.js';
 /** Go's `path/filepath`: the paths of an operating system. */
 export * as filepath from './filepath/index.js';
 export { type FindOptions, find, findSync } from './find/find.js';
+export { type MatchOptions, pathMatcher } from './find/matcher.js';
 export type { PatternOptions } from './find/segment.js';
 export { type Selected, type Selection, select } from './find/select.js';
-export { pathMatcher } from './find/states.js';
 export { type CopyOptions, copyFS, copyFSSync, type Progress } from './fs/copy.js';
 export type { Wrapped } from './fs/define.js';
 export { mkdirAll, mkdirAllSync, removeAll, removeAllSync } from './fs/directories.js';

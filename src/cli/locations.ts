@@ -5,6 +5,7 @@ import { refuseUnknownScheme } from '../backends/scheme.js';
 import { codedError, isMissing, PathError, withPath } from '../fs/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
 import type { ClosableFS } from '../fs/types.js';
+import { clean, join } from '../path/slash.js';
 import { type Command, InvalidArgumentError, Option } from './commander.js';
 import { fail, warn } from './output.js';
 import { size } from './values.js';
@@ -18,6 +19,8 @@ export interface Where {
 
 /** A path from the command line, opened. */
 export interface Target extends Located {
+  /** The default archive, if it was put in front of the path that was typed. */
+  archive?: string;
   /** How to print a name of `fsys`, so that it is valid from where the user stands. */
   show(name: string): string;
   /** Reports an error about a name of `fsys`. */
@@ -42,7 +45,7 @@ export function readsCaptures(command: Command): Command {
 /** Adds the options of a command that takes paths. */
 export function readsPaths(command: Command, { allFlag = false } = {}): Command {
   command.option('-C, --directory <location>', 'take paths as relative to this directory or archive');
-  // To the fingers, -a after ls and tree means hidden files, which are always shown.
+  // Accept and ignore `-a`: hidden files are always listed.
   if (allFlag) command.addOption(new Option('-a, --all').hideHelp());
   return withLimits(
     command.option(
@@ -53,6 +56,7 @@ export function readsPaths(command: Command, { allFlag = false } = {}): Command 
 }
 
 export const exists = (path: string): Promise<boolean> => hostFS.lstat(path).then(Boolean, () => false);
+const isRooted = (path: string): boolean => path.startsWith('/') || isMemoryLocation(path);
 export const joined = (dir: string, name: string): string => (dir.endsWith('/') ? dir + name : `${dir}/${name}`);
 
 /** The archive that a reader uses, or `undefined` if there is none. */
@@ -91,7 +95,7 @@ export async function openCaptures(where: Where): Promise<ClosableFS> {
 /** Opens `path` as it stands, relative to `-C`. */
 export async function openPath(path: string, where: Where, enter: LocateOptions['enter']): Promise<Target> {
   for (const location of [where.directory ?? '', path]) refuseUnknownScheme(location);
-  const rooted = path.startsWith('/') || isMemoryLocation(path) || where.directory === undefined;
+  const rooted = isRooted(path) || where.directory === undefined;
   const location = rooted ? path : joined(where.directory as string, path === '.' ? '' : path);
   const located = await locate(location, { ...where.limit, enter });
   announce(located.fsys);
@@ -112,6 +116,27 @@ export async function inDefaultArchive(path: string, where: Where, isHere = exis
   return archive === undefined || archive === '.' ? path : joined(archive, path);
 }
 
+/** Tells whether `path` is looked up in `archive`, or was printed by a command that did so. */
+function usesArchive(path: string, archive: string, where: Where): boolean {
+  if (where.directory !== undefined && !isRooted(path)) return false;
+  return path.startsWith('conn-') || clean(path) === clean(archive) || clean(path).startsWith(join(archive, 'conn-'));
+}
+
+/**
+ * Refuses an `-a` that none of `paths` uses, and a `-C` that none uses and that is no location. Either has most likely
+ * swallowed an argument, since `cp -a`, `du -a`, `grep -a` and `grep -C` mean something else to other programs.
+ */
+export async function refuseUnusedLocations(paths: string[], where: Where): Promise<void> {
+  const { archive, directory } = where;
+  if (directory !== undefined && paths.every(isRooted)) await (await openPath('.', where, 'always')).fsys.close();
+  if (archive === undefined) return;
+  refuseUnknownScheme(archive);
+  if (paths.some((path) => usesArchive(path, archive, where))) return;
+  const cause = `-a (--archive) names the archive ${archive}, which no path uses`;
+  const rule = `it is for paths that begin with conn-${directory === undefined ? '' : ', without -C'}`;
+  throw codedError('EINVAL', `${cause}: ${rule}. Leave -a out, or use -C for other paths in an archive`);
+}
+
 /** Opens each path in turn, or `.` if there is none. A failure is reported, and the next path still has its turn. */
 export async function forEachPath(
   paths: string[],
@@ -119,8 +144,13 @@ export async function forEachPath(
   enter: LocateOptions['enter'],
   use: (target: Target) => Promise<void>,
 ): Promise<void> {
-  for (const path of paths.length > 0 ? paths : ['.']) {
-    const target = await openPath(await inDefaultArchive(path, where), where, enter).catch(fail);
-    if (target) await use(target).catch(target.report).finally(target.fsys.close);
+  const typed = paths.length > 0 ? paths : ['.'];
+  await refuseUnusedLocations(typed, where);
+  for (const path of typed) {
+    const location = await inDefaultArchive(path, where);
+    const target = await openPath(location, where, enter).catch(fail);
+    if (!target) continue;
+    if (location !== path) target.archive = location.slice(0, -path.length);
+    await use(target).catch(target.report).finally(target.fsys.close);
   }
 }

@@ -10,13 +10,11 @@ import { attempt, drain, runAsync, runSync, type Steps, wait } from '../fs/steps
 import type { DirEntry, FS, SyncFS } from '../fs/types.js';
 import { slashPrefix } from '../fs/walk-dir.js';
 import { validPath } from '../path/valid.js';
-import { type PatternOptions, splitNegatives } from './segment.js';
-import { accepts, acceptsFile, compilePatterns, type State, step } from './states.js';
+import { compileSearch, type MatchOptions } from './matcher.js';
+import { accepts, acceptsFile, type State, step } from './states.js';
 
 /** Options of `find`. */
-export interface FindOptions extends PatternOptions {
-  /** Patterns for what to leave out, with all below it. Their wildcards match dots. */
-  ignore?: string | readonly string[];
+export interface FindOptions extends MatchOptions {
   /** Let `**` enter links to directories. Other parts of a pattern always do. */
   follow?: boolean;
   /** Hears of each directory that cannot be read, and the search goes on. Without it that is thrown. */
@@ -94,11 +92,8 @@ function collect(root: Visit): string[] {
 }
 
 function* findSteps(port: Port, patterns: string | readonly string[], options: FindOptions): Steps<string[]> {
-  const { positive, negative } = splitNegatives([patterns].flat());
-  negative.push(...[options.ignore ?? []].flat());
-  const wanted = compilePatterns(positive, options);
-  const ignored = compilePatterns(negative, { ...options, dot: true }, true);
-  const root: Visit = { path: '.', wanted, ignored: negative.length > 0 ? ignored : [], trail: undefined, found: [] };
+  const { wanted, ignored } = compileSearch(patterns, options);
+  const root: Visit = { path: '.', wanted, ignored, trail: undefined, found: [] };
   const queue = [root];
   const rings = new Set<string>();
 

@@ -1,6 +1,5 @@
 import type * as Minimatch from 'minimatch';
 import { codedError } from '../fs/errors.js';
-import { checkLimit, DEFAULT_LIMITS } from '../fs/limits.js';
 import { ErrBadPattern } from '../path/errors.js';
 
 /** How a shell pattern is read. */
@@ -18,11 +17,9 @@ export interface Wildcard {
   test(name: string): boolean;
 }
 
-const MAX_PATTERN_LENGTH = 65_536;
-
 let library: typeof Minimatch | undefined;
 /** Loaded on first use, to keep `import 'ebfs'` quick, and with `require`, because `findSync` cannot wait. */
-function minimatch(): typeof Minimatch {
+export function minimatch(): typeof Minimatch {
   library ??= process.getBuiltinModule('node:module').createRequire(import.meta.url)('minimatch') as typeof Minimatch;
   return library;
 }
@@ -43,20 +40,7 @@ export function splitNegatives(patterns: readonly string[]): { positive: string[
 }
 
 /** The pattern that an exclusion stands for: without a slash inside, it is a name at any depth. */
-export const exclusionPattern = (text: string): string => (/\/./.test(text) ? text : `**/${text}`);
-
-/** Expands `{a,b}` and `{1..9}`. Escapes come through unchanged. */
-export function expandBraces(pattern: string, options: PatternOptions): string[] {
-  if (typeof pattern !== 'string') throw new TypeError('a pattern must be a string');
-  if (pattern.length > MAX_PATTERN_LENGTH) throw badPattern(pattern, `longer than ${MAX_PATTERN_LENGTH} characters`);
-  if (!pattern.includes('{')) return [pattern];
-  const escapes: string[] = [];
-  const masked = pattern.replace(/\\./gs, (pair) => `\0${escapes.push(pair) - 1}\0`);
-  const braceExpandMax = (options.maxPatterns ?? DEFAULT_LIMITS.maxPatterns) + 1;
-  const expanded = minimatch().braceExpand(masked, { braceExpandMax });
-  checkLimit(options, 'maxPatterns', expanded.length);
-  return expanded.map((one) => one.replace(/\0(\d+)\0/g, (whole, i) => escapes[i] ?? whole));
-}
+export const exclusionPattern = (text: string): string => (text === '' || /\/./s.test(text) ? text : `**/${text}`);
 
 /** Compiles one element of a pattern. One without wildcards gives the name that it spells. */
 export function compileSegment(segment: string, { dot = false, nocase = false }: PatternOptions): Wildcard | string {

@@ -3,8 +3,8 @@ import type { FileInfo, FS } from '../fs/types.js';
 import { describeAll } from '../fs/usage.js';
 import { type WalkEntry, type WalkOptions, walkBatches } from '../fs/walk.js';
 import { slashPrefix } from '../fs/walk-dir.js';
+import { entryMatcher } from './matcher.js';
 import { exclusionPattern, type PatternOptions } from './segment.js';
-import { pathMatcher } from './states.js';
 
 /** What `select` picks from a walk. An item must meet every condition that is given. */
 export interface Selection
@@ -39,7 +39,7 @@ export function excluding(
   { exclude = [], ...options }: Selection,
 ): Pick<WalkOptions, 'filter' | 'prune'> {
   if (exclude.length === 0) return {};
-  const fits = pathMatcher(exclude.map(exclusionPattern), { ...options, dot: true });
+  const fits = entryMatcher(exclude.map(exclusionPattern), options);
   const skip = slashPrefix(root).length;
   const prune = ({ path, entry, depth }: WalkEntry): boolean => depth > 0 && fits(path.slice(skip), entry.isDir());
   return { prune, filter: (item) => !prune(item) };
@@ -64,7 +64,7 @@ function meets(info: FileInfo, isFile: boolean, { minSize, maxSize, newer, older
 export async function* select(fsys: FS, root: string, selection: Selection = {}): AsyncGenerator<Selected[]> {
   const { types, names, minSize, maxSize, newer, older, perm, withInfo, onError } = selection;
   const { prune, filter: kept } = excluding(root, selection);
-  const isNamed = names?.length ? pathMatcher(names, { ...selection, dot: true }) : undefined;
+  const isNamed = names?.length ? entryMatcher(names, selection) : undefined;
   const filter = (item: WalkEntry): boolean =>
     (!types || types.includes(item.entry.type)) &&
     (!kept || kept(item)) &&

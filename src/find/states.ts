@@ -1,5 +1,6 @@
 import { checkLimit } from '../fs/limits.js';
-import { badPattern, compileSegment, expandBraces, type PatternOptions, type Wildcard } from './segment.js';
+import { expandBraces } from './braces.js';
+import { badPattern, compileSegment, type PatternOptions, type Wildcard } from './segment.js';
 
 /** A point between two elements, shared by all the patterns that begin alike. */
 export interface State {
@@ -60,10 +61,8 @@ export function compilePatterns(patterns: readonly string[], options: PatternOpt
         throw badPattern(written, 'it must lie inside the file system, without .. or a slash in front');
       }
       if (pattern === '') continue;
-      if (segments.at(-1) === '**') {
-        if (wholeTrees && segments.length > 1) segments.pop();
-        else segments.push('*');
-      }
+      while (wholeTrees && segments.length > 1 && segments.at(-1) === '**') segments.pop();
+      if (segments.at(-1) === '**') segments.push('*');
       const end = segments.reduce(follow, root);
       end.accepts = pattern.endsWith('/') && end.accepts !== 'all' ? 'dirs' : 'all';
     }
@@ -96,17 +95,4 @@ export function acceptsFile(states: State[], name: string): boolean {
     }
   }
   return false;
-}
-
-/** Compiles shell patterns into a test for whole slash-separated paths. It does no I/O. */
-export function pathMatcher(
-  patterns: readonly string[],
-  options: PatternOptions = {},
-): (path: string, isDir?: boolean) => boolean {
-  const start = compilePatterns(patterns, options, true);
-  return (path, isDir = false) =>
-    path
-      .split('/')
-      .reduce((states, name) => step(states, name, true), start)
-      .some((state) => accepts(state, isDir));
 }

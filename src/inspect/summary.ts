@@ -1,7 +1,7 @@
 import type { Connection } from '../capture/connection.js';
 import type { Direction } from '../capture/format.js';
+import { pathMatcher } from '../find/matcher.js';
 import { splitNegatives } from '../find/segment.js';
-import { pathMatcher } from '../find/states.js';
 import { httpEvents, urlOf } from './exchanges.js';
 import { measureHello } from './handshake.js';
 import { splitTarget } from './head.js';

@@ -268,3 +268,48 @@ describe('a scheme that is not known', () => {
     expect((await ebfs('cat', './gs://bucket/f', 'at10:30')).stdout).toBe('onetwo');
   });
 });
+
+describe('-a, and other options that could go unused', () => {
+  const TREE = { 'src/a': 'x', 'docs/b': 'x', 'old/conn-000000/f': 'x' };
+
+  test.each([
+    ['cp -a src docs backup', 'names the archive src, which no path uses'],
+    ['cp -a src backup', 'names the archive src'],
+    ['cp -ra src docs backup.zip', 'names the archive src'],
+    ['cp -a old -C old conn-000000 backup', 'without -C'],
+    ['du -a src', 'names the archive src'],
+    ['walk -a old src', 'names the archive old'],
+    ['ls --archive old', 'names the archive old'],
+    ['cat -a src/a docs/b', 'names the archive src/a'],
+    ['glob -a old *', 'names the archive old'],
+    ['embed -a old src -o out.js', 'names the archive old'],
+    ['grep -a x src/a docs/b', 'names the archive x'],
+    ['grep -a old x -', 'names the archive old'],
+    ['grep -C 3 x -', '3/: file does not exist'],
+    ['grep --decode x -', 'not the standard input'],
+    ['grep --decode --name *.json x old', 'cannot be used with'],
+  ])('%s is refused, and nothing is written', async (line, text) => {
+    const { cwd, ebfs } = shell(onDisk(TREE));
+    expect(await ebfs(...line.split(' '))).toMatchObject({
+      code: 2,
+      stdout: '',
+      stderr: expect.stringContaining(text),
+    });
+    expect(fs.readdirSync(cwd)).toEqual(['docs', 'old', 'src']);
+  });
+
+  test.each([
+    ['cat src/a', 'x'],
+    ['cat -a old conn-000000/f src/a', 'xx'],
+    ['cat -a old/ old/conn-000000/f', 'x'],
+    ['grep -a old -l x', 'old/conn-000000/f\n'],
+    ['tree -a src', 'src\n└── a\n\n0 directories, 1 file\n'],
+  ])('%s works, whatever $EBFS_ARCHIVE is', async (line, stdout) => {
+    const { ebfs } = shell(onDisk(TREE), { EBFS_ARCHIVE: 'gs://unused' });
+    expect(await ebfs(...line.split(' '))).toMatchObject({ code: 0, stdout, stderr: '' });
+  });
+
+  test('grep -H names the standard input', async () => {
+    expect((await run(process.execPath, [BIN, 'grep', '-H', 'x', '-'], { input: 'x\n' })).stdout).toBe('-:x\n');
+  });
+});

@@ -26,6 +26,8 @@ describe.each(kindsOf(ebfs))('%s', (_, api) => {
     ['./a/!(*.js)', {}, ['a/y.ts']],
     ['a*/', {}, ['a', 'app']],
     [['a', 'a-b', 'a/*', '!**/*.ts'], {}, ['a', 'a-b', 'a/x.js']],
+    [['**', '!**/**'], {}, []],
+    [['**', '!.'], {}, []],
     ['**', { ignore: ['a*', 'n?l/**'] }, ['foo', 'l']],
   ])('%j with %j', async (patterns, options, expected) => {
     expect(await api.find(TREE, patterns, options)).toEqual(expected);
@@ -59,6 +61,19 @@ describe.each(kindsOf(ebfs))('%s', (_, api) => {
       expect(await api.find(long, pattern)).toEqual([]);
     }
     await expect(api.find(TREE, '../*')).rejects.toSatisfy((error) => ebfs.errorIs(error, ebfs.ErrBadPattern));
+  });
+
+  test('braces are expanded in whole, or refused', async () => {
+    const refused = { code: 'ERR_BAD_PATTERN', message: expect.stringContaining('too large') };
+    const stem = `${'d'.repeat(200)}/`.repeat(3);
+    const fsys = mapFS(empty(`${stem}6000`, `${stem}9000`, 'z', 'a\nb'));
+    expect(await api.find(fsys, `${stem}{1..6000}`)).toEqual([`${stem}6000`]);
+    await expect(api.find(fsys, `${stem}{1..9000}`)).rejects.toMatchObject(refused);
+    await expect(api.find(fsys, `{1..9000}${stem}{a..a}`)).rejects.toMatchObject(refused);
+    await expect(api.find(fsys, '**', { ignore: `{x,${stem}{1..9000}}` })).rejects.toMatchObject(refused);
+    await expect(api.find(fsys, '{1..900000}', { maxPatterns: 1e6 })).rejects.toMatchObject(refused);
+    await expect(api.find(fsys, `${'{a,'.repeat(1100)}z${'}'.repeat(1100)}`)).rejects.toMatchObject(refused);
+    expect(await api.find(fsys, '{a\nb,z}')).toEqual(['a\nb', 'z']);
   });
 
   const oracle = (cwd, pattern, dot) =>

@@ -12,7 +12,16 @@ import { codedError, codeOf, PathError, reasonOf } from '../../fs/errors.js';
 import { modePerm } from '../../fs/mode.js';
 import { base, ext } from '../../path/slash.js';
 import { type Command, Option, withExamples } from '../commander.js';
-import { exists, inDefaultArchive, joined, openPath, readsPaths, type Target, type Where } from '../locations.js';
+import {
+  exists,
+  inDefaultArchive,
+  joined,
+  openPath,
+  readsPaths,
+  refuseUnusedLocations,
+  type Target,
+  type Where,
+} from '../locations.js';
 import { fail, noteSkipped } from '../output.js';
 import { counted, formatSize } from '../values.js';
 import { interruptible } from '../write-out.js';
@@ -92,6 +101,7 @@ async function copy(sources: Target[], dest: string, flags: Flags, signal: Abort
 
 async function run(paths: string[], flags: Flags): Promise<void> {
   const dest = paths.pop() as string;
+  await refuseUnusedLocations(paths, flags);
   if (paths.length === 0) throw codedError('EINVAL', 'a destination is missing. See ebfs cp --help');
   refuseUnknownScheme(dest);
   if (isMemoryLocation(dest)) {

@@ -2,7 +2,8 @@ import { excluding } from '../../find/select.js';
 import { compareNames } from '../../fs/names.js';
 import { type Usage, usage } from '../../fs/usage.js';
 import { type Command, Option, withExamples } from '../commander.js';
-import { forEachPath, readsPaths, type Where } from '../locations.js';
+import { forEachIncluded } from '../exclusions.js';
+import { readsPaths, type Where } from '../locations.js';
 import { noteSkipped, print, printJson, safe } from '../output.js';
 import { counted, formatSize, texts } from '../values.js';
 
@@ -14,10 +15,10 @@ function row({ bytes, files, dirs }: Usage, label: string, { human }: Flags): st
 }
 
 function run(paths: string[], flags: Flags): Promise<void> {
-  return forEachPath(paths, flags, 'archives', async ({ fsys, name, show, report: onError }) => {
+  return forEachIncluded(paths, flags, 'archives', async ({ fsys, name, show, report: onError }, exclude) => {
     const onSkip = (path: string): void => noteSkipped(show(path));
     const { total, groups } = await usage(fsys, name, {
-      ...excluding(name, { ...flags, ...flags.limit }),
+      ...excluding(name, { ...flags.limit, exclude }),
       by: flags.by,
       onError,
       onSkip,

@@ -1,17 +1,22 @@
 import { relative } from 'node:path';
 import { embedModule } from '../../backends/embed.js';
 import { excluding } from '../../find/select.js';
+import { codedError } from '../../fs/errors.js';
 import type { WalkEntry } from '../../fs/walk.js';
 import { isDraft } from '../../fs/write-file.js';
 import { type Command, withExamples } from '../commander.js';
+import { exclusionsOfWalk } from '../exclusions.js';
 import { forEachPath, joined, readsPaths, type Where } from '../locations.js';
 import { noteSkipped } from '../output.js';
 import { texts } from '../values.js';
 import { writeOut } from '../write-out.js';
 
 function run(dir: string, flags: Where & { output: string; exclude?: string[] }): Promise<void> {
-  return forEachPath([dir], flags, 'always', ({ fsys, show }) => {
-    const { prune, filter: kept } = excluding('.', { ...flags, ...flags.limit });
+  return forEachPath([dir], flags, 'always', async (target) => {
+    const { fsys, show } = target;
+    const exclude = exclusionsOfWalk(target, true, flags);
+    if (!exclude) throw codedError('EINVAL', `-x leaves out all of ${dir}. Name something below it`);
+    const { prune, filter: kept } = excluding('.', { ...flags.limit, exclude });
     // The module may lie inside the tree, and must not end up inside itself.
     const own = relative(flags.directory ? joined(flags.directory, dir) : dir, flags.output);
     const filter = (item: WalkEntry): boolean =>

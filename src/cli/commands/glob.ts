@@ -1,16 +1,26 @@
 import { hostFS } from '../../backends/disk.js';
 import { NOT_AN_ARCHIVE } from '../../backends/open.js';
 import { refuseUnknownScheme } from '../../backends/scheme.js';
+import { expandBraces } from '../../find/braces.js';
 import { find } from '../../find/find.js';
-import { exclusionPattern, expandBraces, splitNegatives } from '../../find/segment.js';
-import { pathMatcher } from '../../find/states.js';
+import { pathMatcher } from '../../find/matcher.js';
+import { exclusionPattern, splitNegatives } from '../../find/segment.js';
 import { codeOf, isMissing } from '../../fs/errors.js';
 import { glob } from '../../fs/glob.js';
 import { compareNames } from '../../fs/names.js';
 import { match } from '../../path/match.js';
 import { type Command, Option, withExamples } from '../commander.js';
+import { exclusionsOfGlob } from '../exclusions.js';
 import { detailedLine, type Layout, listsPaths, needsInfo, plainLine } from '../listing.js';
-import { exists, inDefaultArchive, joined, openPath, readsPaths, type Where } from '../locations.js';
+import {
+  exists,
+  inDefaultArchive,
+  joined,
+  openPath,
+  readsPaths,
+  refuseUnusedLocations,
+  type Where,
+} from '../locations.js';
 import { fail, noMatch, print } from '../output.js';
 import { texts } from '../values.js';
 
@@ -30,14 +40,18 @@ function cutBase(pattern: string, special: RegExp): Rooted {
   return [base.replace(/\\(.)/gs, '$1'), pattern.slice(base.length) || '.'];
 }
 
-async function rootedPatterns(pattern: string, flags: Flags): Promise<Rooted[]> {
+/** What is put in front of `pattern`: the default archive with a slash, or nothing. */
+async function archiveOf(pattern: string, flags: Flags): Promise<string> {
   const fitsHere = async (first: string): Promise<boolean> => {
     const fits = flags.go ? (name: string) => match(first, name) : pathMatcher([first], flags.limit);
     return (await hostFS.readDir('.').catch(() => [])).some(({ name }) => fits(name));
   };
+  return (await inDefaultArchive(pattern, flags, fitsHere)).slice(0, -pattern.length);
+}
+
+async function rootedPatterns(pattern: string, archive: string, flags: Flags): Promise<Rooted[]> {
   // Braces are left to `find`, unless they hide the way into an archive or out of the working directory.
   const hidden = /\{.*(?<=[{,/])\.\.[,/}]|^\{(?:.*,)?\/|\{.*\.(?:zip|tar|tgz|gz)(?:,[^}]*)?\}?\//is.test(pattern);
-  const archive = (await inDefaultArchive(pattern, flags, fitsHere)).slice(0, -pattern.length);
   const rooted: Rooted[] = [];
   for (const form of hidden && !flags.go ? expandBraces(pattern, flags.limit ?? {}) : [pattern]) {
     rooted.push(cutBase(form, flags.go ? SPECIAL.go : SPECIAL.shell));
@@ -54,26 +68,11 @@ async function rootedPatterns(pattern: string, flags: Flags): Promise<Rooted[]> 
   return rooted.map(([base, rest]) => [archive + base, rest]);
 }
 
-/** Restates a pattern for what to leave out so that it holds below `base`. */
-function below(base: string, pattern: string, flags: Flags): string[] {
-  const [dirs, segments] = [base, pattern].map((path) => path.split('/').filter((it) => it !== '' && it !== '.')) as [
-    string[],
-    string[],
-  ];
-  for (const dir of dirs) {
-    const segment = segments[0];
-    if (segment === undefined || segment === '**') break;
-    if (segment !== dir && (segment === '..' || !pathMatcher([segment], { ...flags.limit, dot: true })(dir))) return [];
-    segments.shift();
-  }
-  return segments.includes('..') ? [] : [segments.join('/') + (pattern.endsWith('/') ? '/' : '') || '**'];
-}
-
 /** Adds the matches below `base` to `lines`, under the paths that they are printed as. */
 async function search(
   base: string,
   patterns: string[],
-  ignored: string[],
+  ignore: string[],
   flags: Flags,
   lines: Map<string, string>,
 ): Promise<void> {
@@ -85,7 +84,6 @@ async function search(
   if (!target) return;
   const { fsys, report } = target;
   try {
-    const ignore = ignored.flatMap((pattern) => below(base, pattern, flags));
     const options = {
       ...flags.limit,
       dot: flags.dot,
@@ -114,17 +112,23 @@ async function run(all: string[], flags: Flags): Promise<void> {
   const { positive: patterns, negative } = flags.go ? { positive: all, negative: [] } : splitNegatives(all);
   const ignored = [...negative, ...(flags.exclude ?? []).map(exclusionPattern)];
   for (const pattern of patterns) refuseUnknownScheme(pattern);
+  await refuseUnusedLocations(patterns, flags);
   if (flags.go) for (const pattern of patterns) match(pattern, '');
 
   if (flags.directory) await (await openPath('.', flags, 'always')).fsys.close();
   const groups = new Map<string, string[]>();
+  const archives = new Set<string>();
   for (const pattern of patterns) {
-    for (const [base, rest] of await rootedPatterns(pattern, flags)) {
+    const archive = await archiveOf(pattern, flags);
+    if (archive) archives.add(archive);
+    for (const [base, rest] of await rootedPatterns(pattern, archive, flags)) {
       groups.set(base, [...(groups.get(base) ?? []), rest]);
     }
   }
   const lines = new Map<string, string>();
-  for (const [base, rests] of groups) await search(base, rests, ignored, flags, lines);
+  for (const [base, rests] of groups) {
+    await search(base, rests, exclusionsOfGlob(base, [...archives], ignored, flags), flags, lines);
+  }
 
   const order = groups.size > 1 && !flags.go ? [...lines.keys()].sort(compareNames) : lines.keys();
   for (const shown of order) await print(lines.get(shown) as string);

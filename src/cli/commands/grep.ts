@@ -1,12 +1,14 @@
 import { openArchive } from '../../capture/archive.js';
 
+import { pathMatcher } from '../../find/matcher.js';
 import { select } from '../../find/select.js';
 import { codedError, messageOf } from '../../fs/errors.js';
 import { ModeSymlink } from '../../fs/mode.js';
 import { readChunks } from '../../fs/read-stream.js';
 import { type DecodedPart, decodedParts, searchLines } from '../../inspect/search.js';
 import { type Command, Option, withExamples } from '../commander.js';
-import { defaultArchive, forEachPath, readsPaths, type Target, type Where } from '../locations.js';
+import { forEachIncluded } from '../exclusions.js';
+import { defaultArchive, readsPaths, refuseUnusedLocations, type Target, type Where } from '../locations.js';
 import { noMatch, noteSkipped, onTerminal, print, printJson, safe } from '../output.js';
 import { texts } from '../values.js';
 
@@ -70,11 +72,11 @@ function compile(pattern: string, { fixedStrings, ignoreCase, wordRegexp }: Flag
   throw codedError('EINVAL', `${pattern} is no valid regular expression: ${reason}. For fixed text, use -F`);
 }
 
-async function* files({ fsys, name, show, report }: Target, flags: Flags): AsyncGenerator<Subject> {
+async function* files({ fsys, name, show, report }: Target, exclude: string[], flags: Flags): AsyncGenerator<Subject> {
   for await (const batch of select(fsys, name, {
     ...flags.limit,
     names: flags.name,
-    exclude: flags.exclude,
+    exclude,
     onError: report,
   })) {
     for (const { path, entry, depth } of batch) {
@@ -86,8 +88,10 @@ async function* files({ fsys, name, show, report }: Target, flags: Flags): Async
   }
 }
 
-async function* traffic({ fsys, show, report }: Target, flags: Flags): AsyncGenerator<Subject> {
+async function* traffic({ fsys, show, report }: Target, exclude: string[], flags: Flags): AsyncGenerator<Subject> {
+  const isIncluded = pathMatcher(['.', '**'], { ...flags.limit, dot: true, ignore: exclude });
   for await (const connection of openArchive(fsys).connections({ onError: report })) {
+    if (!isIncluded(connection.path, true)) continue;
     try {
       const damage = await connection.check();
       if (damage) report(damage);
@@ -142,11 +146,19 @@ async function run(args: string[], flags: Flags): Promise<void> {
   const archive =
     args.length === 0 && !flags.directory && (flags.decode || flags.archive) ? await defaultArchive(flags) : undefined;
   const paths = archive ? [archive] : args.filter((path) => path !== '-');
-  let any = args.includes('-') && (await search({ path: '-', bytes: process.stdin }, pattern, args.length > 1, flags));
+  const readsInput = args.includes('-');
+  if (readsInput && flags.decode) {
+    throw codedError('EINVAL', '--decode reads captures, and not the standard input. Name an archive');
+  }
+  if (readsInput) await refuseUnusedLocations(paths, flags);
+  const alwaysNamed = flags.withFilename || args.length > 1;
+  let any = readsInput && (await search({ path: '-', bytes: process.stdin }, pattern, alwaysNamed, flags));
   if (paths.length > 0 || args.length === 0) {
-    await forEachPath(paths, flags, flags.decode ? 'always' : 'archives', async (target) => {
-      const named = flags.withFilename || args.length > 1 || target.info.isDir();
-      for await (const subject of (flags.decode ? traffic : files)(target, flags)) {
+    // The -i of grep is for the text, and not for -x.
+    const where = { ...flags, ignoreCase: false };
+    await forEachIncluded(paths, where, flags.decode ? 'always' : 'archives', async (target, exclude) => {
+      const named = alwaysNamed || target.info.isDir();
+      for await (const subject of (flags.decode ? traffic : files)(target, exclude, flags)) {
         if (await search(subject, pattern, named, flags).catch(target.report)) any = true;
       }
     });
@@ -170,7 +182,7 @@ export function define(command: Command): void {
     .option('-H, --with-filename', 'print the path even for a single file')
     .option('--text', 'print the lines of binary files too')
     .option('--decode', 'search the decoded HTTP of captures (default PATH: the archive)')
-    .option('--name <pattern>', 'search only files whose names fit', texts)
+    .addOption(new Option('--name <pattern>', 'search only files whose names fit').argParser(texts).conflicts('decode'))
     .option('-x, --exclude <pattern>', 'leave out these names or paths, and all below them', texts)
     .option('--json', 'print one JSON object a line')
     .option('-0, --null', 'end each path with NUL')

@@ -2,16 +2,17 @@ import { excluding, select } from '../../find/select.js';
 import { ModeSymlink } from '../../fs/mode.js';
 import { childPath } from '../../fs/names.js';
 import { type Command, withExamples } from '../commander.js';
+import { forEachIncluded } from '../exclusions.js';
 import { detailedLine } from '../listing.js';
-import { forEachPath, readsPaths, type Target, type Where } from '../locations.js';
+import { readsPaths, type Target, type Where } from '../locations.js';
 import { print, safe, useColor } from '../output.js';
 import { counted, formatSize, texts, whole } from '../values.js';
 
 type Flags = Where & { maxDepth?: number; exclude?: string[]; size?: boolean; json?: boolean };
 
-async function draw(target: Target, flags: Flags): Promise<void> {
+async function draw(target: Target, exclude: string[], flags: Flags): Promise<void> {
   const { fsys, name, show, report } = target;
-  const { filter = () => true } = excluding(name, { ...flags, ...flags.limit });
+  const { filter = () => true } = excluding(name, { ...flags.limit, exclude });
   const count = { dirs: 0, files: 0 };
 
   async function branch(dir: string, indent: string, depth: number): Promise<void> {
@@ -35,8 +36,9 @@ async function draw(target: Target, flags: Flags): Promise<void> {
   await print(`\n${counted(count.dirs, 'directory', 'directories')}, ${counted(count.files, 'file')}\n`);
 }
 
-async function list(target: Target, flags: Flags): Promise<void> {
-  for await (const batch of select(target.fsys, target.name, { ...flags, withInfo: true, onError: target.report })) {
+async function list(target: Target, exclude: string[], flags: Flags): Promise<void> {
+  const selection = { ...flags.limit, maxDepth: flags.maxDepth, exclude, withInfo: true, onError: target.report };
+  for await (const batch of select(target.fsys, target.name, selection)) {
     for (const { path, info } of batch) if (info) await print(await detailedLine(target, path, info, flags));
   }
 }
@@ -50,7 +52,9 @@ export function define(command: Command): void {
     .option('-s, --size', "show the files' sizes")
     .option('--json', 'print one JSON object a line')
     .action((paths: string[], flags: Flags) =>
-      forEachPath(paths, flags, 'archives', (target) => (flags.json ? list : draw)(target, flags)),
+      forEachIncluded(paths, flags, 'archives', (target, exclude) =>
+        (flags.json ? list : draw)(target, exclude, flags),
+      ),
     );
   withExamples(readsPaths(command, { allFlag: true }), 'ebfs tree -s bug.zip', 'ebfs tree -L 2 -x node_modules');
 }

@@ -2,13 +2,16 @@ import { type Selection, select } from '../../find/select.js';
 import type { FileMode } from '../../fs/mode.js';
 import { base } from '../../path/slash.js';
 import { type Command, InvalidArgumentError, withExamples } from '../commander.js';
+import { type Excluding, forEachIncluded } from '../exclusions.js';
 import { detailedLine, type Layout, listsPaths, needsInfo, plainLine, TYPES } from '../listing.js';
-import { forEachPath, readsPaths, type Where } from '../locations.js';
+import { readsPaths } from '../locations.js';
 import { noMatch, print } from '../output.js';
 import { moment, size, texts, whole } from '../values.js';
 
 type Sizes = Pick<Selection, 'minSize' | 'maxSize'>;
-type Flags = Where & Layout & Selection & { type?: FileMode[]; name?: string[]; size?: Sizes; ignoreCase?: boolean };
+type Flags = Excluding &
+  Layout &
+  Omit<Selection, 'exclude'> & { type?: FileMode[]; name?: string[]; size?: Sizes; ignoreCase?: boolean };
 
 function types(text: string, before: FileMode[] = []): FileMode[] {
   const named = text.split(',').map((word) => TYPES.find(([letter, name]) => word === letter || word === name)?.[2]);
@@ -32,9 +35,10 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   const { type: types, name: names, ignoreCase: nocase } = flags;
   const selection = { ...flags, ...flags.size, ...flags.limit, types, names, nocase, withInfo: needsInfo(flags) };
   let any = false;
-  await forEachPath(paths, flags, 'archives', async (target) => {
+  await forEachIncluded(paths, flags, 'archives', async (target, exclude) => {
     for await (const batch of select(target.fsys, target.name, {
       ...selection,
+      exclude,
       rootName: base(target.show(target.name)),
       onError: target.report,
     })) {
