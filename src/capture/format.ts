@@ -1,6 +1,8 @@
 /** The version of the capture format that is written, and the highest that is read. */
 export const FORMAT = 1;
 export const LOG_NAME = 'events.jsonl';
+/** Readers skip a line of the log that has more characters than this. */
+export const MAX_LINE = 2 ** 20;
 export const DIR_MODE = 0o700;
 export const FILE_MODE = 0o600;
 

@@ -117,7 +117,13 @@ class BatchRecorder implements Recorder, Queue {
   }
 
   #warn(kind: string, message: string): void {
-    if (this.#warned.size < this.#warned.add(kind).size) this.options.onWarning?.(message);
+    if (this.#warned.has(kind)) return;
+    this.#warned.add(kind);
+    try {
+      this.options.onWarning?.(message);
+    } catch {
+      // It is called from within `write`, which must not throw, and from the writer, which must go on.
+    }
   }
 
   #schedule(): void {

@@ -1,4 +1,5 @@
 import type { BatchStep } from '../fs/batch.js';
+import { encodeFields, textOf } from './fields.js';
 import {
   connectionName,
   DIR_MODE,
@@ -6,6 +7,7 @@ import {
   type Ending,
   FILE_MODE,
   FORMAT,
+  isData,
   LOG_NAME,
   type Opening,
   type SegmentKind,
@@ -19,12 +21,15 @@ import type { Held } from './retention.js';
 export interface Recording {
   /** Its number, once its directory exists. It is `undefined` if that could never be made. */
   readonly uid: Promise<number | undefined>;
-  /** Adds bytes, which must not be changed afterwards. On `false`, wait for `drained` before sending more. */
+  /**
+   * Adds bytes, which must not be changed afterwards. On `false`, wait for `drained` before sending more.
+   * What is neither bytes nor a string truncates the recording.
+   */
   write(direction: Direction, data: Uint8Array): boolean;
   drained(): Promise<void>;
   /** Notes that a side has ended. Only the first makes a segment. */
   disconnect(side: Side): void;
-  /** Adds an event of your own to the log. */
+  /** Adds an event of your own to the log. A name that is the recorder's, such as `close` or `time`, gets a `_` in front. */
   note(event: string, fields?: Record<string, unknown>): void;
   /** Ends the log, and gives the totals once all is written. */
   close(ending?: Ending): Promise<Totals>;
@@ -67,8 +72,26 @@ function timestamp(now: number): string {
   return stamp;
 }
 
-const line = (event: string, fields?: object): string =>
-  `${JSON.stringify({ event, time: timestamp(Date.now()), ...fields })}\n`;
+/** A line of the log. `members` are a caller's fields, from `encodeFields`. */
+function line(event: string, own?: object, members = ''): string {
+  return `${JSON.stringify({ event, time: timestamp(Date.now()), ...own }).slice(0, -1)}${members}}\n`;
+}
+
+/** Readers take these events for the recorder's own account of the connection. */
+const OWN_EVENTS = ['open', 'segment', 'data', 'truncated', 'close'];
+const MAX_EVENT_NAME = 256;
+
+/** The bytes of a buffer, a view or a string. Anything else has none, and neither has a detached buffer. */
+function bytesOf(data: unknown): Uint8Array | undefined {
+  if (data instanceof Uint8Array) return data;
+  try {
+    if (typeof data === 'string') return Buffer.from(data);
+    if (ArrayBuffer.isView(data)) return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
+    return data instanceof ArrayBuffer ? new Uint8Array(data) : undefined;
+  } catch {
+    return undefined;
+  }
+}
 
 /** The work that a tape has handed to the recorder, kept so that it can be taken back. */
 export interface Job {
@@ -95,7 +118,8 @@ export class Tape implements Recording {
   #cost = 0;
   #disconnected = false;
   #truncated = false;
-  #ending: (Ending & { time: string }) | undefined;
+  /** When it was closed, and the fields of its `Ending` as they were then. */
+  #ending: { time: string; members: string } | undefined;
   #closed: Promise<Totals> | undefined;
   #finish!: (totals: Totals) => void;
 
@@ -106,12 +130,17 @@ export class Tape implements Recording {
     this.uid = new Promise((resolve) => {
       this.#claimed = resolve;
     });
-    this.#opening = line('open', { format: FORMAT, ...opening, recorder: ownIdentity() });
+    const members = encodeFields(opening, ['format', 'recorder']);
+    this.#opening = line('open', { format: FORMAT }, `${members},"recorder":${JSON.stringify(ownIdentity())}`);
     queue.queued(this, 0, 2);
   }
 
   write(direction: Direction, data: Uint8Array): boolean {
-    return data.length === 0 || this.#add(direction, data);
+    const bytes = bytesOf(data);
+    if (bytes && isData(direction)) return bytes.length === 0 || this.#add(direction, bytes);
+    if (this.#closed) return true;
+    this.truncate(bytes ? 'a write named neither output nor input' : 'a write held no bytes');
+    return this.queue.queued(this, 0, 0);
   }
 
   drained(): Promise<void> {
@@ -119,21 +148,23 @@ export class Tape implements Recording {
   }
 
   disconnect(side: Side): void {
-    if (this.#disconnected) return;
+    if (this.#disconnected || (side !== 'client' && side !== 'server')) return;
     this.#disconnected = true;
     this.#add(`${side}-disconnect`, new Uint8Array());
   }
 
   note(event: string, fields?: Record<string, unknown>): void {
     if (this.#closed) return;
-    this.#events += line(event, fields);
+    const name = textOf(event).slice(0, MAX_EVENT_NAME);
+    this.#events += line(OWN_EVENTS.includes(name) ? `_${name}` : name, undefined, encodeFields(fields));
     this.queue.queued(this, 0, 0);
   }
 
-  close(ending: Ending = { reason: 'shutdown' }): Promise<Totals> {
+  close(ending?: Ending): Promise<Totals> {
     this.#closed ??= new Promise((resolve) => {
       this.#finish = resolve;
-      this.#ending = { ...ending, time: timestamp(Date.now()) };
+      const members = encodeFields(ending ?? { reason: 'shutdown' }, ['segments', 'bytes', 'truncated']);
+      this.#ending = { time: timestamp(Date.now()), members };
       this.queue.queued(this, 0, 1);
     });
     return this.#closed;
@@ -203,8 +234,9 @@ export class Tape implements Recording {
       bytes += piece.size;
     }
     // The log comes last, so it never tells of more than the segment files hold.
-    const closing =
-      this.#ending && line('close', { segments, bytes, ...this.#ending, truncated: this.#truncated || undefined });
+    const ending = this.#ending;
+    const truncated = this.#truncated || undefined;
+    const closing = ending && line('close', { time: ending.time, segments, bytes, truncated }, ending.members);
     const text = events + (closing ?? '');
     if (text) steps.push(append(LOG_NAME, [Buffer.from(text)]));
     return { tape: this, steps, pieces, events, final: closing !== undefined };
@@ -238,7 +270,7 @@ export class Tape implements Recording {
   finish(): void {
     if (this.held) Object.assign(this.held, { state: 'finished', cost: this.#cost });
     this.#claimed(undefined);
-    const { reason = '', error } = this.#ending ?? {};
+    const { reason = '', error }: Partial<Ending> = JSON.parse(`{${this.#ending?.members.slice(1) ?? ''}}`);
     this.#finish({ reason, error, uid: this.held?.uid, ...this.#written, truncated: this.#truncated });
   }
 }

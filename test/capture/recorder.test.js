@@ -213,3 +213,106 @@ test('recording goes on after the archive was removed', async () => {
   await recorder.open(OPENING).close();
   expect([fs.readdirSync(root).length, recorder.failed]).toEqual([1, false]);
 });
+
+describe('whatever a recording is given', () => {
+  const fail = () => {
+    throw new Error('no');
+  };
+
+  /** Records `a`, then does `misuse`, then records `b`. Gives the connection, its events, and the totals. */
+  async function misused(misuse, { opening = OPENING, ending = { reason: 'client-end' }, options } = {}) {
+    const fsys = memFS();
+    const recording = closing(await createRecorder(fsys, options)).open(opening);
+    say(recording, 'output', 'a');
+    misuse(recording);
+    say(recording, 'output', 'b');
+    const totals = await recording.close(ending);
+    const connection = await openArchive(fsys).connection(0);
+    expect([connection.status, await connection.check()]).toEqual(['closed', undefined]);
+    const sent = String(await bytesOf(connection.stream('output')));
+    return { connection, totals, sent, events: await collect(connection.events()) };
+  }
+
+  test("a note cannot pass for the recorder's own events, and loses nothing", async () => {
+    const names = ['open', 'segment', 'data', 'truncated', 'close'];
+    const { connection, events } = await misused((recording) => {
+      recording.note('x', { event: 'close', _event: 1, time: 'never', toJSON: () => ({ event: 'close' }) });
+      for (const name of names) recording.note(name, { reason: 'mine' });
+    });
+    expect(connection).toMatchObject({ reason: 'client-end', truncated: false, bytes: 2 });
+    expect(events.find(({ event }) => event === 'x')).toEqual({
+      event: 'x',
+      time: expect.stringMatching(/Z$/),
+      __event: 'close',
+      _event: 1,
+      _time: 'never',
+    });
+    expect(events.filter(({ reason }) => reason === 'mine').map(({ event }) => event)).toEqual(
+      names.map((it) => `_${it}`),
+    );
+  });
+
+  test('a field that JSON refuses costs only itself', async () => {
+    const shared = { n: 2n ** 70n };
+    const cycle = { twice: [shared, shared] };
+    cycle.self = cycle;
+    const fields = { cycle, bad: { toJSON: fail }, huge: 'x'.repeat(2 ** 21), fine: 1 };
+    Object.defineProperty(fields, 'getter', { enumerable: true, get: fail });
+    const { events } = await misused((recording) => {
+      recording.note('x', fields);
+      recording.note(Symbol('y'), null);
+      recording.note({ toString: fail }, new Proxy({}, { ownKeys: fail }));
+    });
+    const n = '1180591620717411303424';
+    expect(events.filter(({ event }) => event !== 'data').slice(2, -1)).toMatchObject([
+      {
+        cycle: { twice: [{ n }, { n }], self: '[circular]' },
+        bad: '[unreadable]',
+        huge: '[2097154 characters left out]',
+        fine: 1,
+        getter: '[unreadable]',
+      },
+      { event: 'Symbol(y)' },
+      { event: '[unreadable]' },
+    ]);
+  });
+
+  test('the first and last events keep their own fields', async () => {
+    const odd = { event: 'x', time: 'never', id: 1n };
+    const { connection, totals, events } = await misused(() => {}, {
+      opening: { ...OPENING, ...odd, format: 9, recorder: 'me' },
+      ending: { ...odd, reason: 'error', error: 'why', segments: 9, bytes: 9, truncated: true },
+    });
+    expect(events[0]).toMatchObject({ event: 'open', format: 1, recorder: { pid: process.pid }, id: '1' });
+    expect(connection).toMatchObject({
+      ...OPENING,
+      segmentCount: 1,
+      bytes: 2,
+      truncated: false,
+      endTime: expect.any(Date),
+    });
+    expect(totals).toMatchObject({ reason: 'error', error: 'why', bytes: 2 });
+    expect((await misused(() => {}, { opening: null, ending: null })).totals.reason).toBe('shutdown');
+  });
+
+  test.each([
+    ['a string', ['output', 'é'], 'aéb'],
+    ['an ArrayBuffer', ['output', Uint8Array.of(120).buffer], 'axb'],
+    ['a view of wide elements', ['output', new Uint16Array([0, 0x7878]).subarray(1)], 'axxb'],
+    ['nothing', ['output'], 'a'],
+    ['an array', ['output', [1]], 'a'],
+    ['no direction', ['/../../x', Buffer.from('x')], 'a'],
+  ])('a write of %s is recorded, or else truncates', async (_, args, expected) => {
+    const { connection, sent } = await misused((recording) => {
+      recording.disconnect('nobody');
+      recording.write(...args);
+    });
+    expect([sent, connection.segmentCount, connection.truncated]).toEqual([expected, 1, expected === 'a']);
+  });
+
+  test('a listener for warnings that throws does not reach the writer', async () => {
+    const options = { maxBytes: 2000, onWarning: fail };
+    const { connection } = await misused((recording) => say(recording, 'output', 'x'.repeat(3000)), { options });
+    expect(connection.truncated).toBe(true);
+  });
+});
