@@ -1,8 +1,9 @@
 import { codedError, isMissing, PathError } from '../fs/errors.js';
 import { childPath } from '../fs/names.js';
+import { readDir } from '../fs/read-dir.js';
 import { type ByteRange, readChunks } from '../fs/read-stream.js';
 import type { FS } from '../fs/types.js';
-import { type CaptureEvent, type Direction, FORMAT, LOG_NAME, type Opening } from './format.js';
+import { type CaptureEvent, type Direction, FORMAT, LOG_NAME, type Opening, parseSegmentName } from './format.js';
 import { liveness } from './identity.js';
 import { readLog, readOutline, timeOf } from './log.js';
 import { bytesOf, type Chunk, chunksOf, listSegments, readSegments, type Segment } from './segments.js';
@@ -29,9 +30,9 @@ export interface Connection extends Readonly<Opening> {
   readonly truncated: boolean;
   /** Set if it has no `close` event and was recorded on another machine, where it may still be open. */
   readonly elsewhere: boolean;
-  /** What is wrong with its log. The segments can still be read. */
+  /** What is wrong at the two ends of its log. The segments can still be read. */
   readonly damage?: string;
-  /** Looks at the segment files too, and gives `damage` or else which of them is missing. */
+  /** Gives `damage`, or else what is wrong elsewhere in the log, or which segment file is missing. */
   check(): Promise<string | undefined>;
   /** Every line of its log that can be read. */
   events(): AsyncIterable<CaptureEvent>;
@@ -47,10 +48,25 @@ export interface Connection extends Readonly<Opening> {
 const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
 
+function describeDamage(log: string, line: number | undefined): string | undefined {
+  return line === undefined
+    ? undefined
+    : `${log} is damaged: line ${line} is no event, so the status and times may be wrong`;
+}
+
+/** Says which of the first `count` segments, or of those before the last that is there, has no file. */
+async function describeGap(fsys: FS, dir: string, count: number): Promise<string | undefined> {
+  const files = (await readDir(fsys, dir)).filter(({ type }) => type === 0);
+  const present = files.flatMap(({ name }) => parseSegmentName(name)?.number ?? []).sort((a, b) => a - b);
+  const gap = present.findIndex((number, i) => number !== i);
+  const missing = gap < 0 && present.length < count ? present.length : gap;
+  return missing < 0 ? undefined : `${dir} lacks segment ${missing}, so what follows may be paired wrongly`;
+}
+
 /** Reads the connection in `dir`. A directory that is missing, or has neither events nor segments, is none. */
 export async function readConnection(fsys: FS, dir: string, uid: number): Promise<Connection | undefined> {
   const log = childPath(dir, LOG_NAME);
-  const { open, connect, truncated, close } = await readOutline(fsys, log);
+  const { open, connect, truncated, close, damagedLine } = await readOutline(fsys, log);
   if (Number(open?.format) > FORMAT) {
     const reason = `it is in capture format ${open?.format}, and this ebfs reads up to format ${FORMAT}. Upgrade ebfs`;
     throw new PathError('read', dir, codedError('ERR_CAPTURE_FORMAT', reason));
@@ -72,7 +88,9 @@ export async function readConnection(fsys: FS, dir: string, uid: number): Promis
   const recorder = close ? undefined : liveness(open?.recorder);
   let listed: Promise<Segment[]> | undefined;
   const segments = (): Promise<Segment[]> => (listed ??= readSegments(fsys, dir));
-  const damage = open ? undefined : `${log} is missing or damaged, so times and addresses are unknown`;
+  const damage = open
+    ? describeDamage(log, damagedLine)
+    : `${log} is missing or damaged, so times and addresses are unknown`;
   return {
     uid,
     path: dir,
@@ -93,12 +111,12 @@ export async function readConnection(fsys: FS, dir: string, uid: number): Promis
     elsewhere: recorder === 'elsewhere',
     damage,
     async check() {
-      const present = await segments();
-      const gap = present.findIndex(({ number }, i) => number !== i);
-      const missing = gap < 0 && present.length < totals.segmentCount ? present.length : gap;
-      return (
-        damage ?? (missing < 0 ? undefined : `${dir} lacks segment ${missing}, so what follows may be paired wrongly`)
-      );
+      if (damage) return damage;
+      const [whole, gap] = await Promise.all([
+        readOutline(fsys, log, true),
+        describeGap(fsys, dir, totals.segmentCount),
+      ]);
+      return describeDamage(log, whole.damagedLine) ?? gap;
     },
     segments,
     read: ({ path, size }, { start, end = size } = {}) => readChunks(fsys, path, { start, end: Math.min(end, size) }),

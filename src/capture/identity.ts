@@ -1,3 +1,5 @@
+import { codeOf } from '../fs/errors.js';
+
 /** A process, told apart from any other that has or had its pid. */
 export interface Identity {
   host: string;
@@ -17,22 +19,40 @@ function fromProc(read: (fs: typeof import('node:fs')) => string): string | unde
   }
 }
 
-/** Gives `undefined` for a process that is gone, or dead and not yet collected. */
+/** Stands for the start of a process that is dead and not yet collected. */
+const DEAD = 'dead';
+
+/** Gives `undefined` where the system does not say: for a process that is gone, or that it hides from this user. */
 function startOf(pid: number): string | undefined {
+  if (process.platform === 'linux') {
+    const stat = fromProc((fs) => fs.readFileSync(`/proc/${pid}/stat`, 'latin1')) ?? '';
+    const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+    return fields[0] === 'Z' ? DEAD : fields[19];
+  }
+  if (process.platform === 'win32') return 'running';
   try {
-    if (process.platform === 'linux') {
-      const stat = fromProc((fs) => fs.readFileSync(`/proc/${pid}/stat`, 'latin1')) ?? '';
-      const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-      return fields[0] === 'Z' ? undefined : fields[19];
-    }
-    process.kill(pid, 0);
-    if (process.platform === 'win32') return 'running';
     const { execFileSync } = process.getBuiltinModule('node:child_process');
     const env = { ...process.env, TZ: 'UTC', LC_ALL: 'C' };
-    return execFileSync('ps', ['-o', 'lstart=', '-p', String(pid)], { encoding: 'utf8', env }).trim();
+    return execFileSync('ps', ['-o', 'lstart=', '-p', String(pid)], { encoding: 'utf8', env }).trim() || undefined;
   } catch {
     return undefined;
   }
+}
+
+/** A process of another user may not be signalled, and that refusal shows that it is there. */
+function exists(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) === 'EPERM';
+  }
+}
+
+/** Where the start times cannot be compared, the process that has `pid` is taken for the one that had it. */
+function isRunning(pid: number, start: string | undefined): boolean {
+  if (!exists(pid)) return false;
+  const actual = startOf(pid);
+  return actual !== DEAD && (actual === undefined || start === undefined || actual === start);
 }
 
 let own: Identity | undefined;
@@ -55,8 +75,9 @@ export function liveness(recorder: unknown): 'alive' | 'gone' | 'elsewhere' {
   const here = ownIdentity();
   if (boot === undefined || boot !== here.boot) {
     if (host !== here.host) return 'elsewhere';
-    if (boot !== here.boot) return 'gone';
+    // A restricted /proc may hide the boot from this user.
+    if (here.boot !== undefined && boot !== here.boot) return 'gone';
   }
   if (namespace !== here.namespace) return 'elsewhere';
-  return start !== undefined && start === startOf(pid as number) ? 'alive' : 'gone';
+  return isRunning(pid as number, start) ? 'alive' : 'gone';
 }

@@ -3,47 +3,35 @@ import { readChunks } from '../fs/read-stream.js';
 import { textDecoder } from '../fs/text-decoder.js';
 import type { FS } from '../fs/types.js';
 import type { CaptureEvent } from './format.js';
+import { LogParser } from './log-parser.js';
 
 /** The first and last lines are looked for within this many bytes of each end. */
 const END_SIZE = 4096;
-/** A longer line is no event, and is not kept while it lasts. */
-const MAX_LINE = 2 ** 20;
-
-function parseLines(text: string): CaptureEvent[] {
-  const events: CaptureEvent[] = [];
-  for (const line of text.split(/[\r\n]+/)) {
-    if (line === '') continue;
-    try {
-      const event = JSON.parse(line.trim());
-      if (typeof event?.event === 'string') events.push(event);
-    } catch {
-      // A torn line holds nothing that the segment files do not.
-    }
-  }
-  return events;
-}
 
 function encodingOf(start: Uint8Array): string {
   if (start[0] === 0xff && start[1] === 0xfe) return 'utf-16le';
   return start[0] === 0xfe && start[1] === 0xff ? 'utf-16be' : 'utf-8';
 }
 
-/** The events of a log, in batches. A log that is missing has none. */
-export async function* readLog(fsys: FS, path: string): AsyncGenerator<CaptureEvent[]> {
+/** The events of a log, in batches. A log that is missing has none. Afterwards `parser` knows of any damage. */
+export async function* readLog(fsys: FS, path: string, parser = new LogParser()): AsyncGenerator<CaptureEvent[]> {
   let decoder: ReturnType<typeof textDecoder> | undefined;
-  let partial = '';
   try {
     for await (const chunk of readChunks(fsys, path)) {
       decoder ??= textDecoder(encodingOf(chunk));
-      const text = partial + decoder.decode(chunk, { stream: true });
-      const cut = Math.max(text.lastIndexOf('\n'), text.lastIndexOf('\r')) + 1;
-      partial = text.length - cut > MAX_LINE ? '' : text.slice(cut);
-      yield parseLines(text.slice(0, cut));
+      yield parser.push(decoder.decode(chunk, { stream: true }));
     }
   } catch (error) {
     if (!isMissing(error)) throw error;
   }
-  yield parseLines(partial);
+  yield parser.end();
+}
+
+/** The events in a part of a log that begins with a line, or `undefined` if a line there is in doubt. */
+function soundEvents(text: string): CaptureEvent[] | undefined {
+  const parser = new LogParser();
+  const events = [...parser.push(text), ...parser.end()];
+  return parser.damagedLine === undefined ? events : undefined;
 }
 
 /** The events at the two ends of a log, or `undefined` if they cannot be had without reading all of it. */
@@ -54,21 +42,23 @@ async function peekLog(fsys: FS, path: string): Promise<CaptureEvent[] | undefin
     const buffer = Buffer.allocUnsafe(END_SIZE - 1);
     const count = await file.readAt(buffer, 0);
     if (encodingOf(buffer) !== 'utf-8') return undefined;
-    const head = parseLines(buffer.toString('utf8', 0, count));
-    if (count < buffer.length) return head;
+    const head = soundEvents(buffer.toString('utf8', 0, count));
+    if (!head || count < buffer.length) return head;
     const tailCount = await file.readAt(buffer, Math.max((await file.stat()).size - buffer.length, 0));
-    const tail = parseLines(buffer.toString('utf8', 0, tailCount));
-    return head[0]?.event === 'open' && tail.length > 0 ? [...head, ...tail] : undefined;
+    const tail = soundEvents(buffer.toString('utf8', 0, tailCount).replace(/^[^\r\n]*/, ''));
+    return head[0]?.event === 'open' && tail?.length ? [...head, ...tail] : undefined;
   } finally {
     await file.close();
   }
 }
 
-/** The events that describe a connection as a whole. */
-export type Outline = Partial<Record<'open' | 'connect' | 'truncated' | 'close', CaptureEvent>>;
+/** The events that describe a connection as a whole, and the first damaged line among those that were read. */
+export type Outline = Partial<Record<'open' | 'connect' | 'truncated' | 'close', CaptureEvent>> & {
+  damagedLine?: number;
+};
 
-/** Reads the outline from the ends of the log, however long it is. */
-export async function readOutline(fsys: FS, path: string): Promise<Outline> {
+/** Reads the outline from the ends of the log, however long it is, or from the `whole` of it. */
+export async function readOutline(fsys: FS, path: string, whole = false): Promise<Outline> {
   const outline: Outline = {};
   const take = (events: CaptureEvent[]): void => {
     for (const it of events) {
@@ -77,9 +67,13 @@ export async function readOutline(fsys: FS, path: string): Promise<Outline> {
       }
     }
   };
-  const ends = await peekLog(fsys, path).catch((error) => (isMissing(error) ? [] : Promise.reject(error)));
+  const ends = whole
+    ? undefined
+    : await peekLog(fsys, path).catch((error) => (isMissing(error) ? [] : Promise.reject(error)));
+  const parser = new LogParser();
   if (ends) take(ends);
-  else for await (const events of readLog(fsys, path)) take(events);
+  else for await (const events of readLog(fsys, path, parser)) take(events);
+  outline.damagedLine = parser.damagedLine;
   return outline;
 }
 

@@ -21,20 +21,27 @@ export interface PruneOptions extends ListOptions {
   dryRun?: boolean;
 }
 
-/** A connection that another machine was recording counts as finished after this much silence. */
+/** An unclosed connection whose recorder cannot be asked counts as finished after this much silence. */
 const SILENCE_MS = 24 * 3600_000;
 
+const statLog = (fsys: FS, { path }: Connection) => stat(fsys, childPath(path, LOG_NAME)).catch(() => undefined);
+
 async function lastActivity(fsys: FS, connection: Connection): Promise<Date> {
-  if (connection.endTime) return connection.endTime;
-  const log = await stat(fsys, childPath(connection.path, LOG_NAME)).catch(() => undefined);
-  return log?.modTime ?? connection.time;
+  return connection.endTime ?? (await statLog(fsys, connection))?.modTime ?? connection.time;
+}
+
+/** Tells whether an unclosed connection may still be open: on another machine, or behind a log that cannot be trusted. */
+async function isInDoubt(fsys: FS, connection: Connection): Promise<boolean> {
+  if (connection.status === 'closed') return false;
+  return connection.elsewhere || (connection.damage !== undefined && (await statLog(fsys, connection)) !== undefined);
 }
 
 /** Tells whether it is certain enough that nobody is writing to `connection`, and that it lies in the root itself. */
 export async function isRemovable(fsys: FS, connection: Connection): Promise<boolean> {
   if (connection.status === 'open' || uidOf(connection.path) === undefined) return false;
   if (!(await lstat(fsys, connection.path)).isDir()) return false;
-  return !connection.elsewhere || Date.now() - (await lastActivity(fsys, connection)).getTime() > SILENCE_MS;
+  if (!(await isInDoubt(fsys, connection))) return true;
+  return Date.now() - (await lastActivity(fsys, connection)).getTime() > SILENCE_MS;
 }
 
 /** Removes the segments, then the log, then the directory unless it holds anything else. */
@@ -60,7 +67,10 @@ export async function prune(fsys: FS | WritableFS, options: PruneOptions): Promi
   for (const connection of all) {
     const over = all.length - removed.length > keep || bytes > maxBytes;
     if (!over && !(before && (await lastActivity(fsys, connection)) < before)) continue;
-    if (!(await isRemovable(fsys, connection))) continue;
+    if (!(await isRemovable(fsys, connection))) {
+      if (connection.damage) options.onError?.(new Error(`${connection.damage}. The connection is kept`));
+      continue;
+    }
     if (!dryRun) await removeConnection(fsys as WritableFS, connection.path);
     removed.push(connection);
     bytes -= connection.bytes;

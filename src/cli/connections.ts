@@ -10,15 +10,21 @@ export function connectionOf(archive: Archive, uid: number): Promise<Connection>
   });
 }
 
+/** Reports a damaged log or a missing segment file. The connection can still be read. */
+export async function reportDamage(connection: Connection): Promise<void> {
+  const damage = await connection.check().catch(() => undefined);
+  if (damage) fail(damage);
+}
+
 /**
  * The connections that `uids` name, or else all. One that is damaged is reported, and the rest still come.
- * `deep` also looks for missing segment files.
+ * `deep` reads all of each log, and looks for missing segment files.
  */
 export async function* connectionsOf(archive: Archive, uids: number[] = [], deep = true): AsyncGenerator<Connection> {
   const named = await Promise.all(uids.map((uid) => connectionOf(archive, uid)));
   for await (const connection of uids.length > 0 ? named : archive.connections({ onError: fail })) {
-    const damage = deep ? await connection.check().catch(() => undefined) : connection.damage;
-    if (damage) fail(damage);
+    if (deep) await reportDamage(connection);
+    else if (connection.damage) fail(connection.damage);
     yield connection;
   }
 }

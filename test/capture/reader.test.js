@@ -2,7 +2,7 @@ import { mapFS, readFileSync, writeFileSync } from 'ebfs';
 import { openArchive, prune } from 'ebfs/capture';
 import { openOnlyFS, traceFS } from 'ebfs/fstest';
 import { memFS } from 'ebfs/memfs';
-import { expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { record } from '../support/captures.js';
 import { bytesOf, collect, snapshot } from '../support/trees.js';
 
@@ -106,4 +106,68 @@ test('chunks are cut where the log notes a later arrival', async () => {
   const { chunks } = await reading(await edited((log) => log.replace('{"event":"close"', `${mark}$&`)));
   expect(chunks.map(([, , text]) => text)).toEqual(['ask', 'an', 'swer', '']);
   expect(chunks[2][1]).toBe(Date.UTC(2030, 0));
+});
+
+describe('damage in a log', () => {
+  const before = (event, text) => (log) => log.replace(`{"event":"${event}"`, `${text}$&`);
+  const TRUNCATED = '{"event":"truncated","time":"2030-01-01T00:00:00.000Z","reason":"no space"}\n';
+
+  test.each([
+    ['a close event that is cut', (log) => log.replace(/"bytes".*/, '')],
+    ['words before the end', before('close', 'not JSON\n')],
+    ['words after the end', (log) => `${log}not JSON\r\n`],
+    ['JSON that is no event', before('segment', '{"event":7}\n')],
+    ['a torn line with no truncated event behind it', before('segment', '{"event":"da\n')],
+    ['words with a truncated event behind them', before('close', `not JSON\n${TRUNCATED}`)],
+    ['megabytes of words', (log) => `${log}${'x'.repeat(3_000_000)}\n`],
+  ])('%s is reported, and no byte is lost', async (_, change) => {
+    for (const turns of [['ask', 'answer'], TURNS]) {
+      const fsys = await edited(change, turns);
+      for (const each of [fsys, openOnlyFS(fsys)]) {
+        const connection = await openArchive(each).connection(0);
+        expect(connection.damage).toMatch(/^conn-000000\/events.jsonl is damaged: line \d+ /);
+        expect(connection.bytes).toBe(turns.join('').length);
+      }
+    }
+  });
+
+  test('a line in the middle of a long log is found by check, under its number', async () => {
+    const fsys = await edited((log) => log.split('\n').with(59, 'null').join('\r\n'), TURNS);
+    expect(await (await openArchive(fsys).connection(0)).check()).toContain('line 60 ');
+  });
+
+  test.each([
+    ['a torn last line', (log) => log.slice(0, -20)],
+    ['what failed writes leave', before('close', `{"event":"segm\n{"ev\n\n${TRUNCATED}`)],
+    ['a failed write whose mark is torn too', (log) => `${unclosed(log)}{"event":"segm\n{"event":"trun`],
+    ['an open event that was written again', before('open', '{"event":"open","ti\n')],
+    ['a note that is too long to keep', before('close', `{"event":"x","a":"${'x'.repeat(3_000_000)}"}\n`)],
+  ])('%s is none', async (_, change) => {
+    for (const turns of [['ask', 'answer'], TURNS]) {
+      expect(await (await openArchive(await edited(change, turns)).connection(0)).check()).toBeUndefined();
+    }
+  });
+
+  test('prune keeps, and names, a connection whose recorder the damage hides', async () => {
+    const fsys = await edited((log) => `?${unclosed(log)}`);
+    const errors = [];
+    expect(await prune(fsys, { keep: 0, onError: (error) => errors.push(error.message) })).toEqual([]);
+    expect(errors).toEqual([expect.stringMatching(/damaged.*is kept/)]);
+    fsys.chtimesSync(LOG, new Date(0), new Date(0));
+    expect(await prune(fsys, { keep: 0 })).toMatchObject([{ uid: 0 }]);
+  });
+});
+
+test.each([
+  ['EPERM', 'open', 0],
+  ['ESRCH', 'interrupted', 1],
+])('a recorder that cannot be seen, and whose signal fails with %s, leaves it %s', async (code, status, pruned) => {
+  // No system gives out this pid, so it looks like one that /proc hides.
+  const fsys = await edited((log) => unclosed(log).replace(/"pid":\d+/, `"pid":${2 ** 30}`));
+  const kill = vi.spyOn(process, 'kill').mockImplementation(() => {
+    throw Object.assign(new Error(`kill ${code}`), { code });
+  });
+  onTestFinished(() => kill.mockRestore());
+  expect((await openArchive(fsys).connection(0)).status).toBe(status);
+  expect(await prune(fsys, { keep: 0 })).toHaveLength(pruned);
 });

@@ -214,6 +214,18 @@ describe('reading commands', () => {
     },
   );
 
+  test.each([['query'], ['query', '-u0'], ['show'], ['show', '--follow', '0'], ['export', '--format', 'har']])(
+    '%s reports a line of the log that is no event',
+    async (...args) => {
+      const { cwd, ebfs } = await recorded();
+      fs.appendFileSync(`${cwd}/captures/conn-000000/events.jsonl`, 'not JSON\n');
+      expect(await ebfs(...args)).toMatchObject({
+        code: 2,
+        stderr: expect.stringMatching(/^ebfs: conn-000000.events.jsonl is damaged: line \d+ .*\n$/),
+      });
+    },
+  );
+
   test('a missing segment is reported, and prune leaves a subfolder alone', async () => {
     const { cwd, ebfs } = await recorded();
     fs.rmSync(`${cwd}/captures/conn-000000/seg-000001.input`);

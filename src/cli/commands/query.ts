@@ -4,7 +4,7 @@ import type { Segment } from '../../capture/segments.js';
 import { codedError } from '../../fs/errors.js';
 import { formatLocalTime } from '../../fs/format.js';
 import { type Command, InvalidArgumentError, Option, withExamples } from '../commander.js';
-import { connectionOf, connectionsOf } from '../connections.js';
+import { connectionOf, connectionsOf, reportDamage } from '../connections.js';
 import { openCaptures, readsCaptures, type Where } from '../locations.js';
 import { fail, noMatch, print, printBytes, printJson, safe, warn } from '../output.js';
 import { many, moment, texts, uid } from '../values.js';
@@ -132,8 +132,7 @@ async function run(flags: Flags): Promise<void> {
     if (flags.uid === undefined) return await listConnections(openArchive(fsys), flags);
     const connection = await connectionOf(openArchive(fsys), flags.uid);
     const segments = await connection.segments();
-    const damage = await connection.check();
-    if (damage) fail(damage);
+    await reportDamage(connection);
     if (connection.truncated) warn(`connection ${connection.uid} is truncated: more traffic passed than was recorded`);
     await (flags.print ? printSegments(connection, segments, flags.print) : listSegments(connection, segments, flags));
   } finally {

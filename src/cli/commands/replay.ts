@@ -2,7 +2,7 @@ import { openArchive } from '../../capture/archive.js';
 import { escapeControls } from '../../inspect/escape.js';
 import { type ReplayOptions, replay } from '../../proxy/replay/replay.js';
 import { type Command, withExamples } from '../commander.js';
-import { connectionOf } from '../connections.js';
+import { connectionOf, reportDamage } from '../connections.js';
 import { openCaptures, readsCaptures, type Where } from '../locations.js';
 import { noMatch, print, printJson } from '../output.js';
 import { goesUpstream, libraryOptions, type ServerFlags } from '../serving.js';
@@ -14,6 +14,7 @@ async function run(flags: Flags): Promise<void> {
   const fsys = await openCaptures(flags);
   try {
     const connection = await connectionOf(openArchive(fsys), flags.uid);
+    await reportDamage(connection);
     const { compared, differences } = await replay(connection, {
       ...libraryOptions(flags),
       ignoreHeaders: flags.ignoreHeader,

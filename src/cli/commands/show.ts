@@ -1,14 +1,22 @@
 import { openArchive } from '../../capture/archive.js';
-import { follow } from '../../capture/follow.js';
+import { follow, type Update } from '../../capture/follow.js';
 import { codeOf, reasonOf } from '../../fs/errors.js';
 import { liveTranscript, transcript } from '../../inspect/transcript.js';
 import { type Command, withExamples } from '../commander.js';
-import { connectionOf, connectionsOf } from '../connections.js';
+import { connectionOf, connectionsOf, reportDamage } from '../connections.js';
 import { openCaptures, readsCaptures, type Where } from '../locations.js';
 import { fail, flush, print, useColor, warn } from '../output.js';
 import { many, uid } from '../values.js';
 
 type Flags = Where & { uid?: number[]; full?: boolean; follow?: boolean };
+
+/** Reports the damage of each connection as it ends. */
+async function* checked(updates: AsyncIterable<Update>): AsyncGenerator<Update> {
+  for await (const update of updates) {
+    yield update;
+    if (update.type === 'close') await reportDamage(update.connection);
+  }
+}
 
 async function run(named: number[], flags: Flags): Promise<void> {
   const uids = [...named, ...(flags.uid ?? [])];
@@ -22,7 +30,7 @@ async function run(named: number[], flags: Flags): Promise<void> {
       for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
       const updates = follow(archive, { uids: uids.length > 0 ? uids : undefined, signal: stop.signal, onError: fail });
       try {
-        for await (const text of liveTranscript(updates, options)) await (print(text) ?? flush());
+        for await (const text of liveTranscript(checked(updates), options)) await (print(text) ?? flush());
       } catch (error) {
         // A proxy that stops takes its memory with it, which is the natural end of following that.
         if (codeOf(error) !== 'ECONNRESET') throw error;

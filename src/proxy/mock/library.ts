@@ -122,6 +122,8 @@ export async function loadLibrary(
     ? await Promise.all(uids.map((uid) => archive.connection(uid)))
     : archive.connections({ onError });
   for await (const connection of connections) {
+    const damage = onError && (await connection.check().catch(() => undefined));
+    if (damage) onError(new Error(damage));
     await library.add(connection).catch((error) => (onError ? onError(asError(error)) : Promise.reject(error)));
   }
   return library;
