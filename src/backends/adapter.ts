@@ -1,19 +1,21 @@
 import type { Dirent, Stats } from 'node:fs';
 import { BOTH_KINDS, defineFile, defineFS, type Operations } from '../fs/define.js';
 import { codeOf, ErrClosed, ErrExist, ErrInvalid, explained, isMissing, PathError } from '../fs/errors.js';
-import { blame, fileOf } from '../fs/handle.js';
+import { blame, fileOf, type Handle } from '../fs/handle.js';
 import { Info } from '../fs/info.js';
 import * as modes from '../fs/mode.js';
 import { checkName, childPath, decodeName, encodeName, hasStrayBytes, inNameOrder } from '../fs/names.js';
 import { type AnyFile, type AnyWritableFile, keepsOrder } from '../fs/port.js';
 import { rootError } from '../fs/root-error.js';
 import { attempt, isThenable, type Maybe, run, type Steps, wait } from '../fs/steps.js';
+import { withSyncView } from '../fs/sync-view.js';
 import type { DirEntry, FileInfo, ReadableFS, SyncReadableFS } from '../fs/types.js';
 import type { CreateOptions, SyncWritableFS, WritableFS } from '../fs/writable.js';
 import { base } from '../path/slash.js';
 import { windows } from '../path/windows.js';
 import { isMemfs, mendMemfs } from './memfs-mends.js';
-import { asyncCalls, syncCalls } from './node-calls.js';
+import { asyncCalls, type Call, syncCalls } from './node-calls.js';
+import { processUmask } from './umask.js';
 
 /** A file system of both kinds that can be read and written, as disk and memory are. */
 export type FullFS = ReadableFS & SyncReadableFS & WritableFS & SyncWritableFS;
@@ -83,9 +85,33 @@ function typeOf(entry: Dirent<string | Buffer>): modes.FileMode {
 const infoOf = (name: string, stats: Stats): FileInfo =>
   new Info(base(name), stats.size, modes.fromUnixMode(stats.mode), stats.mtime, stats);
 
+/** Reads, describes and closes the descriptor `fd`. */
+function handleOf(call: Call, name: string, fd: unknown): Handle {
+  let seekable = true;
+  return {
+    *stat() {
+      return infoOf(name, yield* wait(call<Stats>('fstat', fd)));
+    },
+    *readAt(buffer, offset, sequential) {
+      for (;;) {
+        try {
+          const at = seekable || !sequential ? offset : null;
+          return yield* wait(call<number>('read', fd, buffer, 0, Math.min(buffer.length, 2 ** 30), at));
+        } catch (error) {
+          if (codeOf(error) !== 'ESPIPE' || !seekable) throw error;
+          seekable = false;
+        }
+      }
+    },
+    close: () => wait(call('close', fd)),
+  };
+}
+
 interface Settings {
   /** The directory that names lie below, for the error that says it is missing. */
   root?: string;
+  /** For a memfs volume: the permission bits that new files do not get. The default is the umask of the process. */
+  umask?: number;
 }
 
 /** The operations of a Node-style `fs`. `place` says where each name lies. */
@@ -93,9 +119,10 @@ export function nodeOperations(
   fs: object,
   sync: boolean,
   place: Place,
-  { root }: Settings = {},
+  { root, umask }: Settings = {},
 ): Required<Omit<Operations, 'glob'>> {
-  const call = (sync ? syncCalls : asyncCalls)(isMemfs(fs) ? mendMemfs(fs) : fs);
+  const api = isMemfs(fs) ? mendMemfs(fs, umask ?? processUmask()) : fs;
+  const call = (sync ? syncCalls : asyncCalls)(api);
   // memfs keeps names as strings, and would damage one that came as bytes.
   const keepsStrings = isMemfs(fs);
   const raw = (path: string): string | Buffer => (!keepsStrings && hasStrayBytes(path) ? encodeName(path) : path);
@@ -141,25 +168,9 @@ export function nodeOperations(
 
   function* open(name: string): Steps<AnyFile> {
     const fd = yield* on<unknown>('open', name, 'open', 'r');
-    let seekable = true;
-    return fileOf(sync, name, {
-      *stat() {
-        return infoOf(name, yield* ask<Stats>('fstat', fd));
-      },
-      *readAt(buffer, offset, sequential) {
-        for (;;) {
-          try {
-            const at = seekable || !sequential ? offset : null;
-            return yield* ask<number>('read', fd, buffer, 0, Math.min(buffer.length, 2 ** 30), at);
-          } catch (error) {
-            if (codeOf(error) !== 'ESPIPE' || !seekable) throw error;
-            seekable = false;
-          }
-        }
-      },
-      list: () => readDir(name),
-      close: () => ask('close', fd),
-    });
+    const file = fileOf(sync, name, { ...handleOf(call, name, fd), list: () => readDir(name) });
+    if (sync || typeof fd !== 'number' || !('readSync' in api)) return file;
+    return withSyncView(file, () => fileOf(true, name, handleOf(syncCalls(api), name, fd)));
   }
 
   function* openToWrite(name: string, flag: 'w' | 'a', options: CreateOptions = {}): Steps<AnyWritableFile> {

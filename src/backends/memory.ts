@@ -1,7 +1,11 @@
 import { Volume } from 'memfs';
 import { copyFSSync } from '../fs/copy.js';
-import { type FullFS, fromNodeFs } from './adapter.js';
+import { defineFS } from '../fs/define.js';
+import { ModePerm } from '../fs/mode.js';
+import { below, type FullFS, fromNodeFs, nodeOperations } from './adapter.js';
 import { type MapFiles, mapFS } from './map.js';
+import { markPrivate } from './memfs-mends.js';
+import { processUmask } from './umask.js';
 
 /** A memfs `Volume`, or the `fs` object that memfs makes from one. */
 export interface MemoryVolume {
@@ -10,12 +14,17 @@ export interface MemoryVolume {
 
 /**
  * A writable file system in memory: empty, filled with `files` as `mapFS` takes them, or over a memfs volume
- * that you already have. A key may begin with a slash, as memfs writes them.
+ * that you already have. A key may begin with a slash, as memfs writes them. It answers as a Linux disk answers the
+ * owner of its files, and new files get their mode less the umask.
  */
 export function memFS(filesOrVolume: MapFiles | MemoryVolume = {}): FullFS {
   if (typeof filesOrVolume.openSync === 'function') return fromNodeFs(filesOrVolume as MemoryVolume);
-  const fsys = fromNodeFs(new Volume());
+  const volume = new Volume();
+  markPrivate(volume);
+  volume.chmodSync('/', ModePerm & ~processUmask());
   const files = Object.entries(filesOrVolume as MapFiles).map(([name, file]) => [name.replace(/^\.?\//, ''), file]);
-  copyFSSync(fsys, mapFS(Object.fromEntries(files)));
-  return fsys;
+  // The modes of `files` describe what is there already, so no umask applies to them.
+  const unmasked = defineFS<FullFS>([true], (sync) => nodeOperations(volume, sync, below('/'), { umask: 0 }));
+  copyFSSync(unmasked, mapFS(Object.fromEntries(files)));
+  return fromNodeFs(volume);
 }

@@ -1,5 +1,6 @@
 import type { AnyFile, AnyWritableFile, Operation, Reads, Writes } from './port.js';
 import { run, type Steps, wait } from './steps.js';
+import { syncViewOf, withSyncView } from './sync-view.js';
 import type { FS, SyncFS } from './types.js';
 
 /** The methods of `T`, written as algorithms. */
@@ -68,5 +69,7 @@ export function wrapFile<T extends AnyFile | AnyWritableFile>(
   for (const name of FILE_METHODS) {
     if (inner[name]) methods[name] = (...args) => around(name, () => wait(inner[name]?.(...args)));
   }
-  return defineFile(sync, methods as Stepped<T>);
+  const wrapped = defineFile<T>(sync, methods as Stepped<T>);
+  const view = syncViewOf(file);
+  return view ? withSyncView(wrapped, () => wrapFile(true, view(), around)) : wrapped;
 }

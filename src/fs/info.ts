@@ -26,7 +26,17 @@ export function fileInfoToDirEntry(info: FileInfo): SyncDirEntry {
   return { name: info.name, type: modeType(info.mode), isDir: () => info.isDir(), info: () => info };
 }
 
-/** What tells a file on disk from every other, under whatever name. Other back ends have no such thing. */
+/** Far above the numbers that systems give to their devices. */
+let nextDevice = 2 ** 48;
+const devices = new WeakMap<object, number>();
+
+/** A device number for a file system that has none. It is always the same for `owner`, and no other has it. */
+export function deviceOf(owner: object): number {
+  if (!devices.has(owner)) devices.set(owner, nextDevice++);
+  return devices.get(owner) as number;
+}
+
+/** What tells a file on disk or in memory from every other, under whatever name. Other back ends have no such thing. */
 export function identityOf(info: FileInfo | undefined): string | undefined {
   const { dev, ino } = (info?.sys ?? {}) as { dev?: number; ino?: number };
   return dev && ino ? `${dev}:${ino}` : undefined;
