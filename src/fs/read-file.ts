@@ -16,7 +16,7 @@ const MAX_SIZE = 2 ** 31 - 1;
 const MAX_FIRST_BUFFER = 64 * 2 ** 20;
 
 /** Reads an open file to its end. Its size is only a hint: it may grow, and /proc reports 0. */
-export function* readToEnd(file: AnyFile, name: string): Steps<Buffer> {
+export function* readToEnd(file: Pick<AnyFile, 'read' | 'stat'>, name: string): Steps<Buffer> {
   const hint = (yield* attempt(() => wait(file.stat())))?.size ?? 0;
   let buffer = Buffer.alloc(Math.min(Math.max(hint + 1, 512), MAX_FIRST_BUFFER));
   for (let filled = 0; ; ) {

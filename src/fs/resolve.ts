@@ -11,16 +11,23 @@ const ErrEscapes = codedError('EACCES', 'path leads outside the root');
 
 /**
  * Gives the name without links that `name` leads to. The last element need not exist, and stays as it is
- * unless `follow` is set. A link that is absolute or climbs above the root is refused.
+ * unless `follow` is set. A link that is absolute or climbs above the root is refused, or with `'restart'` goes on
+ * from the root, as after `chroot`.
  */
-export function* resolveLinks(port: Port, op: string, name: string, follow: boolean): Steps<string> {
+export function* resolveLinks(
+  port: Port,
+  op: string,
+  name: string,
+  follow: boolean,
+  atRoot: 'refuse' | 'restart' = 'refuse',
+): Steps<string> {
   const done: string[] = [];
   const todo = name.split('/').reverse();
   let links = 0;
   for (let element = todo.pop(); element !== undefined; element = todo.pop()) {
     if (element === '' || element === '.') continue;
     if (element === '..') {
-      if (done.pop() === undefined) throw new PathError(op, name, ErrEscapes);
+      if (done.pop() === undefined && atRoot === 'refuse') throw new PathError(op, name, ErrEscapes);
       continue;
     }
     done.push(element);
@@ -31,7 +38,8 @@ export function* resolveLinks(port: Port, op: string, name: string, follow: bool
       if (++links > MAX_LINKS) throw new PathError(op, name, ErrLoop);
       const target = yield* readLinkSteps(port, here);
       if (target.startsWith('/') || (process.platform === 'win32' && target.includes(':'))) {
-        throw new PathError(op, name, ErrEscapes);
+        if (atRoot === 'refuse') throw new PathError(op, name, ErrEscapes);
+        done.length = 0;
       }
       done.pop();
       todo.push(...target.split('/').reverse());

@@ -1,23 +1,17 @@
-import type * as NodeFs from 'node:fs';
-import { constants } from 'node:os';
-import { fileURLToPath } from 'node:url';
+import NodeFs from 'node:fs';
+import { promisify } from 'node:util';
 import { kindsOf } from '../fs/define.js';
-import { codedError, codeOf, ErrClosed, PathError, reasonOf } from '../fs/errors.js';
-import { targetOf } from '../fs/follow.js';
-import { childPath, decodeName, encodeName } from '../fs/names.js';
-import { type AnyFile, type Port, portOf } from '../fs/port.js';
-import { readDirSteps } from '../fs/read-dir.js';
-import { readFileSteps, readToEnd } from '../fs/read-file.js';
-import { lstatIfPresent, lstatSteps, readLinkSteps } from '../fs/read-link.js';
-import { readStream } from '../fs/read-stream.js';
-import { resolveLinks } from '../fs/resolve.js';
+import { portOf } from '../fs/port.js';
 import { statSteps } from '../fs/stat.js';
-import { attempt, runAsync, runSync, type Steps, wait } from '../fs/steps.js';
+import { attempt, runAsync, runSync, type Steps } from '../fs/steps.js';
 import type { FS, SyncFS } from '../fs/types.js';
-import { clean, join } from '../path/slash.js';
-import { direntOf, statsOf } from './stats.js';
+import { callbackOf, optionsOf, pathOf, readRequestOf } from './arguments.js';
+import { type Call, type Caller, callsOf } from './calls.js';
+import { nameOf } from './paths.js';
 
-type ByPath = 'access' | 'lstat' | 'readdir' | 'readFile' | 'readlink' | 'realpath' | 'stat';
+const BY_PATH = ['access', 'lstat', 'readdir', 'readFile', 'readlink', 'realpath', 'stat'] as const;
+
+type ByPath = (typeof BY_PATH)[number];
 type ByDescriptor = 'open' | 'read' | 'fstat' | 'close';
 
 /**
@@ -29,181 +23,112 @@ export type NodeReadFs = Pick<
   ByPath | ByDescriptor | `${ByPath | ByDescriptor}Sync` | 'existsSync' | 'createReadStream'
 > & { promises: Pick<typeof NodeFs.promises, ByPath> };
 
-type PathLike = string | Uint8Array | URL;
-interface Settings {
-  encoding?: BufferEncoding | 'buffer' | null;
-  withFileTypes?: boolean;
-  recursive?: boolean;
-  throwIfNoEntry?: boolean;
-  start?: number;
-  end?: number;
-}
-type Options = Settings | BufferEncoding | 'buffer' | null;
-type Implementation = (...args: never[]) => Steps<unknown>;
+type Callback = (...results: unknown[]) => void;
+type Calls = ReturnType<typeof callsOf>;
 
-const ErrReadOnly = codedError('EROFS', 'read-only file system');
-const BY_DESCRIPTOR = ['open', 'read', 'fstat', 'close'];
-
-const settingsOf = (options?: Options): Settings =>
-  typeof options === 'string' ? { encoding: options } : (options ?? {});
-const encoded = (text: string, options?: Options): string | Buffer =>
-  settingsOf(options).encoding === 'buffer' ? encodeName(text) : text;
-
-function textOf(path: PathLike): string {
-  if (path instanceof URL) return fileURLToPath(path);
-  return typeof path === 'string' ? path : decodeName(path);
+/** Runs `steps` and calls back on a tick of its own, so that what the callback throws does not become a rejection. */
+function callBack(steps: Steps<unknown>, done: Callback): void {
+  runAsync(steps).then(
+    (result) => (result === undefined ? process.nextTick(done, null) : process.nextTick(done, null, result)),
+    (error) => process.nextTick(done, error),
+  );
 }
 
-/** The root is `/`, and also the working directory. */
-function nameOf(path: PathLike): string {
-  const text = process.platform === 'win32' ? textOf(path).replace(/^.:/, '').replaceAll('\\', '/') : textOf(path);
-  return clean(`/${text}`).slice(1) || '.';
+/** What `close` does without a callback, as in Node. */
+function throwIfFailed(error: unknown): void {
+  if (error) throw error;
 }
 
-/** Turns the forms of `read` that take an object into the one with five arguments. */
-function readArguments([fd, ...rest]: unknown[]): unknown[] {
-  const [given, settings] = ArrayBuffer.isView(rest[0]) ? rest : [undefined, rest[0] ?? {}];
-  if (typeof settings !== 'object') return [fd, ...rest];
-  const {
-    buffer = given ?? Buffer.alloc(16_384),
-    offset,
-    length,
-    position,
-  } = (settings ?? {}) as Record<string, unknown>;
-  return [fd, buffer, offset, length, position];
-}
-
-function asNodeError(error: unknown, syscall: string, subject: unknown): unknown {
-  const code = codeOf(error);
-  if (code === undefined || code.startsWith('ERR_INVALID')) return error;
-  const path = typeof subject === 'number' ? undefined : textOf(subject as PathLike);
-  const errno = -(constants.errno[code as keyof typeof constants.errno] ?? constants.errno.EIO);
-  const message = `${code}: ${reasonOf(error)}, ${syscall}${path === undefined ? '' : ` '${path}'`}`;
-  return Object.assign(new Error(message, { cause: error }), { errno, code, syscall, path });
-}
-
-function implement(port: Port): Record<ByPath | ByDescriptor, Implementation> {
-  const files = new Map<number, AnyFile>();
-  let nextDescriptor = 3;
-  function fileAt(fd: number): AnyFile {
-    const file = files.get(fd);
-    if (!file) throw ErrClosed;
-    return file;
-  }
-  const describe = (steps: typeof statSteps) =>
-    function* (path: PathLike, options?: Options) {
-      if (
-        settingsOf(options).throwIfNoEntry === false &&
-        !(yield* (steps === statSteps ? targetOf : lstatIfPresent)(port, nameOf(path)))
-      ) {
-        return undefined;
-      }
-      return statsOf(yield* steps(port, nameOf(path)));
+function callbackForms(calls: Calls, caller: Caller) {
+  const form =
+    (call: Call) =>
+    (...args: unknown[]): void => {
+      // Wrappers pass on all the parameters that there could be, so the callback need not come last.
+      const at = args.findLastIndex((argument) => argument !== undefined);
+      const done = callbackOf(args[at]);
+      callBack(call(caller, ...(args.slice(0, at) as never[])), done);
     };
 
+  function read(fd: unknown, ...args: unknown[]): void {
+    const done = callbackOf(args.pop());
+    const request = readRequestOf(args);
+    callBack(calls.read(caller, fd, request), (error, count = 0) => done(error, count, request.buffer));
+  }
+
+  async function promisedRead(fd: unknown, ...args: unknown[]): Promise<object> {
+    const request = readRequestOf(args);
+    return { bytesRead: await runAsync(calls.read(caller, fd, request)), buffer: request.buffer };
+  }
+
   return {
-    stat: describe(statSteps),
-    lstat: describe(lstatSteps),
-    *access(path: PathLike, mode = 0) {
-      yield* statSteps(port, nameOf(path));
-      if (mode & 2) throw ErrReadOnly;
-    },
-    *readdir(path: PathLike, options?: Options) {
-      const { withFileTypes, recursive } = settingsOf(options);
-      const found: unknown[] = [];
-      const dirs = ['.'];
-      for (const dir of dirs) {
-        const parent = dir === '.' ? textOf(path) : join(textOf(path), dir);
-        for (const entry of yield* readDirSteps(port, childPath(nameOf(path), dir))) {
-          const relative = childPath(dir, entry.name);
-          found.push(
-            withFileTypes ? direntOf(entry, encoded(entry.name, options), parent) : encoded(relative, options),
-          );
-          if (recursive && entry.isDir()) dirs.push(relative);
-        }
-      }
-      return found;
-    },
-    *readFile(path: PathLike | number, options?: Options) {
-      const bytes = yield* typeof path === 'number'
-        ? readToEnd(fileAt(path), String(path))
-        : readFileSteps(port, nameOf(path));
-      const { encoding } = settingsOf(options);
-      return encoding && encoding !== 'buffer' ? bytes.toString(encoding) : bytes;
-    },
-    *readlink(path: PathLike, options?: Options) {
-      return encoded(yield* readLinkSteps(port, nameOf(path)), options);
-    },
-    *realpath(path: PathLike, options?: Options) {
-      yield* statSteps(port, nameOf(path));
-      return encoded(join('/', yield* resolveLinks(port, 'realpath', nameOf(path), true)), options);
-    },
-    *open(path: PathLike, flags: string | number = 'r') {
-      if (flags !== 'r' && flags !== 0) throw ErrReadOnly;
-      const file = yield* wait(port.open(nameOf(path)));
-      files.set(nextDescriptor, file);
-      return nextDescriptor++;
-    },
-    *read(fd: number, buffer: Uint8Array, offset = 0, length?: number, position?: number | bigint | null) {
-      const file = fileAt(fd);
-      const part = buffer.subarray(offset, length === undefined ? undefined : offset + length);
-      if (Number(position ?? -1) < 0) return yield* wait(file.read(part));
-      if (!file.readAt) throw new PathError('read', String(fd), codedError('ESPIPE', 'this file cannot seek'));
-      return yield* wait(file.readAt(part, Number(position)));
-    },
-    *fstat(fd: number) {
-      return statsOf(yield* wait(fileAt(fd).stat()));
-    },
-    *close(fd: number) {
-      const file = fileAt(fd);
-      files.delete(fd);
-      yield* wait(file.close());
-    },
+    ...Object.fromEntries(BY_PATH.map((name) => [name, form(calls[name])])),
+    realpath: Object.assign(form(calls.realpath), { native: form(calls.nativeRealpath) }),
+    open: form(calls.open),
+    fstat: form(calls.fstat),
+    read: Object.assign(read, { [promisify.custom]: promisedRead }),
+    close: (fd: unknown, done: unknown = throwIfFailed) => callBack(calls.close(caller, fd), callbackOf(done)),
+  };
+}
+
+function promiseForms(calls: Calls, caller: Caller) {
+  const form =
+    (call: Call) =>
+    async (...args: never[]) =>
+      runAsync(call(caller, ...args));
+  return {
+    ...Object.fromEntries(BY_PATH.map((name) => [name, form(calls[name])])),
+    realpath: form(calls.nativeRealpath),
+  };
+}
+
+/** `caller` is missing if the file system is asynchronous only. */
+function syncForms(calls: Calls, caller: Caller | undefined) {
+  const form =
+    (name: string, call: Call) =>
+    (...args: never[]) => {
+      if (!caller)
+        throw new TypeError(`${name}Sync needs a synchronous file system, and this one is asynchronous only`);
+      return runSync(call(caller, ...args));
+    };
+
+  function* exists({ port }: Caller, path: unknown): Steps<boolean> {
+    function* describe(): Steps<object> {
+      return yield* statSteps(port, yield* nameOf(port, pathOf(path)));
+    }
+    return (yield* attempt(describe)) !== undefined;
+  }
+
+  const plain = [...BY_PATH, 'open', 'fstat', 'close'] as const;
+  return {
+    ...Object.fromEntries(plain.map((name) => [`${name}Sync`, form(name, calls[name])])),
+    realpathSync: Object.assign(form('realpath', calls.realpath), { native: form('realpath', calls.nativeRealpath) }),
+    readSync: form('read', (from, fd: unknown, ...args: unknown[]) => calls.read(from, fd, readRequestOf(args))),
+    existsSync: form('exists', exists),
   };
 }
 
 /**
  * Offers `fsys` through the read side of Node's `fs` API, mounted at `/`, for libraries that take an `fs` option.
- * Give them `/` as their directory.
+ * Give them `/` as their directory. Arguments, results and errors are those of `node:fs`. Asking to write is an `EROFS`.
+ *
+ * @example
+ * const fs = toNodeFs(mapFS({ 'a.txt': 'text' }));
+ * fs.createReadStream('/a.txt').pipe(process.stdout);
  */
 export function toNodeFs(fsys: FS | SyncFS): NodeReadFs {
   const kinds = kindsOf(fsys);
-  const waiting = implement(portOf(fsys, kinds[0] as boolean));
-  const direct = kinds.includes(true) ? implement(portOf(fsys, true)) : undefined;
-  const promises: Record<string, unknown> = {};
-  const api: Record<string, unknown> = { promises };
-
-  for (const name of Object.keys(waiting) as (keyof typeof waiting)[]) {
-    function* call(side: typeof waiting | undefined, args: unknown[]): Steps<unknown> {
-      if (!side) throw new TypeError(`${name}Sync needs a synchronous file system, and this one is asynchronous only`);
-      try {
-        return yield* side[name](...(args as never[]));
-      } catch (error) {
-        throw asNodeError(error, name === 'readdir' ? 'scandir' : name === 'readFile' ? 'open' : name, args[0]);
-      }
-    }
-    api[`${name}Sync`] = (...args: unknown[]) => runSync(call(direct, name === 'read' ? readArguments(args) : args));
-    if (!BY_DESCRIPTOR.includes(name)) promises[name] = (...args: unknown[]) => runAsync(call(waiting, args));
-    api[name] = (...args: unknown[]) => {
-      const done = args.pop() as (error: unknown, ...results: unknown[]) => void;
-      const full = name === 'read' ? readArguments(args) : args;
-      // Called on a tick of its own, so that what the callback throws does not become a rejection.
-      runAsync(call(waiting, full)).then(
-        (result) => process.nextTick(done, null, ...(name === 'read' ? [result, full[1]] : [result])),
-        (error) => process.nextTick(done, error),
-      );
-    };
-  }
-  api.existsSync = (path: PathLike) => {
-    const port = portOf(fsys, true);
-    return runSync(attempt(() => statSteps(port, nameOf(path)))) !== undefined;
+  const calls = callsOf(fsys);
+  const waiting = { port: portOf(fsys, !kinds.includes(false)), sync: false };
+  const direct = kinds.includes(true) ? { port: portOf(fsys, true), sync: true } : undefined;
+  const api = {
+    ...callbackForms(calls, waiting),
+    ...syncForms(calls, direct),
+    promises: promiseForms(calls, waiting),
+    /** Node's own stream, which takes the functions that it reads with. */
+    createReadStream(path: NodeFs.PathLike, given?: unknown): NodeFs.ReadStream {
+      const options = optionsOf(given) as { fs?: typeof NodeFs };
+      return NodeFs.createReadStream(path, { ...options, fs: options.fs ?? (api as unknown as typeof NodeFs) });
+    },
   };
-  api.createReadStream = (path: PathLike, options?: Options) => {
-    const { start, end = Number.POSITIVE_INFINITY, encoding } = settingsOf(options);
-    const stream = readStream(fsys as FS, nameOf(path), { start, end: end + 1 });
-    // Node opens the file at once, so a missing one is heard of even if nothing is read.
-    stream.read(0);
-    return encoding && encoding !== 'buffer' ? stream.setEncoding(encoding) : stream;
-  };
-  return api as NodeReadFs;
+  return api as unknown as NodeReadFs;
 }
