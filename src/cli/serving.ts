@@ -12,7 +12,7 @@ export interface ServerFlags {
 export function verifiesServers(command: Command): Command {
   return command
     .option('--upstream-ca <file>', "also trust this authority for servers' certificates")
-    .option('--insecure', "accept any server's certificate");
+    .option('--insecure', "accept any server's certificate, and old TLS");
 }
 
 export function goesUpstream(command: Command): Command {

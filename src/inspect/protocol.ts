@@ -5,11 +5,17 @@ export interface ClientHello {
   serverName?: string;
   /** The protocols that it offers by ALPN, best first. */
   protocols: string[];
+  /** Set if it offers TLS 1.3 and ECDSA on P-256, as every current client does. */
+  isModern?: boolean;
 }
 
 const HTTP2_PREFACE = 'PRI * HTTP/2.0';
 const HANDSHAKE = 0x16;
 const MAX_HELLO = 64 * 1024;
+/** The numbers of RFC 8446, section 4.2. */
+const EXTENSIONS = { serverName: 0, signatures: 13, alpn: 16, versions: 43 };
+const TLS_1_3 = 0x0304;
+const ECDSA_P256 = 0x0403;
 
 /** Names a protocol that is not decoded, from the first bytes that the client sent. TLS takes a whole ClientHello. */
 export function protocolOf(start: Buffer): 'TLS' | 'HTTP/2' | undefined {
@@ -30,20 +36,33 @@ function vectors(bytes: Buffer, start = 0): { next(width: number): Buffer; more(
   };
 }
 
+/** Tells whether a vector of 16-bit codes, behind a length of `width` bytes, holds `code`. */
+function offers(extension: Buffer | undefined, width: number, code: number): boolean {
+  for (let at = width; extension && at + 2 <= extension.length; at += 2) {
+    if (extension.readUInt16BE(at) === code) return true;
+  }
+  return false;
+}
+
 function parseHello(body: Buffer): ClientHello {
-  const hello: ClientHello = { protocols: [] };
   // Behind the version and the random bytes come the session, the ciphers and the compressions.
   const fields = vectors(body, 34);
   for (const width of [1, 2, 1]) fields.next(width);
-  let rest = fields.more() ? fields.next(2) : Buffer.alloc(0);
-  while (rest.length > 0) {
+  const extensions = new Map<number, Buffer>();
+  for (let rest = fields.more() ? fields.next(2) : Buffer.alloc(0); rest.length > 0; ) {
     const data = vectors(rest, 2).next(2);
-    if (rest.readUInt16BE(0) === 0) hello.serverName = vectors(data, 3).next(2).toString('latin1');
-    if (rest.readUInt16BE(0) === 16) {
-      for (const list = vectors(data, 2); list.more(); ) hello.protocols.push(list.next(1).toString('latin1'));
-    }
+    extensions.set(rest.readUInt16BE(0), data);
     rest = rest.subarray(4 + data.length);
   }
+
+  const hello: ClientHello = { protocols: [] };
+  const names = extensions.get(EXTENSIONS.serverName);
+  if (names) hello.serverName = vectors(names, 3).next(2).toString('latin1');
+  const protocols = vectors(extensions.get(EXTENSIONS.alpn) ?? Buffer.alloc(0), 2);
+  while (protocols.more()) hello.protocols.push(protocols.next(1).toString('latin1'));
+  hello.isModern =
+    offers(extensions.get(EXTENSIONS.versions), 1, TLS_1_3) &&
+    offers(extensions.get(EXTENSIONS.signatures), 2, ECDSA_P256);
   return hello;
 }
 

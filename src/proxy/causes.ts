@@ -28,6 +28,9 @@ export function causeOf(error: unknown): string {
   }
   const code = codeOf(error) ?? '';
   const { syscall, reason, library } = (error ?? {}) as Record<string, unknown>;
+  if (code.endsWith('ALERT_CERTIFICATE_REQUIRED')) {
+    return 'it demands a client certificate, which ebfs cannot give. Record it without decrypting';
+  }
   if (syscall && CAUSES[code]) return `${CAUSES[code]} (${code})`;
   return library && typeof reason === 'string' ? reason : messageOf(error);
 }

@@ -1,9 +1,10 @@
 /**
- * All that the proxies need of Node beyond what it documents. test/proxy/node-quirks.test.js has a test for each, which
- * fails on a Node that behaves otherwise.
+ * All that the proxies need of Node beyond what it documents. Each has a test in test/proxy/node-quirks.test.js,
+ * which fails on a Node that behaves otherwise.
  */
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { SecureContext } from 'node:tls';
 import { isTcp, transportOf } from './streams.js';
 
 const EMPTY = Buffer.alloc(0);
@@ -31,6 +32,19 @@ export function outliveWriteErrors(stream: Duplex): Duplex {
   return stream;
 }
 
+/** Waits for `work`, or until nothing more can be written to `stream`, which outlives its write errors. */
+export function untilWriteFails(stream: Duplex, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const done = (): void => {
+      stream.off('writeError', done).off('close', done);
+      resolve();
+    };
+    if (stream.destroyed || writeErrors.get(stream)) return done();
+    stream.on('writeError', done).on('close', done);
+    work.then(done, done);
+  });
+}
+
 /**
  * Of a stream that has ended and outlives its write errors: gives the error if that end was really a reset.
  * libuv reports a reset that arrives together with data as a plain end. An empty write brings it to light.
@@ -53,4 +67,12 @@ export function bytesBeforeFailure(stream: Duplex): Buffer[] {
   const pieces: Buffer[] = [];
   for (let piece = stream.read(); piece !== null; piece = stream.read()) pieces.push(piece);
   return pieces;
+}
+
+/**
+ * Makes `context` trust `pem` besides what it trusts by default. The documented option `ca` replaces the default, and
+ * nothing can list that where it is the system's store, as under `--use-openssl-ca`.
+ */
+export function trustAlso(context: SecureContext, pem: string): void {
+  (context.context as { addCACert(pem: string): void }).addCACert(pem);
 }

@@ -3,6 +3,7 @@ import { access, mkdir } from 'node:fs/promises';
 import { dirFS } from '../backends/disk.js';
 import { ARCHIVE_NAME } from '../backends/open.js';
 import { isMemoryLocation } from '../backends/remote/address.js';
+import { refuseUnknownScheme } from '../backends/scheme.js';
 import { DIR_MODE } from '../capture/format.js';
 import { createRecorder, type Recorder, type RecorderOptions } from '../capture/recorder.js';
 import { codedError, codeOf, reasonOf } from '../fs/errors.js';
@@ -44,6 +45,7 @@ async function openStorage(options: StorageOptions): Promise<Storage> {
     const recorder = await createRecorder(fsys, { ...options, keep, maxBytes });
     return { recorder, unserve: (await serveFS(fsys, archive)).close };
   }
+  refuseUnknownScheme(archive);
   if (ARCHIVE_NAME.test(archive)) {
     throw codedError('EINVAL', `cannot record into ${archive}. Name a directory, and pack it later with ebfs cp`);
   }

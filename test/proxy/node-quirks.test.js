@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
 import { describe, expect, test } from 'vitest';
-import { bytesBeforeFailure, hiddenReset, outliveWriteErrors } from '../../src/proxy/node-quirks.js';
+import { bytesBeforeFailure, hiddenReset, outliveWriteErrors, trustAlso } from '../../src/proxy/node-quirks.js';
 import { layered } from '../../src/proxy/streams.js';
 import { eventually, serve, watch } from '../support/net.js';
 import { newAuthority } from '../support/tls.js';
@@ -56,4 +56,14 @@ describe.each([
     await once(ours, 'error');
     expect([bytesBeforeFailure(ours).join(''), bytesBeforeFailure(ours)]).toEqual(['twosix', []]);
   });
+});
+
+test('an authority can be added to one context, and to no other', async () => {
+  const authority = await newAuthority();
+  const port = await serve(tls.createServer(await authority.leaf('localhost'), (socket) => socket.end('in')));
+  const [changed, other] = [tls.createSecureContext(), tls.createSecureContext()];
+  trustAlso(changed, authority.certificate);
+  const outcome = (secureContext) =>
+    watch(tls.connect({ host: '127.0.0.1', port, servername: 'localhost', secureContext })).done;
+  expect([await outcome(changed), await outcome(other)]).toEqual(['end', 'UNABLE_TO_VERIFY_LEAF_SIGNATURE']);
 });

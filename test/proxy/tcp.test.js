@@ -241,3 +241,9 @@ test.each([
 ])('-i %s', (text, host, port) => {
   expect(parseListen(text, 80)).toEqual({ host, port });
 });
+
+test('an archive with an unknown scheme is refused by name', async () => {
+  await expect(
+    startProxy({ destination: `127.0.0.1:${await echoServer()}`, listen: 0, archive: 'gs://bucket/x' }),
+  ).rejects.toThrow('gs://');
+});

@@ -4,6 +4,7 @@ import http from 'node:http';
 import { isIP } from 'node:net';
 import tls from 'node:tls';
 import { loadAuthority } from 'ebfs/proxy';
+import { loadSigner } from '../../src/proxy/tls/authority.js';
 import { makeAuthority } from '../../src/proxy/tls/certificates.js';
 import { tempDir } from './trees.js';
 
@@ -15,6 +16,9 @@ export async function newAuthority() {
   fs.writeFileSync(files.caKey, key);
   return { ...(await loadAuthority(files)), files };
 }
+
+/** A new authority that also has `rsaLeaf`. */
+export const newSigner = async () => loadSigner((await newAuthority()).files);
 
 /** Begins TLS with `target`, a `HOST:PORT`, through a CONNECT at `proxy`. */
 export async function throughTunnel(proxy, target, settings) {

@@ -4,7 +4,7 @@ import type { RequestHead } from '../../inspect/head.js';
 import { headerText } from '../../inspect/text.js';
 import type { Endpoint } from '../address.js';
 import type { Reporting } from '../listener.js';
-import type { Authority } from '../tls/authority.js';
+import type { Signer } from '../tls/authority.js';
 import type { Secure } from '../tls/client.js';
 import type { Upstream } from '../upstream/engine.js';
 import type { Coverage } from './coverage.js';
@@ -26,7 +26,7 @@ export interface Context extends Reporting {
   guard?(head: RequestHead): boolean;
   /** Answers a request for one of the proxy's own pages. */
   page?(head: RequestHead, path: string): Promise<Answer>;
-  interception?: Coverage & { authority: Authority; hinted: Set<string> };
+  interception?: Coverage & { authority: Signer; hinted: Set<string> };
 }
 
 /** A server that requests go to. */

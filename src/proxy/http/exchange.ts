@@ -4,6 +4,7 @@ import { type Framing, HttpError, headerTokens, type ResponseHead } from '../../
 import { formatEndpoint } from '../address.js';
 import { causeOf, failure } from '../causes.js';
 import { endingOf, forward } from '../forward.js';
+import { untilWriteFails } from '../node-quirks.js';
 import { atMost, flushed } from '../streams.js';
 import { noteAddress } from '../upstream/engine.js';
 import type { Client } from './client.js';
@@ -244,7 +245,7 @@ class Exchange {
       await this.#finishUpload({ link, upload }, closing && keepsAlive(response));
     }
     if (this.#clientLeft) return client.left();
-    if (closing || upload.state !== 'sent') return client.close(upload.fault?.message);
+    if (closing || client.stream.writableEnded || upload.state !== 'sent') return client.close(upload.fault?.message);
     if (keepsAlive(response) && !link.carrier?.oneShot && !wire.ended && wire.stream.writable) {
       this.#link = undefined;
       this.links.keep(link);
@@ -265,11 +266,15 @@ class Exchange {
       : undefined;
   }
 
-  /** A server that has answered early may still want the rest. Only it can tell, by ending the link or not. */
-  async #finishUpload({ link, upload }: Attempt, endClient: boolean): Promise<void> {
-    if (endClient) this.client.stream.end();
-    const delivered = upload.done.then(() => flushed(link.wire.stream));
-    await Promise.race([delivered, link.wire.whenEnded()]);
+  /** A server that has answered early may still want the rest, even if it ends its side. That end is passed on. */
+  async #finishUpload({ link, upload }: Attempt, closing: boolean): Promise<void> {
+    const { wire } = link;
+    const endClient = (): void => void this.client.stream.end();
+    if (closing || wire.ended) endClient();
+    else wire.onEnd = endClient;
+    const delivered = upload.done.then(() => flushed(wire.stream));
+    await untilWriteFails(wire.stream, delivered);
+    wire.onEnd = undefined;
   }
 
   async #cutOff(

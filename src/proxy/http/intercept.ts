@@ -9,7 +9,7 @@ import { type Endpoint, formatEndpoint, isHost } from '../address.js';
 import type { Boundary } from '../boundary.js';
 import { causeOf } from '../causes.js';
 import { forward } from '../forward.js';
-import { acceptTls } from '../tls/server.js';
+import { acceptTls, identityFor } from '../tls/server.js';
 import { Client } from './client.js';
 import type { Context } from './context.js';
 import { statusFor } from './exchange.js';
@@ -20,6 +20,9 @@ import { serveRequests } from './requests.js';
 const HTTP1 = 'http/1.1';
 /** A client that leaves this soon after the handshake, without a byte, has probably checked our certificate only then. */
 const QUICK_EXIT_MS = 500;
+/** How clients end a handshake over a certificate that they do not trust: with one of these alerts, or without a word. */
+const MAY_BE_DISTRUST = /certificate|unknown.ca|decrypt|bad.record.mac|access.denied|ECONNRESET|EPIPE|closed|eof/i;
+const MAX_HINTS = 1000;
 
 /** A CONNECT whose client has begun TLS. There is no `far` where a relay carries the requests. */
 export interface Opened {
@@ -52,51 +55,69 @@ async function secureServer(
   }
 }
 
-function hint({ context }: Opened, host: string, what: string): void {
-  const { hinted, authority } = context.interception;
-  if (hinted.has(host) || hinted.size >= 1000) return;
+/** Warns of a host once. */
+function warnOnce({ context }: Opened, host: string, message: string): void {
+  const { hinted } = context.interception;
+  if (hinted.has(host) || hinted.size >= MAX_HINTS) return;
   hinted.add(host);
-  context.onWarning?.(
-    `a client ${what} for ${host}. Make it trust ${authority.path} (ebfs ca says how), or leave the host out of --intercept`,
-  );
+  context.onWarning?.(message);
+}
+
+function adviseTrust(opened: Opened, host: string, what: string): void {
+  const { path } = opened.context.interception.authority;
+  const advice = `Make it trust ${path} (ebfs ca says how), or leave the host out of --intercept`;
+  warnOnce(opened, host, `a client ${what} for ${host}. ${advice}`);
+}
+
+function handshakeFailed(opened: Opened, host: string, error: unknown): Ending {
+  const cause = causeOf(error);
+  if (MAY_BE_DISTRUST.test(`${codeOf(error)} ${cause}`)) {
+    adviseTrust(opened, host, `rejected our certificate (${cause})`);
+    return { reason: 'error', error: `the client broke off the TLS handshake: ${cause}` };
+  }
+  warnOnce(opened, host, `TLS with a client of ${host} failed: ${cause}. Leave the host out of --intercept`);
+  return { reason: 'error', error: `the TLS handshake with the client failed: ${cause}` };
 }
 
 /** Decrypts a tunnel: one TLS session with the server, another with the client, and plain bytes in between. */
 export async function intercept(opened: Opened): Promise<Ending & { logged?: boolean }> {
   const { context, boundary, stream, peer, recording, target, far, hello } = opened;
   const host = (hello.serverName && isHost(hello.serverName) ? hello.serverName : target.host).toLowerCase();
-  const [leaf, outcome] = await Promise.all([
-    context.interception.authority.leaf(host.replace(/\.$/, '')),
+  const [identity, outcome] = await Promise.all([
+    identityFor(context.interception.authority, host.replace(/\.$/, ''), hello),
     far && secureServer(opened, far, host).catch(asError),
   ]);
+  const upstreamError = outcome instanceof Error ? outcome : undefined;
   const server = outcome instanceof Error ? undefined : outcome && boundary.add(outcome);
   const protocol = server?.alpnProtocol || (hello.protocols.includes(HTTP1) ? HTTP1 : undefined);
 
   let client: TLSSocket;
   try {
-    client = boundary.add(await acceptTls(stream, leaf, protocol, context.headTimeout));
+    client = boundary.add(await acceptTls(stream, identity, protocol, context.headTimeout));
   } catch (error) {
     server?.destroy();
     stream.destroy();
-    hint(opened, host, `rejected our certificate (${causeOf(error)})`);
-    return { reason: 'error', error: `the client broke off the TLS handshake: ${causeOf(error)}` };
+    const ending = handshakeFailed(opened, host, error);
+    return upstreamError ? { ...ending, error: `${upstreamError.message}; ${ending.error}` } : ending;
   }
   recording.note('tls', { serverName: hello.serverName, alpn: protocol, version: client.getProtocol() });
   const secured = Date.now();
   let ending: Ending & { logged?: boolean };
   if (server) {
     const tap = observeRequests(context, recording, formatEndpoint(target));
-    ending = { ...(await forward(client, server, tap)), logged: tap.end() };
+    ending = await forward(client, server, tap);
+    ending.logged = tap.end(ending);
   } else {
     // The client hears of a failure upstream as a 502, which it can show, and not as a handshake that fails.
-    const refuse = outcome instanceof Error ? refusal(statusFor(outcome), outcome.message) : undefined;
+    const refuse = upstreamError && refusal(statusFor(upstreamError), upstreamError.message);
     const origin = { ...target, tls: true, authority: formatEndpoint(target).replace(/:443$/, '') };
     ending = await serveRequests(new Client(context, boundary, client, peer, recording), { origin, refuse });
-    if (outcome instanceof Error) ending = { reason: 'error', error: outcome.message };
+    if (upstreamError) ending = { reason: 'error', error: upstreamError.message };
     ending.logged = client.bytesRead > 0;
   }
-  if (client.bytesRead === 0 && !ending.reason.startsWith('server') && Date.now() - secured < QUICK_EXIT_MS) {
-    hint(opened, host, 'left without a request, and may have rejected our certificate');
+  const serverFailed = ending.reason.startsWith('server') || ending.error?.startsWith('server');
+  if (client.bytesRead === 0 && !serverFailed && Date.now() - secured < QUICK_EXIT_MS) {
+    adviseTrust(opened, host, 'left without a request, and may have rejected our certificate');
   }
   return ending;
 }

@@ -1,14 +1,22 @@
+import type { Ending } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { urlOf } from '../../inspect/exchanges.js';
 import { HttpDecoder, type HttpEvent } from '../../inspect/http.js';
+import { whatWasSent } from '../causes.js';
 import type { Tap } from '../forward.js';
 import { type Context, logOutcome, type Outcome } from './context.js';
 
-/** Logs the requests that pass through a decrypted tunnel, without touching them. `end` tells whether there were any. */
-export function observeRequests(context: Context, recording: Recording, server: string): Tap & { end(): boolean } {
+interface Observer extends Tap {
+  /** Logs the requests that are still open. Tells whether the log then says all about the connection. */
+  end(ending: Ending): boolean;
+}
+
+/** Logs the requests that pass through a decrypted tunnel, without touching them. */
+export function observeRequests(context: Context, recording: Recording, server: string): Observer {
   let decoder = context.onLog && new HttpDecoder();
   const pending = new Map<number, Outcome>();
   let any = false;
+  let invalid: string | undefined;
 
   function see(events: Iterable<HttpEvent>): void {
     for (const event of events) {
@@ -17,10 +25,12 @@ export function observeRequests(context: Context, recording: Recording, server: 
         const url = urlOf({ tls: true, server }, event.head);
         pending.set(event.exchange, { method: event.head.method, url, status: '-', size: 0, began: Date.now() });
         any = true;
-      } else if (event.type === 'raw' || event.type === 'frames') decoder = undefined;
-      else if (outcome && event.type === 'response') outcome.status = event.head.status;
+      } else if (event.type === 'raw' || event.type === 'frames') {
+        if (event.type === 'raw' && event.direction === 'input') invalid ??= whatWasSent(event.data);
+        decoder = undefined;
+      } else if (outcome && event.type === 'response') outcome.status = event.head.status;
       else if (outcome && event.type === 'body') outcome.size += event.data.length;
-      else if (outcome && event.type === 'end') {
+      else if (outcome && event.type === 'end' && event.complete) {
         pending.delete(event.exchange);
         logOutcome(context, recording, outcome);
       }
@@ -34,10 +44,14 @@ export function observeRequests(context: Context, recording: Recording, server: 
       see(decoder?.push(direction, data) ?? []);
       return recording.write(direction, data);
     },
-    end() {
-      see(decoder?.end() ?? []);
-      for (const outcome of pending.values()) logOutcome(context, recording, outcome);
-      return any;
+    end({ reason, error }) {
+      const waiting = pending.size;
+      see(decoder?.end(error === undefined) ?? []);
+      const ended = error ?? `the ${reason.replace('-end', '')} closed the connection`;
+      const cause = invalid ? `the server does not speak HTTP/1. ${invalid}` : ended;
+      for (const outcome of pending.values()) logOutcome(context, recording, { ...outcome, error: cause });
+      // Many clients reset a connection that they are done with. Any other failure needs a line.
+      return any && (waiting > 0 || error === undefined || reason === 'client-reset');
     },
   };
 }

@@ -5,7 +5,7 @@ import { descriptorBudget, listen, NO_DESCRIPTORS, type Reporting } from '../lis
 import { withSafeReporting } from '../reporting.js';
 import { type StartedProxy, type StorageOptions, startRecording } from '../storage.js';
 import { readTextFile } from '../text-file.js';
-import { type AuthorityOptions, loadAuthority } from '../tls/authority.js';
+import { type AuthorityOptions, loadSigner } from '../tls/authority.js';
 import { type TrustOptions, tlsClient } from '../tls/client.js';
 import type { UpstreamOptions } from '../upstream/engine.js';
 import { openUpstream } from '../upstream/index.js';
@@ -41,7 +41,7 @@ async function interceptionOf(options: HttpProxyOptions): Promise<Context['inter
   }
   if (!intercept) return undefined;
   const coverage = coverageOf(intercept === true ? [] : intercept);
-  return { ...coverage, authority: await loadAuthority(options), hinted: new Set() };
+  return { ...coverage, authority: await loadSigner(options), hinted: new Set() };
 }
 
 /** Starts an HTTP proxy that records each client's connection. */

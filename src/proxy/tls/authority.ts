@@ -1,12 +1,12 @@
-import { createPrivateKey, X509Certificate } from 'node:crypto';
+import type { X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, rename, rm, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { codedError, messageOf } from '../../fs/errors.js';
 import { causeOf } from '../causes.js';
-import { readTextFile } from '../text-file.js';
-import type { KeyPair } from './certificates.js';
+import type { KeyPair, KeyType } from './certificates.js';
+import { readCertificates, readPrivateKey } from './pem-files.js';
 
 /** Which authority signs the certificates of intercepted hosts. The default is the user's own, made on first use. */
 export interface AuthorityOptions {
@@ -25,8 +25,13 @@ export interface Authority {
   leaf(host: string): Promise<KeyPair>;
 }
 
+/** An authority as the proxy uses it. */
+export interface Signer extends Authority {
+  /** Like `leaf`, with an RSA key. */
+  rsaLeaf(host: string): Promise<KeyPair>;
+}
+
 const MAX_CACHED_LEAVES = 1000;
-const PEM_CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
 
 function ownFiles(): Required<AuthorityOptions> {
   const config = process.env.XDG_CONFIG_HOME || process.env.APPDATA || join(homedir(), '.config');
@@ -58,38 +63,37 @@ export async function ensureAuthority(): Promise<Required<AuthorityOptions>> {
 
 /** Loads the authority that `options` name, or else the user's own, and checks that it can sign. */
 export async function loadAuthority(options: AuthorityOptions = {}): Promise<Authority> {
+  const { path, certificate, leaf } = await loadSigner(options);
+  return { path, certificate, leaf };
+}
+
+export async function loadSigner(options: AuthorityOptions): Promise<Signer> {
   if (!options.caCert !== !options.caKey) throw codedError('EINVAL', '--ca-cert and --ca-key go together');
   const { caCert, caKey } = options.caCert ? (options as Required<AuthorityOptions>) : await ensureAuthority();
-  const [certText, keyText] = await Promise.all([readTextFile(caCert), readTextFile(caKey)]);
   // Only certificates are taken from that file: it may hold the key too, and what is taken is handed out.
-  const chain: string[] = certText.replace(/\n+/g, '\n').match(PEM_CERTIFICATE) ?? [];
-  const certificate = `${chain.join('\n')}\n`;
-  let make: (host: string) => Promise<KeyPair>;
-  let intermediate: boolean;
+  const chain = await readCertificates(caCert, '--ca-cert');
+  const key = await readPrivateKey(caKey);
+  const own = chain[0] as X509Certificate;
+  const certificate = chain.join('');
+  let make: (host: string, type: KeyType) => Promise<KeyPair>;
   try {
-    if (!chain[0]) throw new Error('it holds no certificate in PEM form');
-    const [parsed, key] = [new X509Certificate(chain[0]), createPrivateKey(keyText.replace(/\n+/g, '\n'))];
-    if (!parsed.checkPrivateKey(key)) throw new Error(`the key in ${caKey} belongs to another certificate`);
-    if (!parsed.ca) throw new Error('it is not the certificate of an authority');
-    if (new Date(parsed.validTo) < new Date()) throw new Error(`it expired on ${parsed.validTo}`);
-    intermediate = parsed.issuer !== parsed.subject;
-    make = await (await import('./certificates.js')).leafMaker(chain[0], key);
+    if (!own.checkPrivateKey(key)) throw new Error(`the key in ${caKey} belongs to another certificate`);
+    if (!own.ca) throw new Error('it is not the certificate of an authority');
+    if (new Date(own.validTo) < new Date()) throw new Error(`it expired on ${own.validTo}`);
+    make = await (await import('./certificates.js')).leafMaker(own.toString(), key);
   } catch (error) {
     throw codedError('EINVAL', `cannot sign with ${caCert} and ${caKey}: ${causeOf(error)}`, error);
   }
 
+  const intermediates = own.issuer === own.subject ? '' : certificate;
   const leaves = new Map<string, Promise<KeyPair>>();
-  return {
-    path: caCert,
-    certificate,
-    leaf(host) {
-      const leaf =
-        leaves.get(host) ??
-        make(host).then(({ cert, key }) => ({ cert: intermediate ? cert + certificate : cert, key }));
-      leaves.delete(host);
-      leaves.set(host, leaf);
-      if (leaves.size > MAX_CACHED_LEAVES) leaves.delete(leaves.keys().next().value as string);
-      return leaf;
-    },
-  };
+  function leafOf(host: string, type: KeyType): Promise<KeyPair> {
+    const name = `${type} ${host}`;
+    const leaf = leaves.get(name) ?? make(host, type).then((pair) => ({ ...pair, cert: pair.cert + intermediates }));
+    leaves.delete(name);
+    leaves.set(name, leaf);
+    if (leaves.size > MAX_CACHED_LEAVES) leaves.delete(leaves.keys().next().value as string);
+    return leaf;
+  }
+  return { path: caCert, certificate, leaf: (host) => leafOf(host, 'ec'), rsaLeaf: (host) => leafOf(host, 'rsa') };
 }

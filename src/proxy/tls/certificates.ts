@@ -1,6 +1,14 @@
 import 'reflect-metadata';
-import { createPublicKey, generateKeyPairSync, type KeyObject, randomBytes, webcrypto } from 'node:crypto';
+import {
+  createPublicKey,
+  generateKeyPair,
+  generateKeyPairSync,
+  type KeyObject,
+  randomBytes,
+  webcrypto,
+} from 'node:crypto';
 import { isIP } from 'node:net';
+import { promisify } from 'node:util';
 import * as x509 from '@peculiar/x509';
 
 /** A certificate and its private key, in PEM form. */
@@ -9,12 +17,17 @@ export interface KeyPair {
   key: string;
 }
 
+/** The kind of key in a server certificate. */
+export type KeyType = 'ec' | 'rsa';
+
 const DAY = 24 * 3600_000;
 const MAX_COMMON_NAME = 64;
 const CURVES: Record<string, string> = { prime256v1: 'P-256', secp384r1: 'P-384', secp521r1: 'P-521' };
 const crypto = webcrypto as Parameters<typeof x509.X509CertificateGenerator.create>[1];
 
 const newKey = (): KeyObject => generateKeyPairSync('ec', { namedCurve: 'prime256v1' }).privateKey;
+const newRsaKey = async (): Promise<KeyObject> =>
+  (await promisify(generateKeyPair)('rsa', { modulusLength: 2048 })).privateKey;
 const pemOf = (key: KeyObject): string => key.export({ type: 'pkcs8', format: 'pem' }) as string;
 const publicKeyOf = (key: KeyObject) =>
   new x509.PublicKey(new Uint8Array(createPublicKey(key).export({ type: 'spki', format: 'der' })));
@@ -66,40 +79,48 @@ export async function makeAuthority(): Promise<KeyPair> {
   return { cert: `${cert.toString('pem')}\n`, key: pemOf(key) };
 }
 
-/** Gives a function that makes server certificates under an authority. They all share one new key. */
+/** Gives a function that makes server certificates under an authority. Those of one type share a new key. */
 export async function leafMaker(
   authorityPem: string,
   authorityKey: KeyObject,
-): Promise<(host: string) => Promise<KeyPair>> {
+): Promise<(host: string, type: KeyType) => Promise<KeyPair>> {
   const authority = new x509.X509Certificate(authorityPem);
   const signer = await signerOf(authorityKey);
-  const key = newKey();
-  const publicKey = publicKeyOf(key);
   const keyId = authority.getExtension(x509.SubjectKeyIdentifierExtension)?.keyId;
-  const shared = [
-    new x509.BasicConstraintsExtension(false, undefined, true),
-    new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
-    new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth]),
-    await x509.SubjectKeyIdentifierExtension.create(publicKey, false, crypto),
-    keyId
-      ? new x509.AuthorityKeyIdentifierExtension(keyId)
-      : await x509.AuthorityKeyIdentifierExtension.create(authority.publicKey, false, crypto),
-  ];
-  return async (host) => {
-    const subject = [{ O: ['ebfs'] }, ...(host.length <= MAX_COMMON_NAME ? [{ CN: [host] }] : [])] as x509.JsonName;
+  const authorityId = keyId
+    ? new x509.AuthorityKeyIdentifierExtension(keyId)
+    : await x509.AuthorityKeyIdentifierExtension.create(authority.publicKey, false, crypto);
+
+  async function partsFor(type: KeyType) {
+    const key = type === 'rsa' ? await newRsaKey() : newKey();
+    const publicKey = publicKeyOf(key);
+    const { digitalSignature, keyEncipherment } = x509.KeyUsageFlags;
     const extensions = [
-      ...shared,
-      new x509.SubjectAlternativeNameExtension([{ type: isIP(host) ? 'ip' : 'dns', value: host }]),
+      new x509.BasicConstraintsExtension(false, undefined, true),
+      new x509.KeyUsagesExtension(type === 'rsa' ? digitalSignature | keyEncipherment : digitalSignature, true),
+      new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.serverAuth]),
+      await x509.SubjectKeyIdentifierExtension.create(publicKey, false, crypto),
+      authorityId,
     ];
+    return { key: pemOf(key), publicKey, extensions };
+  }
+  // An RSA key takes long to make, and few clients need one.
+  const shared: Partial<Record<KeyType, ReturnType<typeof partsFor>>> = {};
+
+  return async (host, type) => {
+    shared[type] ??= partsFor(type);
+    const { key, publicKey, extensions } = await shared[type];
+    const subject = [{ O: ['ebfs'] }, ...(host.length <= MAX_COMMON_NAME ? [{ CN: [host] }] : [])] as x509.JsonName;
+    const name = new x509.SubjectAlternativeNameExtension([{ type: isIP(host) ? 'ip' : 'dns', value: host }]);
     const fields = {
       ...serialAndValidity(365),
       ...signer,
       subject,
       issuer: authority.subjectName,
       publicKey,
-      extensions,
+      extensions: [...extensions, name],
     };
     const cert = await x509.X509CertificateGenerator.create(fields, crypto);
-    return { cert: `${cert.toString('pem')}\n`, key: pemOf(key) };
+    return { cert: `${cert.toString('pem')}\n`, key };
   };
 }

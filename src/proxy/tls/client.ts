@@ -1,41 +1,61 @@
+import { constants } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { TLSSocket } from 'node:tls';
-import { codedError, codeOf } from '../../fs/errors.js';
+import type * as Tls from 'node:tls';
+import { codeOf } from '../../fs/errors.js';
 import { type Endpoint, formatEndpoint } from '../address.js';
-import { failure } from '../causes.js';
+import { causeOf, failure } from '../causes.js';
+import { trustAlso } from '../node-quirks.js';
 import { layered } from '../streams.js';
-import { readTextFile } from '../text-file.js';
 import { DEFAULT_CONNECT_TIMEOUT, within } from '../upstream/engine.js';
+import { readCertificates } from './pem-files.js';
 
 /** Which servers' certificates are accepted. */
 export interface TrustOptions {
-  /** A PEM file of authorities to trust besides Node's own. */
+  /** A PEM or DER file of authorities, roots or intermediates, to trust besides those that Node trusts. */
   upstreamCA?: string;
-  /** Accept any certificate. */
+  /** Accept any certificate, and old versions and ciphers. */
   insecure?: boolean;
 }
 
 /** Starts TLS on `stream` and verifies that it reaches `server.host`. */
-export type Secure = (stream: Duplex, server: Endpoint, protocols?: string[]) => Promise<TLSSocket>;
+export type Secure = (stream: Duplex, server: Endpoint, protocols?: string[]) => Promise<Tls.TLSSocket>;
 
-async function authorities(file: string, builtIn: readonly string[]): Promise<string[]> {
-  const text = await readTextFile(file);
-  if (!text.includes('-----BEGIN CERTIFICATE-----')) {
-    throw codedError('EINVAL', `${file} holds no certificate in PEM form`);
+/** What `--insecure` accepts besides any certificate: old versions, weak ciphers and keys, and old renegotiation. */
+const ANYTHING = {
+  minVersion: 'TLSv1',
+  ciphers: 'ALL:!aNULL:@SECLEVEL=0',
+  secureOptions: constants.SSL_OP_LEGACY_SERVER_CONNECT,
+} as const;
+const TOO_OLD =
+  /UNSUPPORTED_PROTOCOL|PROTOCOL_VERSION|DH_KEY_TOO_SMALL|DH_PARAM_SIZE|LEGACY_RENEG|SIGNATURE_TYPE|LEGACY_SIGALG/;
+
+async function contextFor(tls: typeof Tls, { upstreamCA, insecure }: TrustOptions): Promise<Tls.SecureContext> {
+  const settings = insecure ? ANYTHING : {};
+  if (!upstreamCA) return tls.createSecureContext(settings);
+  // As in curl, an intermediate that is named is trusted without its root.
+  const context = tls.createSecureContext({ ...settings, allowPartialTrustChain: true });
+  const named = await readCertificates(upstreamCA, '--upstream-ca');
+  // Some versions of Node drop these from a store that is changed.
+  const extra = await readCertificates(process.env.NODE_EXTRA_CA_CERTS ?? '', '').catch(() => []);
+  for (const certificate of [...named, ...extra]) trustAlso(context, certificate.toString());
+  return context;
+}
+
+function adviceOn(error: unknown, insecure: boolean | undefined): string {
+  const code = `${codeOf(error)} ${causeOf(error).toUpperCase().replaceAll(' ', '_')}`;
+  if (code.includes('HANDSHAKE_FAILURE')) {
+    const ciphers = insecure ? '' : ', or have only old ciphers, which --insecure allows';
+    return `The server may demand a client certificate, which ebfs cannot give${ciphers}`;
   }
-  // Naming any authority makes Node drop both its own and those of NODE_EXTRA_CA_CERTS.
-  const extra = await readTextFile(process.env.NODE_EXTRA_CA_CERTS ?? '').catch(() => '');
-  return [...builtIn, text, extra].filter(Boolean);
+  return TOO_OLD.test(code) && !insecure ? 'If its TLS is only old, --insecure allows that' : '';
 }
 
 /** Prepares the client side of TLS. */
 export async function tlsClient(options: TrustOptions & { connectTimeout?: number }): Promise<Secure> {
-  const { upstreamCA, insecure, connectTimeout = DEFAULT_CONNECT_TIMEOUT } = options;
+  const { insecure, connectTimeout = DEFAULT_CONNECT_TIMEOUT } = options;
   const tls = await import('node:tls');
-  const secureContext = tls.createSecureContext(
-    upstreamCA ? { ca: await authorities(upstreamCA, tls.rootCertificates) } : {},
-  );
+  const secureContext = await contextFor(tls, options);
 
   return async (stream, server, protocols) => {
     const { host } = server;
@@ -47,9 +67,10 @@ export async function tlsClient(options: TrustOptions & { connectTimeout?: numbe
       secureContext,
       rejectUnauthorized: !insecure,
       ALPNProtocols: protocols,
+      ...(insecure && { minDHSize: 512 }),
     };
     const socket = layered(tls.connect(settings), stream);
-    const secured = new Promise<TLSSocket>((resolve, reject) => {
+    const secured = new Promise<Tls.TLSSocket>((resolve, reject) => {
       socket.once('secureConnect', () => resolve(socket)).on('error', reject);
       socket.once('close', () => reject(new Error('the server closed the connection')));
     });
@@ -57,7 +78,8 @@ export async function tlsClient(options: TrustOptions & { connectTimeout?: numbe
       return await within(connectTimeout, socket, secured);
     } catch (error) {
       stream.destroy();
-      if (!socket.authorizationError) throw failure(`TLS to ${formatEndpoint(server)} failed`, error);
+      if (!socket.authorizationError)
+        throw failure(`TLS to ${formatEndpoint(server)} failed`, error, adviceOn(error, insecure));
       const advice = 'Trust its authority with --upstream-ca FILE, or skip the check with --insecure';
       throw failure(`the certificate of ${formatEndpoint(server)} is refused (${codeOf(error)})`, error, advice);
     }

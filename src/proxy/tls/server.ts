@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
-import { createServer, type TLSSocket } from 'node:tls';
+import { createServer, type TLSSocket, type TlsOptions } from 'node:tls';
 import { type ClientHello, readClientHello } from '../../inspect/protocol.js';
 import { layered, putBack } from '../streams.js';
-import type { KeyPair } from './certificates.js';
+import type { Signer } from './authority.js';
 
 /**
  * Waits for a ClientHello without taking any bytes away. Gives `undefined` as soon as the client sends something
@@ -40,20 +40,33 @@ export function sniffHello(client: Duplex, server?: Duplex): Promise<ClientHello
   });
 }
 
-/** Answers a TLS handshake on `stream` as the holder of `leaf`. */
+/** Which versions and ciphers are good enough is for the client to say, as it would be with the real server. */
+const FOR_OLD_CLIENTS = { minVersion: 'TLSv1', ciphers: 'ALL:!aNULL:@SECLEVEL=0', dhparam: 'auto' } as const;
+
+/** The settings with which we pose as `host`. An old client also gets an RSA certificate to choose from. */
+export async function identityFor(signer: Signer, host: string, hello: ClientHello): Promise<TlsOptions> {
+  if (hello.isModern) return signer.leaf(host);
+  const leaves = await Promise.all([signer.leaf(host), signer.rsaLeaf(host)]);
+  return { ...FOR_OLD_CLIENTS, cert: leaves.map(({ cert }) => cert), key: leaves.map(({ key }) => key) };
+}
+
+/** Answers a TLS handshake on `stream`. */
 export function acceptTls(
   stream: Duplex,
-  leaf: KeyPair,
+  identity: TlsOptions,
   protocol: string | undefined,
   timeout: number,
 ): Promise<TLSSocket> {
   return new Promise((resolve, reject) => {
     const server = createServer({
-      ...leaf,
+      ...identity,
       ALPNProtocols: protocol ? [protocol] : undefined,
       handshakeTimeout: timeout,
     });
-    server.once('secureConnection', (socket) => resolve(layered(socket, stream)));
+    server.once('secureConnection', (socket) => {
+      socket.allowHalfOpen = true;
+      resolve(layered(socket, stream));
+    });
     server.once('tlsClientError', (error, socket) => {
       socket.destroy();
       reject(error);
@@ -61,7 +74,6 @@ export function acceptTls(
     if (stream.destroyed) return reject(new Error('the client closed the connection'));
     // Half-open would keep a client that walks away in mid-handshake until the timeout.
     stream.allowHalfOpen = false;
-    server.once('secureConnection', (socket) => Object.assign(socket, { allowHalfOpen: true }));
     server.emit('connection', stream);
   });
 }
