@@ -1,10 +1,11 @@
-import { TextDecoder } from 'node:util';
+import type { TextDecoder } from 'node:util';
 import type { Connection } from '../capture/connection.js';
 import { decodeName } from '../fs/names.js';
-import type { DecodeOptions } from './content.js';
-import { exchanges, httpEvents, type Message } from './exchanges.js';
+import { textDecoder } from '../fs/text-decoder.js';
+import { codingsOf, type DecodeOptions } from './content.js';
+import { type Exchange, exchanges, httpEvents, type Message } from './exchanges.js';
 import { type Head, headerValue, serializeHead } from './head.js';
-import { charsetOf, charsetOfMark } from './text.js';
+import { charsetOf, charsetOfMark, headerText } from './text.js';
 
 /** A line that a search selected. Bytes that are not UTF-8 appear as they do in names, and `encodeName` restores them. */
 export interface FoundLine {
@@ -39,7 +40,7 @@ async function* textOf(chunks: Bytes, contentType?: string): AsyncGenerator<stri
       if (held.length < 3) continue;
       const mark = charsetOfMark(held);
       const charset = mark ?? (contentType ? charsetOf(held, contentType) : undefined) ?? 'utf-8';
-      decoder = charset === 'utf-8' ? charset : new TextDecoder(charset);
+      decoder = charset === 'utf-8' ? charset : textDecoder(charset);
       if (mark === 'utf-8') held = held.subarray(3);
     }
     const tail =
@@ -48,7 +49,10 @@ async function* textOf(chunks: Bytes, contentType?: string): AsyncGenerator<stri
     held = held.subarray(ready.length);
     yield decoder === 'utf-8' ? decodeName(ready) : decoder.decode(ready, { stream: true });
   }
-  yield decodeName(held);
+  if (typeof decoder === 'object') return yield decoder.decode();
+  // Less than three bytes in all have not been given a charset yet.
+  const charset = decoder ?? (contentType ? charsetOf(held, contentType, true) : undefined) ?? 'utf-8';
+  yield charset === 'utf-8' ? decodeName(held) : textDecoder(charset).decode(held);
 }
 
 /** Searches a stream line by line for any of `patterns`, in bounded memory. A CR before the line's end does not hinder `$`. */
@@ -104,42 +108,76 @@ export interface DecodedPart {
   bytes: Bytes;
 }
 
-/** The heads, decoded bodies and WebSocket messages of a connection, and then whatever it holds besides. */
-export async function* decodedParts(connection: Connection, options: DecodeOptions = {}): AsyncGenerator<DecodedPart> {
-  let name = '';
-  for await (const { index: exchange, request, interim, response } of exchanges(connection, options)) {
-    name = `exchange ${exchange} (${request.method} ${request.target})`;
-    for (const [role, message] of Object.entries<(Head & Message) | undefined>({ request, response })) {
-      const heads = [...(role === 'response' ? interim : []), ...(message ? [message] : [])].map(serializeHead);
-      const trailers = message?.trailers.map(([key, value]) => Buffer.from(`${key}: ${value}\r\n`, 'latin1')) ?? [];
-      if (heads.length > 0) {
-        yield {
-          label: `${name} ${role}`,
-          exchange,
-          bytes: [...heads.map((head) => head.subarray(0, -2)), ...trailers],
-        };
-      }
-      if (!message?.bodySize) continue;
-      yield {
-        label: `${name} ${role} body`,
-        exchange,
-        contentType: headerValue(message, 'content-type'),
-        bytes: message.body(),
-      };
-    }
+/** Options of `decodedParts`. */
+export interface DecodedPartOptions extends DecodeOptions {
+  /**
+   * Hears of traffic that the parts do not give in readable form: a body past `maxDecoded` or with broken compression,
+   * a WebSocket message that is not whole, a truncated recording. Of a body it hears once that is read to its end.
+   */
+  onGap?: (note: string) => void;
+}
+
+type OnGap = DecodedPartOptions['onGap'];
+
+const nameOf = ({ index, request }: Exchange): string =>
+  `exchange ${index} (${request.method} ${headerText(request.target)})`;
+
+async function* bodyOf(message: Message, label: string, onGap: OnGap): AsyncGenerator<Buffer> {
+  const notes: string[] = [];
+  yield* message.body(notes);
+  for (const note of notes) onGap?.(`${label}: ${note}`);
+}
+
+function* partsOfExchange(whole: Exchange, onGap: OnGap): Generator<DecodedPart> {
+  const { index: exchange, request, interim, response } = whole;
+  for (const [role, message] of Object.entries<(Head & Message) | undefined>({ request, response })) {
+    const label = `${nameOf(whole)} ${role}`;
+    const heads = [...(role === 'response' ? interim : []), ...(message ? [message] : [])].map(serializeHead);
+    const trailers = message?.trailers.map(([key, value]) => Buffer.from(`${key}: ${value}\r\n`, 'latin1')) ?? [];
+    if (heads.length > 0) yield { label, exchange, bytes: [...heads.map((head) => head.subarray(0, -2)), ...trailers] };
+    if (!message?.bodySize) continue;
+    const contentType = headerValue(message, 'content-type');
+    yield { label: `${label} body`, exchange, contentType, bytes: bodyOf(message, `${label} body`, onGap) };
   }
+}
+
+/** The heads, decoded bodies and WebSocket messages of a connection, and then whatever it holds besides. */
+export async function* decodedParts(
+  connection: Connection,
+  options: DecodedPartOptions = {},
+): AsyncGenerator<DecodedPart> {
+  const { onGap } = options;
+  if (connection.truncated) onGap?.('the recording is truncated: more traffic passed than was recorded');
+  const given = { output: new Set<number>(), input: new Set<number>() };
+  let name = '';
+  for await (const exchange of exchanges(connection, options)) {
+    name = nameOf(exchange);
+    given.output.add(exchange.index);
+    if (exchange.response) given.input.add(exchange.index);
+    yield* partsOfExchange(exchange, onGap);
+  }
+
   const undecoded = new Set<string>();
   let count = 0;
   for await (const event of httpEvents(connection)) {
     const side = event.direction === 'output' ? 'client' : 'server';
     if (event.type === 'message') {
-      yield { label: `${name} ${side} message ${count++}`, exchange: event.exchange, bytes: [event.message.data] };
+      const label = `${name} ${side} message ${count++}`;
+      if (event.message.note) onGap?.(`${label}: ${event.message.note}`);
+      yield { label, exchange: event.exchange, bytes: [event.message.data] };
     }
-    if (event.type !== 'raw' || undecoded.has(side)) continue;
+    // A message may belong to no exchange, as does the 400 that answers what was no request.
+    const isStray =
+      (event.type === 'request' || event.type === 'response') && !given[event.direction].has(event.exchange);
+    if (isStray && codingsOf(event.head).length > 0) {
+      onGap?.(`${side} bytes: a compressed body outside any exchange is left as it was sent`);
+    }
+    if (!(isStray || event.type === 'raw') || undecoded.has(side)) continue;
+    undecoded.add(side);
     yield {
       label: `${side} bytes${event.offset > 0 ? ` from ${event.offset} on` : ''}`,
       bytes: connection.stream(event.direction, { start: event.offset }),
     };
-    if (undecoded.add(side).size === 2) return;
+    if (undecoded.size === 2) return;
   }
 }

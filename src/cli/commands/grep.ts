@@ -1,15 +1,15 @@
 import { openArchive } from '../../capture/archive.js';
-
 import { pathMatcher } from '../../find/matcher.js';
 import { select } from '../../find/select.js';
 import { codedError, messageOf } from '../../fs/errors.js';
 import { ModeSymlink } from '../../fs/mode.js';
 import { readChunks } from '../../fs/read-stream.js';
+import { compileGrepPattern } from '../../inspect/grep-pattern.js';
 import { type DecodedPart, decodedParts, searchLines } from '../../inspect/search.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { forEachIncluded } from '../exclusions.js';
 import { defaultArchive, readsPaths, refuseUnusedLocations, type Target, type Where } from '../locations.js';
-import { noMatch, noteSkipped, onTerminal, print, printJson, safe } from '../output.js';
+import { fail, noMatch, noteSkipped, onTerminal, print, printJson, safe } from '../output.js';
 import { texts } from '../values.js';
 
 interface Flags extends Where {
@@ -33,43 +33,12 @@ interface Flags extends Where {
 /** Something to search: a file, or a decoded part of the connection at `path`. */
 type Subject = { path: string } & Omit<DecodedPart, 'label'> & { label?: string };
 
-const CLASSES: Record<string, string> = {
-  alnum: 'A-Za-z0-9',
-  alpha: 'A-Za-z',
-  blank: ' \\t',
-  cntrl: '\\0-\\x1f\\x7f',
-  digit: '0-9',
-  graph: '!-~',
-  lower: 'a-z',
-  print: ' -~',
-  punct: '!-/:-@\\[-`{-~',
-  space: '\\s',
-  upper: 'A-Z',
-  xdigit: '0-9A-Fa-f',
-};
-
-function compile(pattern: string, { fixedStrings, ignoreCase, wordRegexp }: Flags): RegExp {
-  const source = fixedStrings
-    ? pattern.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&')
-    : pattern.replace(/\[:([a-z]+):\]/g, (all, name) =>
-        Object.hasOwn(CLASSES, name) ? (CLASSES[name] as string) : all,
-      );
-  let reason = '';
-  // The `u` flag matches by code point, but refuses habits such as `\-`.
-  for (const [flags, letter] of [
-    ['su', '[\\p{L}\\p{N}_]'],
-    ['s', '\\w'],
-  ]) {
-    try {
-      return new RegExp(
-        wordRegexp ? `(?<!${letter})(?:${source})(?!${letter})` : source,
-        ignoreCase ? `${flags}i` : flags,
-      );
-    } catch (error) {
-      reason = messageOf(error).replace(/.*: /s, '').toLowerCase();
-    }
+function compile(pattern: string, flags: Flags): RegExp {
+  try {
+    return compileGrepPattern(pattern, flags);
+  } catch (error) {
+    throw codedError('EINVAL', `${messageOf(error)}. For fixed text, use -F`);
   }
-  throw codedError('EINVAL', `${pattern} is no valid regular expression: ${reason}. For fixed text, use -F`);
 }
 
 async function* files({ fsys, name, show, report }: Target, exclude: string[], flags: Flags): AsyncGenerator<Subject> {
@@ -88,6 +57,12 @@ async function* files({ fsys, name, show, report }: Target, exclude: string[], f
   }
 }
 
+/** Text that could not be searched is an error, since "no match" might be untrue. */
+function reportGap(path: string, note: string): void {
+  const advice = note.includes('maxDecoded') ? '. Raise it with --limit maxDecoded=N' : '';
+  fail(`${path} is not searched in full: ${note}${advice}`);
+}
+
 async function* traffic({ fsys, show, report }: Target, exclude: string[], flags: Flags): AsyncGenerator<Subject> {
   const isIncluded = pathMatcher(['.', '**'], { ...flags.limit, dot: true, ignore: exclude });
   for await (const connection of openArchive(fsys).connections({ onError: report })) {
@@ -95,7 +70,9 @@ async function* traffic({ fsys, show, report }: Target, exclude: string[], flags
     try {
       const damage = await connection.check();
       if (damage) report(damage);
-      for await (const part of decodedParts(connection, flags.limit)) yield { ...part, path: show(connection.path) };
+      const path = show(connection.path);
+      const onGap = (note: string): void => reportGap(path, note);
+      for await (const part of decodedParts(connection, { ...flags.limit, onGap })) yield { ...part, path };
     } catch (error) {
       report(error);
     }
@@ -168,7 +145,9 @@ async function run(args: string[], flags: Flags): Promise<void> {
 
 export function define(command: Command): void {
   command
-    .description('Print the lines that match PATTERN, a JavaScript regular expression, in all files below each PATH.')
+    .description(
+      'Print the lines that match PATTERN in all files below each PATH. The syntax is that of grep -E, with JavaScript additions.',
+    )
     .usage('[options] PATTERN [PATH...]')
     .argument('[args...]', 'the pattern, then files, directories, archives or mem:NAME (default: .)')
     .option('-e, --regexp <pattern>', 'a pattern, which may begin with a dash; any of several may match', texts)
