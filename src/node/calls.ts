@@ -104,14 +104,14 @@ export function callsOf(fsys: object) {
     return statsOf(info, inode, options?.bigint === true);
   }
 
-  function* stat({ port, sync }: Caller, syscall: 'stat' | 'lstat', path: string, options?: Options): Steps<unknown> {
+  function* stat({ port }: Caller, syscall: 'stat' | 'lstat', path: string, options?: Options): Steps<unknown> {
     const follow = syscall === 'stat';
     try {
       const name = yield* nameOf(port, path);
       const info = yield* (follow ? statSteps : lstatSteps)(port, name);
       return yield* describe(port, name, info, follow, options);
     } catch (error) {
-      if (sync && options?.throwIfNoEntry === false && isNoEntry(error, follow)) return undefined;
+      if (options?.throwIfNoEntry === false && isNoEntry(error, follow)) return undefined;
       throw nodeError(error, syscall, path);
     }
   }

@@ -108,6 +108,12 @@ test('the stats of a disk are passed on whole', () => {
   expect(fields(toNodeFs(dirFS(root)).statSync('/a'))).toEqual(fields(fs.statSync(`${root}/a`)));
 });
 
+test('throwIfNoEntry holds in every form', async () => {
+  const api = toNodeFs(mapFS(FILES));
+  expect(await api.promises.stat('/nope', { throwIfNoEntry: false })).toBeUndefined();
+  expect(await promisify(api.lstat)('/nope', { throwIfNoEntry: false })).toBeUndefined();
+});
+
 test('asking to write is refused', () => {
   const api = toNodeFs(memFS(FILES));
   for (const flags of ['r+', 'a', 'wx', fs.constants.O_RDWR, fs.constants.O_TRUNC]) {

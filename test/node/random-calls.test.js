@@ -66,6 +66,8 @@ async function history(subject, files, steps, sync) {
   }
   const results = [];
   for (const [form, call] of steps) {
+    // Versions of Node differ on whether the other forms know this option.
+    if (!sync && call[2]?.throwIfNoEntry === false) continue;
     const invoke = FORMS[form === 'sync' && !sync ? 'callback' : form];
     results.push([call, comparable(await perform(invoke, ...call).catch((error) => error), root)]);
   }
