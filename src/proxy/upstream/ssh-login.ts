@@ -18,7 +18,6 @@ class AgentKey extends ssh2.BaseAgent<ParsedKey> {
   constructor(
     private readonly agent: BaseAgent,
     readonly key: ParsedKey,
-    private readonly isLost: () => boolean,
   ) {
     super();
   }
@@ -29,19 +28,16 @@ class AgentKey extends ssh2.BaseAgent<ParsedKey> {
 
   sign(key: ParsedKey, data: Buffer, options: SigningRequestOptions | SignCallback, done?: SignCallback): void {
     this.accepted = true;
-    this.agent.sign(key, data, options as SigningRequestOptions, (error, signature) => {
-      // An agent may wait for its user, and ssh2 cannot take an answer once the connection is gone.
-      if (!this.isLost()) done?.(error, signature);
-    });
+    this.agent.sign(key, data, options as SigningRequestOptions, done);
   }
 }
 
 /** An agent that fails is only one way less to log in. */
-function keysOfAgent(path: string, isLost: () => boolean): Promise<AgentKey[]> {
+function keysOfAgent(path: string): Promise<AgentKey[]> {
   const agent = ssh2.createAgent(path);
   return new Promise((resolve) => {
     agent.getIdentities((_error, keys = []) => {
-      resolve((keys as ParsedKey[]).map((key) => new AgentKey(agent, key, isLost)));
+      resolve((keys as ParsedKey[]).map((key) => new AgentKey(agent, key)));
     });
   });
 }
@@ -57,10 +53,7 @@ export class Login {
   #keyAttempts: AnyAuthMethod[] | undefined;
   readonly #passwordAttempts: AnyAuthMethod[] = [];
 
-  constructor(
-    private readonly credentials: Credentials,
-    private readonly isLost: () => boolean,
-  ) {
+  constructor(private readonly credentials: Credentials) {
     const { username, password } = credentials;
     if (!password) return;
     this.#passwordAttempts.push(
@@ -113,7 +106,7 @@ export class Login {
 
   async #listKeyAttempts(): Promise<AnyAuthMethod[]> {
     const { username, agent, keys } = this.credentials;
-    const inAgent = agent ? await keysOfAgent(agent, this.isLost) : [];
+    const inAgent = agent ? await keysOfAgent(agent) : [];
     const fileOf = ({ key }: AgentKey) => keys.find((it) => it.getPublicSSH().equals(key.getPublicSSH()));
     // A key that is in both places keeps its turn among the agent's, and is signed with here, which cannot be denied.
     const ordered = new Set([...inAgent.map((it) => fileOf(it) ?? it), ...keys]);

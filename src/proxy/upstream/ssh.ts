@@ -59,7 +59,7 @@ export async function sshEngine(via: Via, dial: Dial, timeout: number, options: 
       for (const stream of session.streams) stream.destroy(codedError('ECONNRESET', 'the SSH session was lost'));
     };
     sock.once('end', lose).once('close', lose);
-    const login = new Login(credentials, () => session.lost);
+    const login = new Login(credentials);
     let objection: string | undefined;
     const ready = new Promise<Session>((resolve, reject) => {
       session.client.on('ready', () => resolve(session));
