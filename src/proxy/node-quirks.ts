@@ -27,8 +27,10 @@ export function outliveWriteErrors(stream: Duplex): Duplex {
     }
     done();
   };
-  stream._write = (data, encoding, done) => _write.call(stream, data, encoding, reporting(done));
-  stream._writev = (pieces, done) => _writev?.call(stream, pieces, reporting(done));
+  // Later writes are dropped here. A TLS socket would never call back on them.
+  const hasFailed = (): boolean => writeErrors.get(stream) !== undefined;
+  stream._write = (data, encoding, done) => (hasFailed() ? done() : _write.call(stream, data, encoding, reporting(done)));
+  stream._writev = (pieces, done) => (hasFailed() ? done() : _writev?.call(stream, pieces, reporting(done)));
   return stream;
 }
 
@@ -45,18 +47,20 @@ export function untilWriteFails(stream: Duplex, work: Promise<unknown>): Promise
   });
 }
 
+/** Asks by an empty write whether a TCP socket has been reset. Neither it nor TLS above it may be writing. */
+async function probe(socket: Duplex): Promise<Error | undefined> {
+  if (socket.writable && isTcp(socket)) await new Promise((resolve) => outliveWriteErrors(socket).write(EMPTY, resolve));
+  return writeErrors.get(socket);
+}
+
 /**
  * Of a stream that has ended and outlives its write errors: gives the error if that end was really a reset.
- * libuv reports a reset that arrives together with data as a plain end. An empty write brings it to light.
+ * libuv reports a reset that arrives together with data as a plain end.
  */
 export async function hiddenReset(stream: Duplex): Promise<Error | undefined> {
   // A TLS socket passes no empty write on, so the socket beneath it is asked.
-  const transport = transportOf(stream);
-  const canAsk = stream.writable && stream.writableLength === 0 && transport.writable && isTcp(transport);
-  const error = canAsk
-    ? await new Promise<Error | null | undefined>((done) => transport.write(EMPTY, done))
-    : undefined;
-  return writeErrors.get(stream) ?? error ?? undefined;
+  const error = stream.writable && stream.writableLength === 0 ? await probe(transportOf(stream)) : undefined;
+  return writeErrors.get(stream) ?? error;
 }
 
 /**
@@ -67,6 +71,16 @@ export function bytesBeforeFailure(stream: Duplex): Buffer[] {
   const pieces: Buffer[] = [];
   for (let piece = stream.read(); piece !== null; piece = stream.read()) pieces.push(piece);
   return pieces;
+}
+
+/** Await this after the handshake of a layered TLS socket, before anything else is done with it. */
+export async function settleHandshake(socket: Duplex): Promise<void> {
+  // Node tells of the handshake from inside OpenSSL, and runs promises there too. A reset at that moment frees the
+  // session while OpenSSL still uses it, and the process dies of SIGSEGV.
+  await new Promise((resolve) => setImmediate(resolve));
+  // If the handshake's last bytes could not be written, Node says nothing, and never calls back on a later write.
+  const error = await probe(transportOf(socket));
+  if (error) writeErrors.set(outliveWriteErrors(socket), error);
 }
 
 /**

@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import net from 'node:net';
+import { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { describe, expect, test } from 'vitest';
-import { bytesBeforeFailure, hiddenReset, outliveWriteErrors, trustAlso } from '../../src/proxy/node-quirks.js';
-import { layered } from '../../src/proxy/streams.js';
+import { bytesBeforeFailure, hiddenReset, outliveWriteErrors, settleHandshake, trustAlso } from '../../src/proxy/node-quirks.js';
+import { layered, reset } from '../../src/proxy/streams.js';
 import { eventually, serve, watch } from '../support/net.js';
 import { newAuthority } from '../support/tls.js';
 
@@ -31,6 +32,7 @@ describe.each([
     raw.resetAndDestroy();
     ours.write('upload');
     expect((await failed).code).toMatch(/ECONNRESET|EPIPE/);
+    expect(await new Promise((resolve) => ours.write('more', resolve))).toBeFalsy();
     await peer.done;
     expect(peer.text).toBe('refused');
   });
@@ -66,4 +68,46 @@ test('an authority can be added to one context, and to no other', async () => {
   const outcome = (secureContext) =>
     watch(tls.connect({ host: '127.0.0.1', port, servername: 'localhost', secureContext })).done;
   expect([await outcome(changed), await outcome(other)]).toEqual(['end', 'UNABLE_TO_VERIFY_LEAF_SIGNATURE']);
+});
+
+describe('settleHandshake', () => {
+  test('a socket can be reset behind it', async () => {
+    const port = await serve(tls.createServer(await (await newAuthority()).leaf('localhost')));
+    for (let i = 0; i < 20; i++) {
+      const socket = net.connect(port, '127.0.0.1');
+      await once(socket, 'connect');
+      const secure = layered(tls.connect({ socket, rejectUnauthorized: false }), socket);
+      await once(secure, 'secureConnect');
+      await settleHandshake(secure);
+      const closed = once(secure, 'close');
+      reset(secure);
+      expect(await closed).toEqual([false]);
+    }
+  });
+
+  test('a write calls back though the session tickets met a reset', async () => {
+    const server = tls.createServer({ ...(await (await newAuthority()).leaf('localhost')), allowHalfOpen: true });
+    const accepted = once(server, 'connection');
+    const settled = new Promise((resolve) =>
+      server.on('secureConnection', async (secure) => {
+        await settleHandshake(layered(secure, (await accepted)[0]));
+        resolve(secure);
+      }),
+    );
+    // The client's last handshake message is sent together with the reset.
+    const socket = net.connect(await serve(server), '127.0.0.1');
+    let flights = 0;
+    const held = new Duplex({
+      read() {},
+      write(data, _encoding, done) {
+        socket.write(data, done);
+        if (++flights === 2) socket.resetAndDestroy();
+      },
+    });
+    socket.on('data', (data) => held.push(data)).on('error', () => {});
+    tls.connect({ socket: held, rejectUnauthorized: false }).on('error', () => {});
+    const secure = await settled;
+    await new Promise((resolve) => secure.write('answer', resolve));
+    expect((await hiddenReset(secure)).code).toMatch(/ECONNRESET|EPIPE/);
+  });
 });

@@ -5,6 +5,7 @@ import type { Recording } from '../../capture/recording.js';
 import { asError, codeOf } from '../../fs/errors.js';
 import type { Header } from '../../inspect/head.js';
 import type { ClientHello } from '../../inspect/protocol.js';
+import { headerText } from '../../inspect/text.js';
 import { type Endpoint, formatEndpoint, isHost } from '../address.js';
 import type { Boundary } from '../boundary.js';
 import { causeOf } from '../causes.js';
@@ -100,7 +101,8 @@ export async function intercept(opened: Opened): Promise<Ending & { logged?: boo
     const ending = handshakeFailed(opened, host, error);
     return upstreamError ? { ...ending, error: `${upstreamError.message}; ${ending.error}` } : ending;
   }
-  recording.note('tls', { serverName: hello.serverName, alpn: protocol, version: client.getProtocol() });
+  const serverName = hello.serverName && headerText(hello.serverName);
+  recording.note('tls', { serverName, alpn: protocol, version: client.getProtocol() });
   const secured = Date.now();
   let ending: Ending & { logged?: boolean };
   if (server) {

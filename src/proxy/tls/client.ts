@@ -5,7 +5,7 @@ import type * as Tls from 'node:tls';
 import { codeOf } from '../../fs/errors.js';
 import { type Endpoint, formatEndpoint } from '../address.js';
 import { causeOf, failure } from '../causes.js';
-import { trustAlso } from '../node-quirks.js';
+import { settleHandshake, trustAlso } from '../node-quirks.js';
 import { layered } from '../streams.js';
 import { DEFAULT_CONNECT_TIMEOUT, within } from '../upstream/engine.js';
 import { readCertificates } from './pem-files.js';
@@ -70,12 +70,14 @@ export async function tlsClient(options: TrustOptions & { connectTimeout?: numbe
       ...(insecure && { minDHSize: 512 }),
     };
     const socket = layered(tls.connect(settings), stream);
-    const secured = new Promise<Tls.TLSSocket>((resolve, reject) => {
-      socket.once('secureConnect', () => resolve(socket)).on('error', reject);
+    const secured = new Promise<void>((resolve, reject) => {
+      socket.once('secureConnect', resolve).on('error', reject);
       socket.once('close', () => reject(new Error('the server closed the connection')));
     });
     try {
-      return await within(connectTimeout, socket, secured);
+      await within(connectTimeout, socket, secured);
+      await settleHandshake(socket);
+      return socket;
     } catch (error) {
       stream.destroy();
       if (!socket.authorizationError)

@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { createServer, type TLSSocket, type TlsOptions } from 'node:tls';
 import { type ClientHello, readClientHello } from '../../inspect/protocol.js';
+import { settleHandshake } from '../node-quirks.js';
 import { layered, putBack } from '../streams.js';
 import type { Signer } from './authority.js';
 
@@ -65,7 +66,8 @@ export function acceptTls(
     });
     server.once('secureConnection', (socket) => {
       socket.allowHalfOpen = true;
-      resolve(layered(socket, stream));
+      layered(socket, stream);
+      resolve(settleHandshake(socket).then(() => socket));
     });
     server.once('tlsClientError', (error, socket) => {
       socket.destroy();
