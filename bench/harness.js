@@ -37,7 +37,10 @@ export function start([command, ...args], options = {}) {
   }
   it.done = once(child, 'close').then(([code]) => {
     running.delete(child);
-    if (code !== 0 && !child.killed) throw new Error(`${command} ${args.join(' ')} exited with ${code}: ${it.stderr}`);
+    if (code !== 0 && !child.killed)
+      throw new Error(
+        `${command} ${args.join(' ')} exited with ${code ?? child.signalCode}: ${it.stderr.slice(-4000)}`,
+      );
     return it.stdout;
   });
   it.stop = (signal = 'SIGTERM') => {
@@ -83,6 +86,17 @@ export function memoryOf({ child }, field) {
   return (
     Number(new RegExp(`${field}:\\s+(\\d+)`).exec(fs.readFileSync(`/proc/${child.pid}/status`, 'latin1'))[1]) / 1024
   );
+}
+
+export const descriptorsOf = ({ child }) => fs.readdirSync(`/proc/${child.pid}/fd`).length;
+
+/** Calls `work` with each number below `count`, `width` at a time. */
+export async function inParallel(count, width, work) {
+  let next = 0;
+  const lane = async () => {
+    while (next < count) await work(next++);
+  };
+  await Promise.all(Array.from({ length: width }, lane));
 }
 
 export async function timed(work) {

@@ -7,6 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { mapFS, openFS, readFile, walk } from 'ebfs';
 import { writeTar } from 'ebfs/tar';
 import { writeZip } from 'ebfs/zip';
+import { MODES, faults as withFaults } from './faults.js';
 import {
   EBFS,
   MiB,
@@ -91,6 +92,21 @@ async function kills(scratch) {
   report(`50 kills, ${checked} connections, each a prefix: longest loss`, worst, 'ms', { atMost: 100 });
 }
 
+async function faults(scratch) {
+  const each = Math.ceil(20_000 / MODES.length);
+  let whole = 0;
+  for (const mode of MODES) {
+    whole += (await withFaults(`${scratch}/faults`, mode, each, process.env.SEED ?? 1)).whole;
+    remove(`${scratch}/faults`);
+  }
+  const count = (number) => number.toLocaleString('en-US');
+  row(
+    `${count(each * MODES.length)} connections with random faults, in ${MODES.length} modes`,
+    `each a prefix, and the ${count(whole)} without a fault whole`,
+    '',
+  );
+}
+
 async function transfers(scratch) {
   for (const size of [2048, 1024]) {
     const [server, dir] = [await startServer(peer('source', size)), `${scratch}/transfer`];
@@ -165,4 +181,4 @@ async function following(scratch) {
   report('`show --follow`: longest delay in 40 new connections', Math.max(...delays.slice(1)), 'ms', { atMost: 250 });
 }
 
-await main(['Work', 'Result', 'Target'], { following, kills, transfers, members, entries, scale, crowd });
+await main(['Work', 'Result', 'Target'], { following, kills, faults, transfers, members, entries, scale, crowd });

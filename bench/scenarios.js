@@ -7,22 +7,13 @@ import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { dirFS } from 'ebfs';
 import { openArchive } from 'ebfs/capture';
-import { EBFS, memoryOf, peer, startServer, until } from './harness.js';
+import { descriptorsOf, EBFS, inParallel, memoryOf, peer, startServer, until } from './harness.js';
 
 const connect = (port) => net.connect({ host: '127.0.0.1', port, noDelay: true });
-const descriptorsOf = ({ child }) => fs.readdirSync(`/proc/${child.pid}/fd`).length;
 const textOf = async (connection, direction) => String(await buffer(connection.stream(direction)));
 const messageOf = (id) => `${id}:${'abcdefghij'.repeat(1 + (id % 20))}`;
 const proxyTo = (server, dir, ...args) =>
   startServer([...EBFS, 'proxy', '-d', `127.0.0.1:${server.port}`, '-i', ':0', '-a', dir, '--quiet', ...args]);
-
-async function inParallel(count, width, work) {
-  let next = 0;
-  const lane = async () => {
-    while (next < count) await work(next++);
-  };
-  await Promise.all(Array.from({ length: width }, lane));
-}
 
 /** Opens a connection and waits for the echo of its message. */
 async function greet(port, id) {

@@ -29,7 +29,8 @@ export function outliveWriteErrors(stream: Duplex): Duplex {
   };
   // Later writes are dropped here. A TLS socket would never call back on them.
   const hasFailed = (): boolean => writeErrors.get(stream) !== undefined;
-  stream._write = (data, encoding, done) => (hasFailed() ? done() : _write.call(stream, data, encoding, reporting(done)));
+  stream._write = (data, encoding, done) =>
+    hasFailed() ? done() : _write.call(stream, data, encoding, reporting(done));
   stream._writev = (pieces, done) => (hasFailed() ? done() : _writev?.call(stream, pieces, reporting(done)));
   return stream;
 }
@@ -49,7 +50,8 @@ export function untilWriteFails(stream: Duplex, work: Promise<unknown>): Promise
 
 /** Asks by an empty write whether a TCP socket has been reset. Neither it nor TLS above it may be writing. */
 async function probe(socket: Duplex): Promise<Error | undefined> {
-  if (socket.writable && isTcp(socket)) await new Promise((resolve) => outliveWriteErrors(socket).write(EMPTY, resolve));
+  if (socket.writable && isTcp(socket))
+    await new Promise((resolve) => outliveWriteErrors(socket).write(EMPTY, resolve));
   return writeErrors.get(socket);
 }
 

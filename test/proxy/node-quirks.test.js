@@ -3,7 +3,13 @@ import net from 'node:net';
 import { Duplex } from 'node:stream';
 import tls from 'node:tls';
 import { describe, expect, test } from 'vitest';
-import { bytesBeforeFailure, hiddenReset, outliveWriteErrors, settleHandshake, trustAlso } from '../../src/proxy/node-quirks.js';
+import {
+  bytesBeforeFailure,
+  hiddenReset,
+  outliveWriteErrors,
+  settleHandshake,
+  trustAlso,
+} from '../../src/proxy/node-quirks.js';
 import { layered, reset } from '../../src/proxy/streams.js';
 import { eventually, serve, watch } from '../support/net.js';
 import { newAuthority } from '../support/tls.js';
