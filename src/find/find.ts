@@ -125,6 +125,8 @@ function* findSteps(port: Port, patterns: string | readonly string[], options: F
       }
       const names = knownNames(port, visit.wanted);
       items = yield* names ? lookUp(port, visit.path, names) : wait(listDir(port, visit.path));
+      // Names that are looked up in a missing root are merely missing, and that would go unsaid.
+      if (visit === root && names && items.length === 0) yield* statSteps(port, '.');
     } catch (error) {
       if (visit !== root && isMissing(error)) return;
       if (error instanceof LinkLoop && rings.size === rings.add(error.ring).size) return;

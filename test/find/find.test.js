@@ -47,6 +47,10 @@ describe.each(kindsOf(ebfs))('%s', (_, api) => {
     expect(errors).toEqual(['app']);
   });
 
+  test.each(['a.txt', 'a/b', '.', '*'])('%s in a missing root is an error that names it', async (pattern) => {
+    await expect(api.find(dirFS(`${onDisk({})}/nope`), pattern)).rejects.toThrow(/nope/);
+  });
+
   test('following a loop of links ends', async () => {
     const fsys = dirFS(onDisk({ 'a/b': link('../b'), 'b/a': link('../a'), 'b/f': '' }));
     expect(await api.find(fsys, '**/f', { follow: true })).toEqual(['a/b/f', 'b/f']);
