@@ -52,6 +52,12 @@ export function start([command, ...args], options = {}) {
 
 export const output = (command, options) => start(command, options).done;
 
+/** Runs a program with its output in a file. */
+export async function outputTo(path, command, options) {
+  const fd = fs.openSync(path, 'w');
+  await start(command, { ...options, stdio: ['ignore', fd, 'pipe'] }).done.finally(() => fs.closeSync(fd));
+}
+
 /** Polls for at most two minutes. */
 export async function until(what, check) {
   for (const deadline = Date.now() + 120_000; Date.now() < deadline; await sleep(5)) {
@@ -144,6 +150,10 @@ export const report = (what, value, unit, target = {}) =>
     `${Number.isInteger(value) ? value.toLocaleString('en-US') : rounded(value)} ${unit}`.trim(),
     verdict(value, target),
   );
+
+/** Like `report`, for the table of comparisons, where this figure has no peer. */
+export const reportRow = (what, value, unit, target) =>
+  row(what, `${rounded(value)} ${unit}`, '', '', verdict(value, target));
 
 /** Runs the sections that the command line names, or all of them, in a scratch directory. */
 export async function main(columns, sections) {

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import fs from 'node:fs';
 
 const padded = (number) => String(number).padStart(6, '0');
@@ -27,5 +28,62 @@ export function makeCapture(root, count, linked = false) {
       else fs.writeFileSync(`${dirOf(uid)}/${name}`, text);
     }
   }
+  return root;
+}
+
+/** About 1 KB of JSON that differs from one `id` to the next. */
+function replyOf(id) {
+  const berries = Array.from({ length: 10 }, (_, i) => {
+    const code = createHash('md5').update(`${id} ${i}`).digest('hex');
+    return { id: 10 * id + i, name: `berry-${code.slice(0, 8)}`, code, ripe: i % 3 === 0, grams: (id * i) % 97 };
+  });
+  return JSON.stringify({ page: id, berries });
+}
+
+/** Whether request `id` of `makeHttpCapture` is answered with a 503. */
+export const fails = (id) => id % 97 === 0;
+
+/**
+ * Writes a capture of `count` closed connections with ten HTTP exchanges each, unless it is there already. Request `id`
+ * is `GET /berries/ID`. About ten connections are open at a time.
+ */
+export function makeHttpCapture(root, count) {
+  if (fs.existsSync(root)) return root;
+  const began = Date.now() - 86_400_000;
+  for (let uid = 0; uid < count; uid++) {
+    const segments = [];
+    for (let id = 10 * uid; id < 10 * uid + 10; id++) {
+      const body = replyOf(id);
+      const status = fails(id) ? '503 Service Unavailable' : '200 OK';
+      const fields = `Content-Type: application/json\r\nContent-Length: ${body.length}\r\nConnection: keep-alive`;
+      segments.push([
+        'output',
+        `GET /berries/${id} HTTP/1.1\r\nHost: api.test\r\nUser-Agent: bench\r\nAccept: */*\r\n\r\n`,
+      ]);
+      segments.push(['input', `HTTP/1.1 ${status}\r\n${fields}\r\n\r\n${body}`]);
+    }
+    segments.push(['client-disconnect', '']);
+    const bytes = segments.reduce((sum, [, text]) => sum + text.length, 0);
+    const events = [
+      { event: 'open', format: 1, mode: 'tcp', client: `127.0.0.1:${10_000 + uid}`, server: '127.0.0.1:80' },
+      ...segments.map(([kind], number) => ({ event: 'segment', number, kind })),
+      { event: 'close', segments: segments.length, bytes, reason: 'client-end' },
+    ];
+    const lines = events.map(({ event, ...rest }, i) =>
+      JSON.stringify({ event, time: new Date(began + 2 * uid + i), ...rest }),
+    );
+    const dir = `${root}/conn-${padded(uid)}`;
+    fs.mkdirSync(dir, { recursive: true });
+    fs.writeFileSync(`${dir}/events.jsonl`, `${lines.join('\n')}\n`);
+    for (const [number, [kind, text]] of segments.entries())
+      fs.writeFileSync(`${dir}/seg-${padded(number)}.${kind}`, text);
+  }
+  return root;
+}
+
+/** Writes a chain of `depth` directories with one file in each. */
+export function makeDeepTree(root, depth) {
+  fs.mkdirSync(root + '/d'.repeat(depth), { recursive: true });
+  for (let level = 0; level <= depth; level++) fs.writeFileSync(`${root}${'/d'.repeat(level)}/f`, `level ${level}\n`);
   return root;
 }

@@ -17,7 +17,7 @@ function walkers(names, root, pattern = '') {
 }
 
 /** Debian keeps Go's sources apart from its root, behind links. */
-async function goTree() {
+export async function goTree() {
   return installed('go')
     ? nodePath.dirname(fs.realpathSync(`${(await output(['go', 'env', 'GOROOT'])).trim()}/src`))
     : undefined;
@@ -33,7 +33,16 @@ export async function walks(scratch) {
   for (const [label, root] of [['capture', captureIn(scratch)], ...(source ? [['source tree', source]] : [])]) {
     const figures = await inTurns(ROUNDS, {
       ...walkers(
-        ['walkDirSync', 'walkDirSync, counting', 'fdir sync', 'bare readdir', 'walk', 'walkDir', 'fdir async'],
+        [
+          'walkDirSync',
+          'walkDirSync, counting',
+          'fdir sync',
+          'bare readdir',
+          'walk',
+          'walkDir',
+          'walkDir, default',
+          'fdir async',
+        ],
         root,
       ),
       ...(source && { Go: async () => JSON.parse(await output([`${scratch}/walk`, root])) }),
@@ -44,6 +53,8 @@ export async function walks(scratch) {
     for (const ours of ['walk', 'walkDir']) {
       compare(`Async walk, ${label}`, 'ms', figures, ours, 'fdir async', { atMost: 1 });
     }
+    compare(`Async walk, ${label}`, 'ms', figures, 'walk', 'Go', label === 'capture' ? { atMost: 0.75 } : {});
+    compare(`Async walk, ${label}`, 'ms', figures, 'walkDir, default', 'Go');
   }
 }
 

@@ -32,6 +32,7 @@ const WALKERS = {
       return count;
     }),
   walkDir: () => ours((ebfs, fsys, add) => ebfs.walkDir(fsys, '.', add, { readAhead: 512 })),
+  'walkDir, default': () => ours((ebfs, fsys, add) => ebfs.walkDir(fsys, '.', add)),
   walk: () =>
     ours(async (ebfs, fsys, add) => {
       for await (const { path } of ebfs.walk(fsys)) add(path);
