@@ -139,6 +139,15 @@ test('a tunnel without TLS, or whose server speaks first, passes as it is', asyn
   await client.hears('220 ready');
 });
 
+test.each([[true], [['other.test']]])(
+  'under %j, what only begins like a handshake is not held for ever',
+  async (intercept) => {
+    const client = dial((await setUp({ options: { intercept, headTimeout: 300 } })).address);
+    client.socket.write(`CONNECT 127.0.0.1:${await echoServer()} HTTP/1.1\r\n\r\n\x16\x03\x01`);
+    await client.hears('\x16\x03\x01');
+  },
+);
+
 test('a relay carries intercepted HTTPS, and verifies the server itself', async () => {
   const options = async (theirs) => ({
     via: `relay+http://${closing(await startRelay({ listen: 0, upstreamCA: theirs.path })).address}`,

@@ -121,6 +121,16 @@ describe('an answer in the middle of an upload', () => {
     await eventually(() => expect(bodies).toEqual([true]));
   });
 
+  test('a server that stops reading does not keep a client that has left', async () => {
+    const port = await saying(ok('no'), (socket) => socket.pause());
+    const { address, closed } = await httpProxy({ headTimeout: 300 });
+    const client = dial(address);
+    client.socket.write(ask(port, 'PUT @/ HTTP/1.1', 'Content-Length: 40000000') + 'x'.repeat(40_000_000));
+    await client.hears('no');
+    client.socket.destroy();
+    expect((await closed()).input).toBe(ok('no'));
+  });
+
   test('a client that has stopped sending is closed when the server closes', async () => {
     const port = await saying(ok('no'), (socket) => sleep(100).then(() => socket.end()));
     const client = dial((await httpProxy()).address);

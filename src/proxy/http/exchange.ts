@@ -30,6 +30,8 @@ const REPEATABLE = ['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'];
 const HALF_CLOSE_MS = 5000;
 /** A server that refuses an upload often closes right behind its answer, unannounced. It is given this long to do so. */
 const REFUSAL_MS = 20;
+/** After its whole answer, a server that takes no more of the upload for this long is given up. */
+const STALLED_MS = 5000;
 const CONTINUE = Buffer.from('HTTP/1.1 100 Continue\r\n\r\n');
 
 export const statusFor = (error: unknown): number =>
@@ -268,12 +270,21 @@ class Exchange {
 
   /** A server that has answered early may still want the rest, even if it ends its side. That end is passed on. */
   async #finishUpload({ link, upload }: Attempt, closing: boolean): Promise<void> {
+    const { client } = this;
     const { wire } = link;
-    const endClient = (): void => void this.client.stream.end();
+    const endClient = (): void => void client.stream.end();
     if (closing || wire.ended) endClient();
     else wire.onEnd = endClient;
     const delivered = upload.done.then(() => flushed(wire.stream));
+    // While the server does not read, neither do we, and so we would not notice that the client has left.
+    let seen = upload.passed;
+    const watch = client.boundary.after(Math.min(STALLED_MS, client.context.headTimeout), () => {
+      if (upload.passed === seen && wire.stream.writableLength > 0) wire.stream.destroy();
+      seen = upload.passed;
+      watch.refresh();
+    });
     await untilWriteFails(wire.stream, delivered);
+    clearTimeout(watch);
     wire.onEnd = undefined;
   }
 

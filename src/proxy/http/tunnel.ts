@@ -16,6 +16,8 @@ import { type Answer, refusal, serializeAnswer } from './hop.js';
 import { NEEDS_LOGIN, serveRequests } from './requests.js';
 
 const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
+/** Where only the server name could ask for decryption, bytes that may begin a ClientHello are held this long at most. */
+const HELLO_MS = 500;
 
 /** Serves a CONNECT. It gets a recording of its own, which holds only what passes through the tunnel. */
 export async function tunnel(client: Client, head: RequestHead): Promise<Ending> {
@@ -61,7 +63,8 @@ export async function tunnel(client: Client, head: RequestHead): Promise<Ending>
 
   try {
     stream.write(ESTABLISHED);
-    const hello = mayIntercept ? await (await import('../tls/server.js')).sniffHello(stream, far) : undefined;
+    const patience = interception?.covers(target) ? context.headTimeout : Math.min(context.headTimeout, HELLO_MS);
+    const hello = mayIntercept ? await (await import('../tls/server.js')).sniffHello(stream, far, patience) : undefined;
     const isCovered = interception?.covers(target, hello?.serverName) === true;
     const recording = record(hello && isCovered ? 'intercept' : 'tunnel');
     if (far) noteAddress(recording, upstream, far, server);

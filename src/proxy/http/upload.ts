@@ -9,6 +9,8 @@ export class Upload {
   /** It is `abandoned` if the client left before the body was whole, and `malformed` if `fault` is set. */
   state: 'sending' | 'sent' | 'abandoned' | 'malformed' = 'sending';
   fault: HttpError | undefined;
+  /** How many bytes of a request with a body have been handed to the link. */
+  passed = 0;
   /** Waits for the end of `sending`. It never rejects. */
   readonly done: Promise<void>;
 
@@ -35,6 +37,7 @@ export class Upload {
     const send = (bytes: Buffer): Promise<unknown> | undefined => {
       const room = client.tap.write('output', bytes.subarray(recordFrom));
       recordFrom = 0;
+      this.passed += bytes.length;
       if ((stream.destroyed || stream.write(bytes)) && room) return undefined;
       return Promise.all([drainOf(stream), room || client.tap.drained()]);
     };

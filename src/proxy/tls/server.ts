@@ -7,13 +7,19 @@ import type { Signer } from './authority.js';
 
 /**
  * Waits for a ClientHello without taking any bytes away. Gives `undefined` as soon as the client sends something
- * else, the server speaks first, or either of them ends.
+ * else, the server speaks first, either of them ends, or a hello that has begun is not whole after `patience` ms.
  */
-export function sniffHello(client: Duplex, server?: Duplex): Promise<ClientHello | undefined> {
+export function sniffHello(
+  client: Duplex,
+  server: Duplex | undefined,
+  patience: number,
+): Promise<ClientHello | undefined> {
   return new Promise((resolve) => {
     const streams = server ? [client, server] : [client];
     let seen: Buffer = Buffer.alloc(0);
+    let timer: NodeJS.Timeout | undefined;
     const done = (hello?: ClientHello): void => {
+      clearTimeout(timer);
       for (const stream of streams) {
         stream.pause().off('end', stop).off('close', stop).off('data', onClient).off('data', onServer);
       }
@@ -28,7 +34,8 @@ export function sniffHello(client: Duplex, server?: Duplex): Promise<ClientHello
     const onClient = (data: Buffer): void => {
       seen = Buffer.concat([seen, data]);
       const hello = readClientHello(seen);
-      if (hello !== 'more') done(hello);
+      if (hello === 'more') timer ??= setTimeout(stop, patience);
+      else done(hello);
     };
     if (streams.some((stream) => stream.destroyed || stream.readableEnded)) return resolve(undefined);
     for (const stream of streams) {
