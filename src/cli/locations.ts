@@ -1,11 +1,13 @@
 import { hostFS } from '../backends/disk.js';
-import { type Located, type LocateOptions, locate } from '../backends/open.js';
+import { type Located, type LocateOptions, locate, openFS } from '../backends/open.js';
 import { isMemoryLocation } from '../backends/remote/address.js';
 import { refuseUnknownScheme } from '../backends/scheme.js';
+import { openArchive } from '../capture/archive.js';
+import { abs } from '../filepath/host.js';
 import { codedError, isMissing, PathError, withPath } from '../fs/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
 import type { ClosableFS } from '../fs/types.js';
-import { clean, join } from '../path/slash.js';
+import { join } from '../path/slash.js';
 import { type Command, InvalidArgumentError, Option } from './commander.js';
 import { fail, warn } from './output.js';
 import { size } from './values.js';
@@ -119,14 +121,21 @@ export async function inDefaultArchive(path: string, where: Where, isHere = exis
 /** Tells whether `path` is looked up in `archive`, or was printed by a command that did so. */
 function usesArchive(path: string, archive: string, where: Where): boolean {
   if (where.directory !== undefined && !isRooted(path)) return false;
-  return path.startsWith('conn-') || clean(path) === clean(archive) || clean(path).startsWith(join(archive, 'conn-'));
+  return path.startsWith('conn-') || abs(path) === abs(archive) || abs(path).startsWith(abs(join(archive, 'conn-')));
+}
+
+async function holdsCaptures(location: string): Promise<boolean> {
+  const fsys = await openFS(location).catch(() => undefined);
+  const found = fsys && (await openArchive(fsys).directories().finally(fsys.close));
+  return found !== undefined && found.length > 0;
 }
 
 /**
  * Refuses an `-a` that none of `paths` uses, and a `-C` that none uses and that is no location. Either has most likely
  * swallowed an argument, since `cp -a`, `du -a`, `grep -a` and `grep -C` mean something else to other programs.
+ * Where `harmless` is set, an `-a` that does name captures gets only a note: a script may pass it to every command.
  */
-export async function refuseUnusedLocations(paths: string[], where: Where): Promise<void> {
+export async function refuseUnusedLocations(paths: string[], where: Where, harmless = true): Promise<void> {
   const { archive, directory } = where;
   if (directory !== undefined && paths.every(isRooted)) await (await openPath('.', where, 'always')).fsys.close();
   if (archive === undefined) return;
@@ -134,7 +143,9 @@ export async function refuseUnusedLocations(paths: string[], where: Where): Prom
   if (paths.some((path) => usesArchive(path, archive, where))) return;
   const cause = `-a (--archive) names the archive ${archive}, which no path uses`;
   const rule = `it is for paths that begin with conn-${directory === undefined ? '' : ', without -C'}`;
-  throw codedError('EINVAL', `${cause}: ${rule}. Leave -a out, or use -C for other paths in an archive`);
+  const message = `${cause}: ${rule}. Leave -a out, or use -C for other paths in an archive`;
+  if (harmless && (await holdsCaptures(archive))) warn(message);
+  else throw codedError('EINVAL', message);
 }
 
 /** Opens each path in turn, or `.` if there is none. A failure is reported, and the next path still has its turn. */
@@ -145,7 +156,7 @@ export async function forEachPath(
   use: (target: Target) => Promise<void>,
 ): Promise<void> {
   const typed = paths.length > 0 ? paths : ['.'];
-  await refuseUnusedLocations(typed, where);
+  await refuseUnusedLocations(typed, where, paths.length > 0);
   for (const path of typed) {
     const location = await inDefaultArchive(path, where);
     const target = await openPath(location, where, enter).catch(fail);

@@ -95,11 +95,14 @@ export function exclusionsBelow(root: SearchRoot, patterns: readonly string[], o
   const expanded = patterns.flatMap((pattern) => expandBraces(pattern, options)).filter((pattern) => pattern !== '');
   return expanded.flatMap((pattern) => {
     const exclusion = parse(pattern);
+    const [first = ''] = exclusion.segments;
     if (ABSOLUTE.test(pattern)) return restateFrom('/', exclusion, root, options);
-    const found = root.origins.flatMap((origin) => restateFrom(origin, exclusion, root, options));
+    // `*/gen` fits from anywhere, and from above the root it would take a level more than was meant.
+    const isForRoot = root.isOrigin && exclusion.climbs === 0 && /^[*?]+$/.test(first) && first !== '**';
+    const found = (isForRoot ? [] : root.origins).flatMap((origin) => restateFrom(origin, exclusion, root, options));
     if (exclusion.climbs > 0) return found;
     if (root.isOrigin) found.push(...restate(exclusion, [], root, options));
-    if (exclusion.segments[0] === '**') found.push(...restate(exclusion, shown, root, options));
+    if (first === '**') found.push(...restate(exclusion, shown, root, options));
     return found;
   });
 }

@@ -31,6 +31,8 @@ test.each([
   ['glob ../app*/src/**/*.js -x src/gen', '../app [1]/src/a.js'],
   ['glob conn-*/* !conn-*/g', 'captures/conn-000000/f'],
   ['walk src -x src/gen', 'src|src/a.js'],
+  ['walk src -x */*.js', 'src|src/a.js|src/gen'],
+  ['walk src -x */gen -t f', 'src/a.js|src/gen/b.js'],
   ['walk src -x ./gen', 'src|src/a.js'],
   ['walk src -x gen/b.js -t f', 'src/a.js'],
   ['walk src -x @/src/gen/', 'src|src/a.js'],

@@ -278,13 +278,14 @@ describe('-a, and other options that could go unused', () => {
     ['cp -ra src docs backup.zip', 'names the archive src'],
     ['cp -a old -C old conn-000000 backup', 'without -C'],
     ['du -a src', 'names the archive src'],
-    ['walk -a old src', 'names the archive old'],
+    ['walk -a docs src', 'names the archive docs'],
+    ['cp -a old docs backup', 'names the archive old'],
     ['ls --archive old', 'names the archive old'],
     ['cat -a src/a docs/b', 'names the archive src/a'],
-    ['glob -a old *', 'names the archive old'],
-    ['embed -a old src -o out.js', 'names the archive old'],
+    ['glob -a docs *', 'names the archive docs'],
+    ['embed -a docs src -o out.js', 'names the archive docs'],
     ['grep -a x src/a docs/b', 'names the archive x'],
-    ['grep -a old x -', 'names the archive old'],
+    ['grep -a docs x -', 'names the archive docs'],
     ['grep -C 3 x -', '3/: file does not exist'],
     ['grep --decode x -', 'not the standard input'],
     ['grep --decode --name *.json x old', 'cannot be used with'],
@@ -307,6 +308,13 @@ describe('-a, and other options that could go unused', () => {
   ])('%s works, whatever $EBFS_ARCHIVE is', async (line, stdout) => {
     const { ebfs } = shell(onDisk(TREE), { EBFS_ARCHIVE: 'gs://unused' });
     expect(await ebfs(...line.split(' '))).toMatchObject({ code: 0, stdout, stderr: '' });
+  });
+
+  test('an unused -a that names captures gets only a note from a command that reads', async () => {
+    const { cwd, ebfs } = shell(onDisk(TREE));
+    const noted = { code: 0, stdout: 'x', stderr: expect.stringContaining('which no path uses') };
+    expect(await ebfs('cat', '-a', 'old', 'src/a')).toMatchObject(noted);
+    expect(await ebfs('cat', '-a', 'old', `${cwd}/old/conn-000000/f`)).toMatchObject({ ...noted, stderr: '' });
   });
 
   test('grep -H names the standard input', async () => {

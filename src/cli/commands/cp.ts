@@ -101,7 +101,7 @@ async function copy(sources: Target[], dest: string, flags: Flags, signal: Abort
 
 async function run(paths: string[], flags: Flags): Promise<void> {
   const dest = paths.pop() as string;
-  await refuseUnusedLocations(paths, flags);
+  await refuseUnusedLocations(paths, flags, false);
   if (paths.length === 0) throw codedError('EINVAL', 'a destination is missing. See ebfs cp --help');
   refuseUnknownScheme(dest);
   if (isMemoryLocation(dest)) {
