@@ -42,6 +42,8 @@ export {
   modeType,
 } from './fs/mode.js';
 export { compareNames, decodeName, encodeName } from './fs/names.js';
+export type { ReadResult, ReadStep } from './fs/port.js';
+export type { ReadBatchFS } from './fs/read-batch.js';
 export { type ReadDirFS, readDir, readDirSync } from './fs/read-dir.js';
 export { type ReadFileFS, readFile, readFileSync } from './fs/read-file.js';
 export { lstat, lstatSync, type ReadLinkFS, readLink, readLinkSync } from './fs/read-link.js';

@@ -33,7 +33,7 @@ const WITH_TYPES = { withFileTypes: true };
 type Describe = (name: string) => Maybe<FileInfo>;
 
 /** The fields are only declared: V8 defines class fields in a call of their own, which a large walk would feel. */
-class Entry implements DirEntry {
+export class Entry implements DirEntry {
   declare readonly name: string;
   declare readonly type: modes.FileMode;
   declare readonly [DESCRIBE]: Describe;
@@ -82,7 +82,7 @@ function typeOf(entry: Dirent<string | Buffer>): modes.FileMode {
   return entry.isCharacterDevice() ? modes.ModeDevice + modes.ModeCharDevice : modes.ModeIrregular;
 }
 
-const infoOf = (name: string, stats: Stats): FileInfo =>
+export const infoOf = (name: string, stats: Stats): FileInfo =>
   new Info(base(name), stats.size, modes.fromUnixMode(stats.mode), stats.mtime, stats);
 
 /** Reads, describes and closes the descriptor `fd`. */

@@ -1,9 +1,11 @@
-import type { BatchStep } from '../fs/batch.js';
+import { withWriteBatch } from '../fs/batch.js';
 import { BOTH_KINDS, defineFS } from '../fs/define.js';
 import { keepsOrder, type Port, portOf } from '../fs/port.js';
+import { withReadBatch } from '../fs/read-batch.js';
 import { redirected } from '../fs/redirect.js';
 import { resolveLinks } from '../fs/resolve.js';
-import { below, type FullFS, fromNodeFs, nodeOperations } from './adapter.js';
+import { below, type FullFS, fromNodeFs, nodeOperations, type Place } from './adapter.js';
+import { readOnThread } from './read-threads.js';
 import { writeOnThread } from './write-thread.js';
 
 // An `import` of node:fs would evaluate its lazy exports, and with them load streams and promises at start-up.
@@ -21,10 +23,9 @@ export function hostPath(path: string | URL): string {
 export function dirFS(dir: string | URL): FullFS {
   const root = hostPath(dir);
   const place = below(root);
-  return Object.assign(fromNodeFs(nodeFs, root), {
-    sub: (name: string) => dirFS(place('sub', name)),
-    writeBatch: (jobs: BatchStep[][]) => writeOnThread(place, jobs),
-  });
+  const fsys = Object.assign(fromNodeFs(nodeFs, root), { sub: (name: string) => dirFS(place('sub', name)) });
+  withWriteBatch(fsys, (jobs) => writeOnThread(place, jobs));
+  return withReadBatch(fsys, (steps) => readOnThread(place, steps, fsys.lstat));
 }
 
 /**
@@ -40,9 +41,12 @@ export function rootFS(dir: string | URL): FullFS {
   });
 }
 
+const asItIs: Place = (_op, path) => path;
+
 /** The whole disk, named by the host's own paths instead of valid names. */
-export const hostFS: FullFS = keepsOrder(
-  defineFS(BOTH_KINDS, (sync) => nodeOperations(nodeFs, sync, (_op, path) => path)),
+export const hostFS: FullFS = withReadBatch(
+  keepsOrder(defineFS<FullFS>(BOTH_KINDS, (sync) => nodeOperations(nodeFs, sync, asItIs))),
+  (steps) => readOnThread(asItIs, steps, hostFS.lstat),
 );
 
 export const hostPort = (sync: boolean): Port => portOf(hostFS, sync);

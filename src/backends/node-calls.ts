@@ -1,9 +1,13 @@
 import type { Maybe } from '../fs/steps.js';
+import { mayBlock } from './blocking.js';
 
 /** Calls a function of Node's `fs` API by its callback name, and gives its result. */
 export type Call = <T = void>(method: string, ...args: unknown[]) => Maybe<T>;
 
 type Api = Record<string, ((...args: unknown[]) => unknown) | undefined>;
+
+/** The index of the position among the arguments of `read`. */
+const POSITION = 4;
 
 function invoke(api: Api, method: string, args: unknown[]): unknown {
   if (api[method]) return api[method](...args);
@@ -28,11 +32,14 @@ export function syncCalls(fs: object): Call {
 export function asyncCalls(fs: object): Call {
   const api = fs as Api;
   if (api.open && api.read) {
-    return ((method, ...args) =>
-      new Promise<unknown>((resolve, reject) => {
+    return ((method, ...args) => {
+      // A read at a position is one of a file, and cannot wait for a writer as that of a pipe does.
+      if (method === 'read' && args[POSITION] !== null && mayBlock()) return invoke(api, 'readSync', args);
+      return new Promise<unknown>((resolve, reject) => {
         args.push((error: unknown, result: unknown) => (error ? reject(error) : resolve(result)));
         invoke(api, method, args);
-      })) as Call;
+      });
+    }) as Call;
   }
   const promises = (api.promises ?? api) as Api;
   if (promises.open) {

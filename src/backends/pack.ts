@@ -1,15 +1,16 @@
-import { ErrSpecial, latecomers, type Progress } from '../fs/copy.js';
+import { ErrSpecial, type Progress } from '../fs/copy.js';
 import { asError, codedError, ErrNotExist, errorIs, PathError, withPath } from '../fs/errors.js';
 import { Info, identityOf } from '../fs/info.js';
 import { isRegular, ModeSymlink } from '../fs/mode.js';
-import { checkName, childPath } from '../fs/names.js';
+import { checkName } from '../fs/names.js';
+import { pause } from '../fs/pace.js';
 import { asyncPort } from '../fs/port.js';
-import { readDir } from '../fs/read-dir.js';
 import { readToEnd } from '../fs/read-file.js';
 import { readLink } from '../fs/read-link.js';
+import { moved, TreeReader, type TreeStop } from '../fs/read-tree.js';
 import { stat } from '../fs/stat.js';
 import { runAsync } from '../fs/steps.js';
-import type { DirEntry, File, FileInfo, FS } from '../fs/types.js';
+import type { File, FileInfo, FS } from '../fs/types.js';
 import { isDraft, writeFile } from '../fs/write-file.js';
 import { dirFS, hostFS, hostPath } from './disk.js';
 import { coalesce } from './transform.js';
@@ -33,16 +34,25 @@ export interface PackOptions {
   signal?: AbortSignal;
 }
 
-/** One thing to put into an archive. A file's `chunks` add up to exactly `info.size`. */
+/** One thing to put into an archive. A file has `data`, or else `chunks`, of exactly `info.size` bytes. */
 export interface Member {
   name: string;
   info: FileInfo;
   target?: string;
+  data?: Buffer;
   chunks?: AsyncIterable<Buffer>;
 }
 
-async function* membersOf(sources: PackSource[], options: PackOptions, own?: string): AsyncGenerator<Member> {
+type Item = TreeStop & { type: 'item' };
+
+/** Gives the members in batches. One with `chunks` must be read before the next batch is asked for. */
+async function* membersOf(sources: PackSource[], options: PackOptions, own?: string): AsyncGenerator<Member[]> {
   const total = { files: 0, bytes: 0 };
+
+  function progress(path: string, bytes: number): void {
+    total.bytes += bytes;
+    if (bytes > 0) options.onProgress?.({ path, ...total });
+  }
 
   async function readSome(file: File, path: string, left: number): Promise<Buffer> {
     const buffer = Buffer.allocUnsafe(Math.min(left, 256 * 1024));
@@ -56,55 +66,91 @@ async function* membersOf(sources: PackSource[], options: PackOptions, own?: str
       options.signal?.throwIfAborted();
       const chunk = left === size ? first : await readSome(file, path, left);
       left -= chunk.length;
-      total.bytes += chunk.length;
-      options.onProgress?.({ path, ...total });
+      progress(path, chunk.length);
       yield chunk;
+      await pause();
     }
   }
 
-  async function* visitAll(fsys: FS, dir: string, name: string, entries: DirEntry[]): AsyncGenerator<Member> {
-    for (const entry of entries) {
-      if (isDraft(entry.name)) continue;
+  async function* streamed(fsys: FS, { path, info }: Item, name: string): AsyncGenerator<Member[]> {
+    const file = await fsys.open(path);
+    try {
+      // The first bytes are read now, while a failure can still leave the file out. A size of 0 may be untrue, as in /proc.
+      const first = info.size === 0 ? await runAsync(readToEnd(file, path)) : await readSome(file, path, info.size);
+      const sized = new Info(info.name, info.size || first.length, info.mode, info.modTime);
+      yield [{ name: name === '.' ? info.name : name, info: sized, chunks: contents(file, path, first, sized.size) }];
+      total.files++;
+    } finally {
+      await file.close();
+    }
+  }
+
+  /** The member for a directory or for a file that has been read, which takes no waiting. */
+  function readyMember({ path, info, data }: Item, name: string): Member | undefined {
+    // Whoever unpacks a directory must be able to fill and remove it, also where it was only implied.
+    if (info.isDir()) return { name, info: new Info(info.name, 0, (info.mode | 0o700) >>> 0, info.modTime) };
+    if (!data) return undefined;
+    progress(path, data.length);
+    total.files++;
+    return {
+      name,
+      data,
+      info: data.length === info.size ? info : new Info(info.name, data.length, info.mode, info.modTime),
+    };
+  }
+
+  async function* otherMember(fsys: FS, item: Item, name: string): AsyncGenerator<Member[]> {
+    const { path, info } = item;
+    if (isRegular(info.mode)) yield* streamed(fsys, item, name);
+    else if (info.mode & ModeSymlink) yield [{ name, info, target: await readLink(fsys, path) }];
+    else if (options.onSkip) options.onSkip(path, info);
+    else throw new PathError('pack', path, ErrSpecial);
+  }
+
+  function report(error: unknown, isRoot: boolean): void {
+    // What was removed since the listing is simply no longer part of the tree.
+    if (!isRoot && errorIs(error, ErrNotExist)) return;
+    if (isRoot || !options.onError || options.signal?.aborted) throw error;
+    options.onError(asError(error));
+  }
+
+  async function* membersAmong(
+    stops: TreeStop[],
+    { fsys, from = '.', to = '.' }: PackSource,
+  ): AsyncGenerator<Member[]> {
+    const ready: Member[] = [];
+    for (const stop of stops) {
+      options.signal?.throwIfAborted();
+      if (stop.type === 'error') report(stop.error, false);
+      if (stop.type !== 'item' || (own !== undefined && identityOf(stop.info) === own)) continue;
+      const name = moved(stop.path, from, to);
+      if (name === '.' && stop.info.isDir()) continue;
+      const member = readyMember(stop, name);
+      if (member) {
+        ready.push(member);
+        continue;
+      }
+      yield ready.splice(0);
       try {
-        yield* visit(fsys, childPath(dir, entry.name), childPath(name, entry.name), await entry.info());
+        yield* otherMember(fsys, stop, name);
       } catch (error) {
-        // What was removed since the listing is simply no longer part of the tree.
-        if (errorIs(error, ErrNotExist)) continue;
-        if (!options.onError || options.signal?.aborted) throw error;
-        options.onError(asError(error));
+        report(error, stop.path === from);
       }
     }
+    yield ready;
   }
 
-  async function* visit(fsys: FS, path: string, name: string, info: FileInfo): AsyncGenerator<Member> {
-    options.signal?.throwIfAborted();
-    if (info.isDir()) {
-      const entries = await readDir(fsys, path);
-      // Whoever unpacks it must be able to fill and remove it, also where it was only implied.
-      if (name !== '.') yield { name, info: new Info(info.name, 0, (info.mode | 0o700) >>> 0, info.modTime) };
-      yield* visitAll(fsys, path, name, entries);
-      yield* visitAll(fsys, path, name, await runAsync(latecomers(asyncPort(fsys), path, entries)));
-    } else if (info.mode & ModeSymlink) yield { name, info, target: await readLink(fsys, path) };
-    else if (!isRegular(info.mode)) {
-      if (!options.onSkip) throw new PathError('pack', path, ErrSpecial);
-      options.onSkip(path, info);
-    } else if (own === undefined || identityOf(info) !== own) {
-      const file = await fsys.open(path);
-      try {
-        // The first bytes are read now, while a failure can still leave the file out. A size of 0 may be untrue, as in /proc.
-        const first = info.size === 0 ? await runAsync(readToEnd(file, path)) : await readSome(file, path, info.size);
-        const sized = new Info(info.name, info.size || first.length, info.mode, info.modTime);
-        yield { name: name === '.' ? info.name : name, info: sized, chunks: contents(file, path, first, sized.size) };
-        total.files++;
-      } finally {
-        await file.close();
-      }
-    }
-  }
-
-  for (const { fsys, from = '.', to = '.' } of sources) {
+  for (const source of sources) {
+    const { fsys, from = '.', to = '.' } = source;
     checkName('pack', to);
-    yield* visit(fsys, from, to, await stat(fsys, from));
+    const tree = new TreeReader(asyncPort(fsys), from, await stat(fsys, from), ({ name }) => !isDraft(name));
+    try {
+      for (let stops = await runAsync(tree.next()); stops; stops = await runAsync(tree.next())) {
+        yield* membersAmong(stops, source);
+      }
+    } finally {
+      tree.stop();
+    }
   }
 }
 
@@ -113,7 +159,7 @@ export async function pack(
   target: string | URL,
   source: FS | PackSource[],
   options: PackOptions,
-  encode: (members: AsyncIterable<Member>) => AsyncIterable<Uint8Array>,
+  encode: (members: AsyncIterable<Member[]>) => AsyncIterable<Uint8Array>,
 ): Promise<void> {
   const path = hostPath(target);
   if (typeof path !== 'string') throw new TypeError('expected the path of the archive first, then the file system');

@@ -2,6 +2,7 @@ import { codedError, ErrClosed, ErrIsDir, PathError } from '../fs/errors.js';
 import { isRegular } from '../fs/mode.js';
 import { asBuffer } from '../fs/names.js';
 import { readChunks } from '../fs/read-stream.js';
+import { mayBlock } from './blocking.js';
 import { hostFS, hostPath } from './disk.js';
 
 /** The bytes of an archive, to be read in any order. */
@@ -17,27 +18,41 @@ export interface Source {
 /** What an archive can be opened from. */
 export type ArchiveInput = string | URL | Uint8Array;
 
-const BLOCK = 64 * 1024;
+const BLOCK = 32 * 1024;
+const CACHED_BLOCKS = 64;
 const ZEROS = Buffer.alloc(256 * 1024);
 
 /** The error for an archive, or a member, whose bytes make no sense. */
 export const damaged = (message: string): Error => codedError('ERR_BAD_ARCHIVE', message);
 
-/** Serves small reads from the block last read, since headers and small members lie side by side. */
+/** Serves small reads from the blocks last read, since headers and small members lie side by side. */
 function withBlockCache(source: Source): Source {
-  let start = 0;
-  let block: Buffer = Buffer.alloc(0);
+  /** By their numbers, the one that was used last at the end. */
+  const blocks = new Map<number, Promise<Buffer>>();
   let closed = false;
+
+  function blockAt(number: number): Promise<Buffer> {
+    let block = blocks.get(number);
+    if (!block) {
+      block = source.read(number * BLOCK, BLOCK);
+      block.catch(() => blocks.delete(number));
+    }
+    blocks.delete(number);
+    blocks.set(number, block);
+    if (blocks.size > CACHED_BLOCKS) blocks.delete(blocks.keys().next().value as number);
+    return block;
+  }
+
   return {
     ...source,
     async read(offset, length) {
       if (closed) throw ErrClosed;
       if (length >= BLOCK) return source.read(offset, length);
-      if (offset < start || offset + length > start + block.length) {
-        block = await source.read(offset, BLOCK);
-        start = offset;
-      }
-      return block.subarray(offset - start, offset - start + length);
+      const number = Math.floor(offset / BLOCK);
+      const start = offset - number * BLOCK;
+      const first = (await blockAt(number)).subarray(start, start + length);
+      if (start + length <= BLOCK) return first;
+      return Buffer.concat([first, (await blockAt(number + 1)).subarray(0, start + length - BLOCK)]);
     },
     async close() {
       if (closed) return;
@@ -57,6 +72,7 @@ export async function spool(
   onError: (error: unknown) => void,
 ): Promise<Source> {
   const fs = process.getBuiltinModule('node:fs/promises');
+  const { readSync, writeSync } = process.getBuiltinModule('node:fs');
   const dir = await fs.mkdtemp(`${process.getBuiltinModule('node:os').tmpdir()}/ebfs-`);
   const file = await fs.open(`${dir}/spool`, 'wx+', 0o600);
   const removeDir = (): Promise<void> => fs.rm(dir, { recursive: true, force: true }).catch(() => {});
@@ -75,7 +91,8 @@ export async function spool(
         // A run of zeros stays a hole and costs no disk.
         const blank = ZEROS.subarray(0, chunk.length).equals(chunk);
         for (let at = 0; !blank && at < chunk.length; ) {
-          at += (await file.write(chunk, at, chunk.length - at, size + at)).bytesWritten;
+          const range = [at, chunk.length - at, size + at] as const;
+          at += mayBlock() ? writeSync(file.fd, chunk, ...range) : (await file.write(chunk, ...range)).bytesWritten;
         }
         size += chunk.length;
       }
@@ -88,7 +105,8 @@ export async function spool(
     async read(offset, length) {
       await reach(offset + length);
       const buffer = Buffer.alloc(Math.max(Math.min(length, size - offset), 0));
-      await file.read(buffer, 0, buffer.length, offset);
+      if (mayBlock()) readSync(file.fd, buffer, 0, buffer.length, offset);
+      else await file.read(buffer, 0, buffer.length, offset);
       return buffer;
     },
     size: () => reach(Number.POSITIVE_INFINITY).then(() => size),
@@ -149,7 +167,7 @@ export async function sourceOf(input: ArchiveInput): Promise<Source> {
 /** Streams a range of `source`. It ends early if the source does. */
 export async function* chunksOf(source: Source, start: number, end: number): AsyncGenerator<Buffer> {
   for (let at = start; at < end; ) {
-    const chunk = await source.read(at, Math.min(end - at, 4 * BLOCK));
+    const chunk = await source.read(at, Math.min(end - at, 8 * BLOCK));
     if (chunk.length === 0) return;
     yield chunk;
     at += chunk.length;

@@ -2,19 +2,23 @@ import { defineFS } from '../fs/define.js';
 import { ErrInvalid, ErrLoop, ErrNotDir, ErrNotExist, PathError } from '../fs/errors.js';
 import { fileOf } from '../fs/handle.js';
 import { fileInfoToDirEntry, Info } from '../fs/info.js';
-import { type FileMode, isDir, ModeDir } from '../fs/mode.js';
+import { type FileMode, isDir, isRegular, ModeDir } from '../fs/mode.js';
 import { checkName, inNameOrder } from '../fs/names.js';
-import type { AnyFile } from '../fs/port.js';
+import { pause } from '../fs/pace.js';
+import type { AnyFile, ReadResult, ReadStep } from '../fs/port.js';
+import { BATCH_BYTES, withReadBatch } from '../fs/read-batch.js';
 import { readToEnd } from '../fs/read-file.js';
 import { MAX_LINKS } from '../fs/resolve.js';
 import { closing, type Maybe, type Steps, wait } from '../fs/steps.js';
-import type { DirEntry, FileInfo } from '../fs/types.js';
+import type { DirEntry, FileInfo, FS } from '../fs/types.js';
 import { base } from '../path/slash.js';
 
 /** The bytes of one open file. */
 export interface Content {
   /** May give fewer bytes than fit, but 0 only at the end. */
   readAt(buffer: Uint8Array, offset: number): Maybe<number>;
+  /** A quicker way to all the bytes of a small file. It may fail without a good reason, or give nothing. */
+  readAll?(): Promise<Buffer | undefined>;
   close?(): void;
 }
 
@@ -96,9 +100,39 @@ function entriesOf(name: string, { children }: TreeNode): DirEntry[] {
   return inNameOrder(Array.from(children, ([child, node]) => fileInfoToDirEntry(infoOf(child, node))));
 }
 
+async function contentOf(node: TreeNode): Promise<Buffer | undefined> {
+  const content = node.open?.();
+  if (content?.readAll) return content.readAll();
+  const data = Buffer.allocUnsafe(node.size);
+  // Even an empty file is asked, since it may have a reason to fail.
+  return content && (await content.readAt(data, 0)) === node.size ? data : undefined;
+}
+
+/** Spares each step the opening of a file, and the promises that go with that. */
+async function readBatch(root: TreeNode, steps: readonly ReadStep[]): Promise<(ReadResult | undefined)[]> {
+  const results: (ReadResult | undefined)[] = [];
+  let room = BATCH_BYTES;
+  for (const [i, step] of steps.entries()) {
+    const turn = pause();
+    if (turn) await turn;
+    try {
+      const { op, name } = step;
+      const node = lookUp(root, op, name, op !== 'lstat');
+      if (op === 'readDir') results[i] = { entries: entriesOf(name, node) };
+      else if (step.op === 'readFile' && isRegular(node.mode) && node.size <= Math.min(step.maxSize, room)) {
+        room -= node.size;
+        results[i] = { info: infoOf(base(name), node), data: await contentOf(node) };
+      } else results[i] = { info: infoOf(base(name), node) };
+    } catch {
+      // The ordinary methods give the error.
+    }
+  }
+  return results;
+}
+
 /** The file system that `root` describes. */
-export function treeFS<T>(root: TreeNode, kinds: boolean[]): T {
-  return defineFS(kinds, (sync) => {
+export function treeFS<T extends FS>(root: TreeNode, kinds: boolean[]): T {
+  const fsys = defineFS<T>(kinds, (sync) => {
     function* open(name: string): Steps<AnyFile> {
       const node = lookUp(root, 'open', name, true);
       const stat = (): Steps<FileInfo> => wait(infoOf(base(name), node));
@@ -134,4 +168,5 @@ export function treeFS<T>(root: TreeNode, kinds: boolean[]): T {
       },
     };
   });
+  return withReadBatch(fsys, (steps) => readBatch(root, steps));
 }

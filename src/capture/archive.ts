@@ -1,10 +1,12 @@
 import { asError, codedError, ErrNotExist } from '../fs/errors.js';
 import { childPath } from '../fs/names.js';
+import { pause } from '../fs/pace.js';
 import { readDir } from '../fs/read-dir.js';
 import type { FS } from '../fs/types.js';
 import { type Connection, readConnection } from './connection.js';
 import { connectionName, LOG_NAME, uidOf } from './format.js';
 import { inOrder } from './in-order.js';
+import { Preloader } from './preload.js';
 
 /** Where a connection lies. */
 export interface ConnectionDir {
@@ -32,6 +34,8 @@ export interface Archive {
 /** How many enclosing folders are looked through, as a file manager adds when it zips a directory. */
 const MAX_ENCLOSING = 2;
 
+const OUTLINES_AHEAD = 256;
+
 /** The `conn-N` directories in `dir`, or in the folder that is all it holds. */
 async function listDirectories(fsys: FS, dir: string, enclosing: number): Promise<ConnectionDir[]> {
   const entries = await readDir(fsys, dir);
@@ -54,8 +58,11 @@ export function openArchive(fsys: FS): Archive {
     directories,
 
     async *connections({ onError } = {}) {
-      const read = ({ uid, path }: ConnectionDir) => readConnection(fsys, path, uid).catch(asError);
-      for await (const result of inOrder(await directories(), 32, read)) {
+      const preloader = new Preloader(fsys);
+      const read = ([place, { uid, path }]: [number, ConnectionDir]) =>
+        readConnection(fsys, path, uid, () => preloader.add(place, path)).catch(asError);
+      for await (const result of inOrder((await directories()).entries(), OUTLINES_AHEAD, read)) {
+        await pause();
         if (!(result instanceof Error)) {
           if (result) yield result;
         } else if (onError) onError(result);

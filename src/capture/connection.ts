@@ -2,10 +2,11 @@ import { codedError, isMissing, PathError } from '../fs/errors.js';
 import { childPath } from '../fs/names.js';
 import { readDir } from '../fs/read-dir.js';
 import { type ByteRange, readChunks } from '../fs/read-stream.js';
-import type { FS } from '../fs/types.js';
+import type { DirEntry, FS } from '../fs/types.js';
 import { type CaptureEvent, type Direction, FORMAT, LOG_NAME, type Opening, parseSegmentName } from './format.js';
 import { liveness } from './identity.js';
 import { readLog, readOutline, timeOf } from './log.js';
+import { isSmall, NOT_PRELOADED, type Preloaded } from './preload.js';
 import { bytesOf, type Chunk, chunksOf, listSegments, readSegments, type Segment } from './segments.js';
 
 /** `interrupted` means that it has no `close` event and that its recorder is gone. */
@@ -48,6 +49,15 @@ export interface Connection extends Readonly<Opening> {
 const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
 
+const batchesBehind = new WeakMap<Connection['chunks'], () => AsyncIterable<Chunk[]>>();
+
+/** `connection.chunks()` for consumers to whom a promise for each chunk is too dear. */
+export async function* chunkBatchesOf(connection: Connection): AsyncGenerator<Chunk[]> {
+  const batches = batchesBehind.get(connection.chunks);
+  if (batches) return yield* batches();
+  for await (const chunk of connection.chunks()) yield [chunk];
+}
+
 function describeDamage(log: string, line: number | undefined): string | undefined {
   return line === undefined
     ? undefined
@@ -55,16 +65,24 @@ function describeDamage(log: string, line: number | undefined): string | undefin
 }
 
 /** Says which of the first `count` segments, or of those before the last that is there, has no file. */
-async function describeGap(fsys: FS, dir: string, count: number): Promise<string | undefined> {
-  const files = (await readDir(fsys, dir)).filter(({ type }) => type === 0);
+function describeGap(dir: string, entries: DirEntry[], count: number): string | undefined {
+  const files = entries.filter(({ type }) => type === 0);
   const present = files.flatMap(({ name }) => parseSegmentName(name)?.number ?? []).sort((a, b) => a - b);
   const gap = present.findIndex((number, i) => number !== i);
   const missing = gap < 0 && present.length < count ? present.length : gap;
   return missing < 0 ? undefined : `${dir} lacks segment ${missing}, so what follows may be paired wrongly`;
 }
 
-/** Reads the connection in `dir`. A directory that is missing, or has neither events nor segments, is none. */
-export async function readConnection(fsys: FS, dir: string, uid: number): Promise<Connection | undefined> {
+/**
+ * Reads the connection in `dir`. A directory that is missing, or has neither events nor segments, is none.
+ * `preload` is offered the connection if it is small.
+ */
+export async function readConnection(
+  fsys: FS,
+  dir: string,
+  uid: number,
+  preload?: () => Preloaded,
+): Promise<Connection | undefined> {
   const log = childPath(dir, LOG_NAME);
   const { open, connect, truncated, close, damagedLine } = await readOutline(fsys, log);
   if (Number(open?.format) > FORMAT) {
@@ -86,8 +104,19 @@ export async function readConnection(fsys: FS, dir: string, uid: number): Promis
   }
 
   const recorder = close ? undefined : liveness(open?.recorder);
+  const status = close ? 'closed' : recorder === 'alive' ? 'open' : 'interrupted';
+  const preloaded = preload && isSmall({ status, ...totals }) ? preload() : NOT_PRELOADED;
   let listed: Promise<Segment[]> | undefined;
-  const segments = (): Promise<Segment[]> => (listed ??= readSegments(fsys, dir));
+  const list = async (): Promise<Segment[]> => (await preloaded.contents())?.segments ?? readSegments(fsys, dir);
+  const segments = (): Promise<Segment[]> => (listed ??= list());
+  async function* chunkBatches(): AsyncGenerator<Chunk[]> {
+    const loaded = await preloaded.contents();
+    yield* chunksOf(fsys, await segments(), loaded?.bytes);
+  }
+  async function* chunks(): AsyncGenerator<Chunk> {
+    for await (const batch of chunkBatches()) yield* batch;
+  }
+  batchesBehind.set(chunks, chunkBatches);
   const damage = open
     ? describeDamage(log, damagedLine)
     : `${log} is missing or damaged, so times and addresses are unknown`;
@@ -95,7 +124,7 @@ export async function readConnection(fsys: FS, dir: string, uid: number): Promis
     uid,
     path: dir,
     time: timeOf(open) ?? firstTime ?? timeOf(close) ?? new Date(0),
-    status: close ? 'closed' : recorder === 'alive' ? 'open' : 'interrupted',
+    status,
     ...totals,
     mode: text(open?.mode) ?? 'tcp',
     client: text(open?.client) ?? '',
@@ -112,22 +141,20 @@ export async function readConnection(fsys: FS, dir: string, uid: number): Promis
     damage,
     async check() {
       if (damage) return damage;
-      const [whole, gap] = await Promise.all([
-        readOutline(fsys, log, true),
-        describeGap(fsys, dir, totals.segmentCount),
-      ]);
-      return describeDamage(log, whole.damagedLine) ?? gap;
+      const overview = await preloaded.overview();
+      const { damagedLine } = overview ?? (await readOutline(fsys, log, true));
+      const entries = overview?.entries ?? (await readDir(fsys, dir));
+      return describeDamage(log, damagedLine) ?? describeGap(dir, entries, totals.segmentCount);
     },
     segments,
     read: ({ path, size }, { start, end = size } = {}) => readChunks(fsys, path, { start, end: Math.min(end, size) }),
     async *events() {
-      for await (const events of readLog(fsys, log)) yield* events;
+      const overview = await preloaded.overview();
+      for await (const events of overview ? [overview.events] : readLog(fsys, log)) yield* events;
     },
     async *stream(direction, range) {
       yield* bytesOf(fsys, await segments(), direction, range);
     },
-    async *chunks() {
-      yield* chunksOf(fsys, await segments());
-    },
+    chunks,
   };
 }

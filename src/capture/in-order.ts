@@ -1,4 +1,7 @@
-/** Maps `items` with up to `width` calls under way, and yields the results in the order of the items. */
+/**
+ * Maps `items` with up to `width` calls under way, and yields the results in the order of the items. The calls are
+ * started in bursts, so that their reads can share a batch.
+ */
 export async function* inOrder<T, R>(
   items: Iterable<T>,
   width: number,
@@ -9,7 +12,9 @@ export async function* inOrder<T, R>(
     const result = map(item);
     // It is awaited in its turn, or never if the loop is left. Until then a failure must not count as unhandled.
     result.catch(() => {});
-    if (started.push(result) >= width) yield await (started.shift() as Promise<R>);
+    started.push(result);
+    if (started.length < width) continue;
+    for (const oldest of started.splice(0, Math.ceil(width / 4))) yield await oldest;
   }
   for (const result of started) yield await result;
 }

@@ -1,4 +1,6 @@
 import { isMissing } from '../fs/errors.js';
+import { gather } from '../fs/gather.js';
+import { asBuffer } from '../fs/names.js';
 import { readChunks } from '../fs/read-stream.js';
 import { textDecoder } from '../fs/text-decoder.js';
 import type { FS } from '../fs/types.js';
@@ -34,6 +36,15 @@ function soundEvents(text: string): CaptureEvent[] | undefined {
   return parser.damagedLine === undefined ? events : undefined;
 }
 
+/** The events of a log that is at hand as a whole, and its first damaged line. */
+export function parseLog(bytes: Uint8Array): { events: CaptureEvent[]; damagedLine: number | undefined } {
+  const encoding = encodingOf(bytes);
+  const parser = new LogParser();
+  const events = parser.push(encoding === 'utf-8' ? asBuffer(bytes).toString() : textDecoder(encoding).decode(bytes));
+  events.push(...parser.end());
+  return { events, damagedLine: parser.damagedLine };
+}
+
 /** The events at the two ends of a log, or `undefined` if they cannot be had without reading all of it. */
 async function peekLog(fsys: FS, path: string): Promise<CaptureEvent[] | undefined> {
   const file = await fsys.open(path);
@@ -52,6 +63,23 @@ async function peekLog(fsys: FS, path: string): Promise<CaptureEvent[] | undefin
   }
 }
 
+/** A listing reads hundreds of outlines at once, and a long log takes a descriptor. */
+const MAX_OPEN_LOGS = 32;
+const waitingLogs: (() => void)[] = [];
+let openLogs = 0;
+
+async function withOpenLog(work: () => Promise<void>): Promise<void> {
+  if (openLogs < MAX_OPEN_LOGS) openLogs++;
+  else await new Promise<void>((resolve) => waitingLogs.push(resolve));
+  try {
+    await work();
+  } finally {
+    const next = waitingLogs.shift();
+    if (next) next();
+    else openLogs--;
+  }
+}
+
 /** The events that describe a connection as a whole, and the first damaged line among those that were read. */
 export type Outline = Partial<Record<'open' | 'connect' | 'truncated' | 'close', CaptureEvent>> & {
   damagedLine?: number;
@@ -67,13 +95,24 @@ export async function readOutline(fsys: FS, path: string, whole = false): Promis
       }
     }
   };
-  const ends = whole
-    ? undefined
-    : await peekLog(fsys, path).catch((error) => (isMissing(error) ? [] : Promise.reject(error)));
-  const parser = new LogParser();
-  if (ends) take(ends);
-  else for await (const events of readLog(fsys, path, parser)) take(events);
-  outline.damagedLine = parser.damagedLine;
+  const [short] = await gather(fsys, [{ op: 'readFile', name: path, maxSize: END_SIZE, bare: true }]);
+  if (short?.error && !isMissing(short.error)) throw short.error;
+  if (short?.error) return outline;
+  if (short?.data) {
+    const { events, damagedLine } = parseLog(short.data);
+    take(events);
+    outline.damagedLine = damagedLine;
+    return outline;
+  }
+  await withOpenLog(async () => {
+    const ends = whole
+      ? undefined
+      : await peekLog(fsys, path).catch((error) => (isMissing(error) ? [] : Promise.reject(error)));
+    const parser = new LogParser();
+    if (ends) take(ends);
+    else for await (const events of readLog(fsys, path, parser)) take(events);
+    outline.damagedLine = parser.damagedLine;
+  });
   return outline;
 }
 

@@ -199,7 +199,7 @@ class BatchRecorder implements Recorder, Queue {
     this.failed = true;
     this.#warn('write', `cannot record: ${messageOf(error)}. Traffic is still forwarded, but recordings are truncated`);
     const failed = steps[step];
-    tape.abandon(reasonOf(error), failed !== undefined && 'append' in failed && failed.append.endsWith(LOG_NAME));
+    tape.abandon(reasonOf(error), failed?.name.endsWith(LOG_NAME) === true);
     // The mark is tried once now, and once more with the close event.
     const triedMark = tape.retries > MAX_RETRIES;
     tape.retries = MAX_RETRIES + 1;

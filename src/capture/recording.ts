@@ -1,4 +1,4 @@
-import type { BatchStep } from '../fs/batch.js';
+import type { RecordingStep } from '../fs/batch.js';
 import { encodeFields, textOf } from './fields.js';
 import {
   connectionName,
@@ -96,7 +96,7 @@ function bytesOf(data: unknown): Uint8Array | undefined {
 /** The work that a tape has handed to the recorder, kept so that it can be taken back. */
 export interface Job {
   tape: Tape;
-  steps: BatchStep[];
+  steps: RecordingStep[];
   pieces: Piece[];
   events: string;
   final: boolean;
@@ -217,15 +217,16 @@ export class Tape implements Recording {
   /** Hands over all that has gathered. `uid` is the number to claim, if it has none yet. */
   takeJob(uid: number): Job {
     const dir = this.held?.path ?? connectionName(uid);
-    const append = (name: string, data: Uint8Array[]): BatchStep => ({
-      append: `${dir}/${name}`,
+    const append = (name: string, data: Uint8Array[]): RecordingStep => ({
+      op: 'append',
+      name: `${dir}/${name}`,
       mode: FILE_MODE,
       data,
     });
     const [pieces, events] = [this.#pieces, this.#events];
     [this.#pieces, this.#events] = [[], ''];
 
-    const steps: BatchStep[] = this.held ? [] : [{ mkdir: dir, mode: DIR_MODE }];
+    const steps: RecordingStep[] = this.held ? [] : [{ op: 'mkdir', name: dir, mode: DIR_MODE }];
     if (this.#opening) steps.push(append(LOG_NAME, [Buffer.from(this.#opening)]));
     let { segments, bytes } = this.#written;
     for (const piece of pieces) {

@@ -1,9 +1,12 @@
-import { childPath } from '../fs/names.js';
+import { gather } from '../fs/gather.js';
+import { asBuffer, childPath } from '../fs/names.js';
+import { pause } from '../fs/pace.js';
+import { SMALL_FILE } from '../fs/prefetch.js';
+import { BATCH_STEPS } from '../fs/read-batch.js';
 import { readDir } from '../fs/read-dir.js';
-import { readFile } from '../fs/read-file.js';
 import { type ByteRange, readChunks } from '../fs/read-stream.js';
-import type { FS } from '../fs/types.js';
-import { type Direction, isData, LOG_NAME, parseSegmentName, type SegmentKind } from './format.js';
+import type { DirEntry, FS } from '../fs/types.js';
+import { type CaptureEvent, type Direction, isData, LOG_NAME, parseSegmentName, type SegmentKind } from './format.js';
 import { inOrder } from './in-order.js';
 import { readLog, timeOf } from './log.js';
 
@@ -28,65 +31,130 @@ export interface Chunk {
   readonly data: Buffer;
 }
 
-interface Draft extends Segment {
+/** A segment whose times are still being worked out. */
+export interface Draft extends Segment {
   time: Date;
   marks: { offset: number; time: Date }[];
 }
 
-/** Segments up to this size are read whole, several at a time. */
-const SMALL = 64 * 1024;
-const WIDTH = 16;
+/** The bytes of those segments that have been read already, by their paths. */
+export type Loaded = ReadonlyMap<string, Buffer>;
+
+const EMPTY = Buffer.alloc(0);
+
+export const byNumber = (a: Segment, b: Segment): number => a.number - b.number;
+
+/** The segment whose file is called `name`, which must be a segment's name. */
+export function draftOf(dir: string, name: string, size: number, time: Date): Draft {
+  const { number, kind } = parseSegmentName(name) as Pick<Segment, 'number' | 'kind'>;
+  return { number, kind, path: childPath(dir, name), size, time, marks: [] };
+}
 
 /** The segment files of a connection, in numeric order, with the times of the files. */
 export async function listSegments(fsys: FS, dir: string): Promise<Draft[]> {
   const files = (await readDir(fsys, dir)).filter((entry) => entry.type === 0 && parseSegmentName(entry.name));
-  const segments: Draft[] = [];
-  for await (const { name, size, modTime } of inOrder(files, WIDTH, async (entry) => entry.info())) {
-    const parsed = parseSegmentName(name);
-    if (parsed) segments.push({ ...parsed, path: childPath(dir, name), size, time: modTime, marks: [] });
-  }
-  return segments.sort((a, b) => a.number - b.number);
+  const results = await gather(
+    fsys,
+    files.map((entry) => ({ op: 'lstat', name: childPath(dir, entry.name), entry })),
+  );
+  const drafts = results.map(({ info, error }, i) => {
+    if (!info) throw error;
+    return draftOf(dir, (files[i] as DirEntry).name, info.size, info.modTime);
+  });
+  return drafts.sort(byNumber);
+}
+
+/** Gives the function that puts the times from a log's events into `drafts`. */
+export function timerOf(drafts: Draft[]): (events: CaptureEvent[]) => void {
+  const numbered = new Map<unknown, Draft>(drafts.map((draft) => [draft.number, draft]));
+  return (events) => {
+    for (const event of events) {
+      const draft = numbered.get(event.number);
+      const time = draft && timeOf(event);
+      const offset = event.offset as number;
+      if (!draft || !time) continue;
+      if (event.event === 'segment') draft.time = time;
+      else if (event.event === 'data' && Number.isInteger(offset) && offset > (draft.marks.at(-1)?.offset ?? 0)) {
+        draft.marks.push({ offset, time });
+      }
+    }
+  };
 }
 
 /** The segments of a connection, with the times that its log gives them. */
 export async function readSegments(fsys: FS, dir: string): Promise<Segment[]> {
-  const segments = await listSegments(fsys, dir);
-  const byNumber = new Map<unknown, Draft>(segments.map((segment) => [segment.number, segment]));
-  for await (const events of readLog(fsys, childPath(dir, LOG_NAME))) {
-    for (const event of events) {
-      const [segment, time, offset] = [byNumber.get(event.number), timeOf(event), event.offset as number];
-      if (!segment || !time) continue;
-      if (event.event === 'segment') segment.time = time;
-      else if (event.event === 'data' && Number.isInteger(offset) && offset > (segment.marks.at(-1)?.offset ?? 0)) {
-        segment.marks.push({ offset, time });
-      }
-    }
-  }
-  return segments;
+  const drafts = await listSegments(fsys, dir);
+  const addTimes = timerOf(drafts);
+  for await (const events of readLog(fsys, childPath(dir, LOG_NAME))) addTimes(events);
+  return drafts;
 }
 
-/** The bytes of `segments`, as far as their stated sizes, cut wherever the time changes. */
-export async function* chunksOf(fsys: FS, segments: readonly Segment[]): AsyncGenerator<Chunk> {
-  const fetched = inOrder(segments, WIDTH, async (segment) => {
-    const { path, size } = segment;
-    if (size > SMALL) return { segment, pieces: readChunks(fsys, path, { end: size }) };
-    return { segment, pieces: [size === 0 ? Buffer.alloc(0) : (await readFile(fsys, path)).subarray(0, size)] };
-  });
-  for await (const { segment, pieces } of fetched) {
-    const { number, kind, marks } = segment;
-    let { time } = segment;
-    let offset = 0;
-    let next = 0;
-    for await (let rest of pieces) {
-      do {
-        const mark = marks[next];
-        if (mark?.offset === offset) [time, next] = [mark.time, next + 1];
-        const data = rest.subarray(0, Math.min((marks[next]?.offset ?? segment.size) - offset, rest.length));
-        yield { segment: number, kind, time, data };
-        offset += data.length;
-        rest = rest.subarray(data.length);
-      } while (rest.length > 0);
+/** Runs of segments that are read in one trip each. */
+function* groupsOf(segments: readonly Segment[]): Generator<Segment[]> {
+  let group: Segment[] = [];
+  let size = 0;
+  for (const segment of segments) {
+    group.push(segment);
+    size += segment.size;
+    if (size < SMALL_FILE && group.length < BATCH_STEPS) continue;
+    yield group;
+    group = [];
+    size = 0;
+  }
+  if (group.length > 0) yield group;
+}
+
+/** Reads the small ones among `segments`. One that fails is left out, and fails again in its turn. */
+async function load(fsys: FS, segments: Segment[]): Promise<Loaded> {
+  const small = segments.filter(({ size }) => size > 0 && size <= SMALL_FILE);
+  const results = await gather(
+    fsys,
+    small.map(({ path }) => ({ op: 'readFile', name: path, maxSize: SMALL_FILE, bare: true })),
+  );
+  return new Map(results.flatMap(({ data }, i) => (data ? [[(small[i] as Segment).path, asBuffer(data)]] : [])));
+}
+
+/** Gives a function that cuts the bytes of `segment`, as they come, wherever the time changes. */
+function cutterOf({ number, kind, marks, size, time: began }: Segment): (bytes: Buffer, into: Chunk[]) => Chunk[] {
+  let time = began;
+  let offset = 0;
+  let next = 0;
+  return (bytes, into) => {
+    let rest = bytes;
+    do {
+      const mark = marks[next];
+      if (mark?.offset === offset) {
+        time = mark.time;
+        next++;
+      }
+      const length = Math.min((marks[next]?.offset ?? size) - offset, rest.length);
+      into.push({ segment: number, kind, time, data: length === rest.length ? rest : rest.subarray(0, length) });
+      offset += length;
+      rest = length === rest.length ? EMPTY : rest.subarray(length);
+    } while (rest.length > 0);
+    return into;
+  };
+}
+
+/** The bytes of `segments`, as far as their stated sizes, in batches of chunks. */
+export async function* chunksOf(fsys: FS, segments: readonly Segment[], preloaded?: Loaded): AsyncGenerator<Chunk[]> {
+  const fetch = async (group: Segment[]) => ({ group, loaded: preloaded ?? (await load(fsys, group)) });
+  for await (const { group, loaded } of inOrder(groupsOf(segments), 3, fetch)) {
+    let chunks: Chunk[] = [];
+    for (const segment of group) {
+      const { path, size } = segment;
+      const cut = cutterOf(segment);
+      const whole = size === 0 ? EMPTY : loaded.get(path);
+      if (whole) {
+        cut(whole.length > size ? whole.subarray(0, size) : whole, chunks);
+        continue;
+      }
+      yield chunks;
+      chunks = [];
+      for await (const piece of readChunks(fsys, path, { end: size })) yield cut(piece, []);
     }
+    yield chunks;
+    await pause();
   }
 }
 

@@ -1,3 +1,4 @@
+import { allowBlockingReads } from '../backends/blocking.js';
 import { normalize, rawArguments } from './arguments.js';
 import { Command, CommanderError, withExamples } from './commander.js';
 import { EXIT, fail, flush, flushLog } from './output.js';
@@ -27,6 +28,9 @@ const COMMANDS = new Map<string, [summary: string, load: () => Promise<Definitio
   ['prune', ['remove old connections', () => import('./commands/prune.js')]],
   ['demo', ['record a few sample requests and look at them', () => import('./commands/demo.js')]],
 ]);
+
+/** The commands that read many files, and serve nobody meanwhile. */
+const MAY_BLOCK = ['du', 'grep', 'cp', 'query', 'show', 'export', 'prune'];
 
 function version(): string {
   return process.getBuiltinModule('node:module').createRequire(import.meta.url)('ebfs/package.json').version;
@@ -60,6 +64,7 @@ async function run(given: string[]): Promise<void> {
     'ebfs show --follow',
     'ebfs grep -i error bug.zip',
   );
+  if (MAY_BLOCK.includes(wanted ?? '')) allowBlockingReads();
   await program.parseAsync(args.length > 0 ? args : ['--help'], { from: 'user' });
   await flush();
 }

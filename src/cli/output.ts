@@ -7,7 +7,8 @@ import { escapeControls } from '../inspect/escape.js';
 export const EXIT = { noMatch: 1, error: 2 };
 const BATCH = 64 * 1024;
 
-export const onTerminal = (): boolean => process.stdout.isTTY === true;
+let isTerminal: boolean | undefined;
+export const onTerminal = (): boolean => (isTerminal ??= process.stdout.isTTY === true);
 export const useColor = (): boolean => onTerminal() && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
 
 /** Text from files or traffic: escaped on a terminal, and untouched elsewhere. */
@@ -36,6 +37,7 @@ export async function flush(bytes?: Uint8Array): Promise<void> {
 
 /** Adds to the output. Names come out with their original bytes. */
 export function print(text: string): Promise<void> | undefined {
+  if (text === '') return undefined;
   pending += text;
   return pending.length >= BATCH || onTerminal() ? flush() : undefined;
 }

@@ -1,5 +1,6 @@
 import { hostPort } from '../backends/disk.js';
 import { asError } from '../fs/errors.js';
+import { listingInBatches } from '../fs/gather.js';
 import type { Port } from '../fs/port.js';
 import { listDir, readDirSteps } from '../fs/read-dir.js';
 import { lstatSteps } from '../fs/read-link.js';
@@ -55,7 +56,10 @@ function* walkSteps(port: Port, path: string, fn: WalkFunc): Steps<unknown> {
 
 /** Like the `walkDir` of a file system, on the host's paths. A root that is a link is not followed. */
 export function walkDir(root: string, fn: WalkDirFunc, options: WalkDirOptions = {}): Promise<void> {
-  return runAsync(walkDirSteps(sourceOf(hostPort(false)), root, fn, options.readAhead));
+  const port = hostPort(false);
+  return runAsync(
+    walkDirSteps(sourceOf(options.readAhead ? listingInBatches(port) : port), root, fn, options.readAhead),
+  );
 }
 
 /** The synchronous twin of `walkDir`. */

@@ -1,5 +1,6 @@
 import { asError, codeOf, isMissing } from '../fs/errors.js';
 import { extendTrail, LinkLoop, type Trail } from '../fs/follow.js';
+import { listingInBatches } from '../fs/gather.js';
 import { ModeDir, ModeSymlink, modeType } from '../fs/mode.js';
 import { childPath, compareNames } from '../fs/names.js';
 import { asyncPort, type Port, syncPort, widthOf } from '../fs/port.js';
@@ -157,7 +158,7 @@ export async function find(
   patterns: string | readonly string[],
   options: FindOptions = {},
 ): Promise<string[]> {
-  return runAsync(findSteps(asyncPort(fsys), patterns, options));
+  return runAsync(findSteps(listingInBatches(asyncPort(fsys)), patterns, options));
 }
 
 /** The synchronous twin of `find`. */

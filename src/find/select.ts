@@ -62,7 +62,7 @@ function meets(info: FileInfo, isFile: boolean, { minSize, maxSize, newer, older
 
 /** Walks `root` and yields, in batches and in order, the items that meet `selection`. */
 export async function* select(fsys: FS, root: string, selection: Selection = {}): AsyncGenerator<Selected[]> {
-  const { types, names, minSize, maxSize, newer, older, perm, withInfo, onError } = selection;
+  const { types, names, minSize, maxSize, newer, older, perm, withInfo } = selection;
   const { prune, filter: kept } = excluding(root, selection);
   const isNamed = names?.length ? entryMatcher(names, selection) : undefined;
   const filter = (item: WalkEntry): boolean =>
@@ -75,7 +75,7 @@ export async function* select(fsys: FS, root: string, selection: Selection = {})
       yield batch;
       continue;
     }
-    const infos = await describeAll(batch, onError);
+    const infos = await describeAll(fsys, batch, selection);
     yield batch.flatMap((item, i) => {
       const info = infos[i];
       return info && meets(info, item.entry.type === 0, selection) ? [{ ...item, info }] : [];

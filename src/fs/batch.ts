@@ -1,7 +1,15 @@
+import { WRITES } from './port.js';
+import { hasMethodsOf } from './read-batch.js';
 import type { WritableFS } from './writable.js';
 
-/** Make a directory, or add bytes to a file, which is created if need be. */
-export type BatchStep = { mkdir: string; mode: number } | { append: string; mode: number; data: Uint8Array[] };
+/** One write of a batch. */
+export type BatchStep =
+  | { op: 'mkdir'; name: string; mode: number }
+  /** Adds bytes to a file, which is created if need be. */
+  | { op: 'append'; name: string; mode: number; data: Uint8Array[] }
+  /** Makes a new file, whole and with its time, or else none. */
+  | { op: 'create'; name: string; mode: number; data: Uint8Array[]; modTime: Date }
+  | { op: 'chtimes'; name: string; modTime: Date };
 
 /** Where a job stopped, and why. */
 export interface BatchFailure {
@@ -10,15 +18,28 @@ export interface BatchFailure {
   error: unknown;
 }
 
-/** A writable file system that does many small writes for less than one call each. */
-export interface BatchFS extends WritableFS {
-  /** Does the jobs in order. A job ends at its first failure, and the next still runs. */
-  writeBatch(jobs: BatchStep[][]): Promise<BatchFailure[]>;
+/** Does the jobs in order. A job ends at its first failure, and the next still runs. */
+export type WriteBatch = (jobs: BatchStep[][]) => Promise<BatchFailure[]>;
+
+const offers = new WeakMap<object, { write: WriteBatch; appliesTo(fsys: object): boolean }>();
+
+/** Notes that `fsys` does many small writes for less than one call each. It holds for copies with the same methods. */
+export function withWriteBatch(fsys: WritableFS, write: WriteBatch): void {
+  offers.set(fsys.append, { write, appliesTo: hasMethodsOf(fsys, WRITES) });
 }
 
-async function writeStep(fsys: WritableFS, step: BatchStep): Promise<void> {
-  if ('mkdir' in step) return fsys.mkdir(step.mkdir, step.mode);
-  const file = await fsys.append(step.append, { mode: step.mode });
+/** The quick way to write a batch into `fsys`, if it has one. */
+export function writeBatchOf(fsys: WritableFS): WriteBatch | undefined {
+  const offer = offers.get(fsys.append);
+  return offer?.appliesTo(fsys) ? offer.write : undefined;
+}
+
+/** The steps that a recorder takes. */
+export type RecordingStep = BatchStep & { op: 'mkdir' | 'append' };
+
+async function writeStep(fsys: WritableFS, step: RecordingStep): Promise<void> {
+  if (step.op === 'mkdir') return fsys.mkdir(step.name, step.mode);
+  const file = await fsys.append(step.name, { mode: step.mode });
   try {
     await file.write(Buffer.concat(step.data));
   } finally {
@@ -26,14 +47,15 @@ async function writeStep(fsys: WritableFS, step: BatchStep): Promise<void> {
   }
 }
 
-/** Does the jobs with `fsys.writeBatch`, or one call at a time where there is none. */
-export async function writeBatch(fsys: WritableFS | BatchFS, jobs: BatchStep[][]): Promise<BatchFailure[]> {
-  if ('writeBatch' in fsys) return fsys.writeBatch(jobs);
+/** Does the jobs in one batch, or one call at a time where `fsys` has no such thing. */
+export async function writeBatch(fsys: WritableFS, jobs: RecordingStep[][]): Promise<BatchFailure[]> {
+  const write = writeBatchOf(fsys);
+  if (write) return write(jobs);
   const failures: BatchFailure[] = [];
   for (const [job, steps] of jobs.entries()) {
     let step = 0;
     try {
-      for (; step < steps.length; step++) await writeStep(fsys, steps[step] as BatchStep);
+      for (; step < steps.length; step++) await writeStep(fsys, steps[step] as RecordingStep);
     } catch (error) {
       failures.push({ job, step, error });
     }

@@ -1,8 +1,8 @@
-import { validPath } from '../path/valid.js';
-import { asError, codedError, ErrExist, ErrInvalid, errorIs, PathError } from './errors.js';
+import { type BatchStep, type WriteBatch, writeBatchOf } from './batch.js';
+import { asError, codedError, ErrExist, errorIs, PathError } from './errors.js';
 import { identityOf } from './info.js';
 import { isRegular, ModeSymlink, modePerm } from './mode.js';
-import { childPath } from './names.js';
+import { pause } from './pace.js';
 import {
   type AnyFile,
   type AnyWritableFile,
@@ -12,11 +12,11 @@ import {
   type WritePort,
   writable,
 } from './port.js';
-import { readDirSteps } from './read-dir.js';
 import { lstatIfPresent, readLinkSteps } from './read-link.js';
+import { moved, TreeReader, type TreeStop } from './read-tree.js';
 import { statSteps } from './stat.js';
 import { attempt, closing, runAsync, runSync, type Steps, wait } from './steps.js';
-import type { DirEntry, FileInfo, FS, SyncFS } from './types.js';
+import type { FileInfo, FS, SyncFS } from './types.js';
 import type { SyncWritableFS, WritableFS } from './writable.js';
 import { replaceFile } from './write-file.js';
 
@@ -49,42 +49,185 @@ export interface CopyOptions {
 /** The cause given for a FIFO, socket or device. */
 export const ErrSpecial: Error = codedError('EINVAL', 'not a file, directory or link');
 
-/**
- * The entries that `dir` gained since it was listed. Taking them too means that a log which was copied meanwhile
- * mentions no file that the copy lacks.
- */
-export function* latecomers(port: Port, dir: string, listed: DirEntry[]): Steps<DirEntry[]> {
-  const seen = new Set(listed.map((entry) => entry.name));
-  return ((yield* attempt(() => readDirSteps(port, dir))) ?? []).filter((entry) => !seen.has(entry.name));
-}
+type Item = TreeStop & { type: 'item' };
 
-function* copySteps(target: WritePort, source: Port, options: CopyOptions): Steps<void> {
-  const buffer = Buffer.allocUnsafe(256 * 1024);
-  const total = { files: 0, bytes: 0 };
+/** A copy with fewer stops than this writes no batches, since they may have to start a thread. */
+const BATCHES_FROM = 100;
+
+const fileMode = (info: FileInfo): number => modePerm(info.mode) | 0o600;
+const dirMode = (info: FileInfo): number => modePerm(info.mode) | 0o700;
+
+/** One run of `copyFS`. What is plain goes into write batches, and whatever those cannot do is done with care. */
+class Copy {
+  readonly #from: string;
+  readonly #to: string;
+  readonly #total = { files: 0, bytes: 0 };
+  #buffer: Buffer | undefined;
+  #stopsSeen = 0;
+  /** The directories in hand that this copy has made, and that therefore get their source's time. */
+  readonly #made = new Set<string>();
+  /** A directory that is left out, with all below it. */
+  #skipped: string | undefined;
   /** The destination may lie inside the source, and is not copied into itself. */
-  let destination: string | undefined;
+  #destination: string | undefined;
 
-  /** Stops at the size that the file had, so one that keeps growing cannot hold the copy for ever. */
-  function* pour(input: AnyFile, output: AnyWritableFile, path: string, size: number): Steps<void> {
-    for (let left = size || Number.POSITIVE_INFINITY; left > 0; ) {
-      options.signal?.throwIfAborted();
-      const count = yield* wait(input.read(buffer.subarray(0, Math.min(left, buffer.length))));
-      if (count === 0) break;
-      yield* wait(output.write(buffer.subarray(0, count)));
-      left -= count;
-      total.bytes += count;
-      options.onProgress?.({ path, ...total });
+  constructor(
+    private readonly target: WritePort,
+    private readonly source: Port,
+    private readonly options: CopyOptions,
+    private writeBatch?: WriteBatch,
+  ) {
+    this.#from = options.from ?? '.';
+    this.#to = options.to ?? '.';
+  }
+
+  *run(): Steps<void> {
+    const tree = new TreeReader(this.source, this.#from, yield* statSteps(this.source, this.#from));
+    try {
+      for (let stops = yield* tree.next(); stops; ) stops = yield* this.#writeAll(stops, tree);
+    } finally {
+      tree.stop();
     }
   }
 
-  function* writeCopy(input: AnyFile, from: string, to: string, info: FileInfo): Steps<void> {
-    const mode = modePerm(info.mode) | 0o600;
-    const fill = (output: AnyWritableFile): Steps<void> => pour(input, output, from, info.size);
+  /** Writes `stops`, and gives the next ones of `tree`. */
+  *#writeAll(stops: TreeStop[], tree: TreeReader): Steps<TreeStop[] | undefined> {
+    this.#stopsSeen += stops.length;
+    let mayBatch = this.#stopsSeen >= BATCHES_FROM;
+    let following: { stops: TreeStop[] | undefined } | undefined;
+    for (let at = 0; at < stops.length; ) {
+      this.options.signal?.throwIfAborted();
+      const steps = mayBatch ? this.#plainSteps(stops, at) : [];
+      if (steps.length > 0) {
+        // As one job, so that nothing is written below a directory that could not be made.
+        const writing = this.writeBatch?.([steps]).catch(() => undefined);
+        if (at + steps.length === stops.length) following = { stops: yield* tree.next() };
+        const failures = yield* wait(writing);
+        if (!failures) this.writeBatch = undefined;
+        const done = failures ? (failures[0]?.step ?? steps.length) : 0;
+        for (const stop of stops.slice(at, at + done)) this.#noteWritten(stop);
+        // Where one thing was in the way, more is likely to be.
+        mayBatch = done === steps.length;
+        at += done;
+      }
+      if (at < stops.length) yield* this.#writeWithCare(stops[at++] as TreeStop);
+    }
+    return following ? following.stops : yield* tree.next();
+  }
+
+  /** One step for each stop from `start` on, up to the first that needs care. */
+  #plainSteps(stops: TreeStop[], start: number): BatchStep[] {
+    const steps: BatchStep[] = [];
+    const making = new Set<string>();
+    for (let at = start; at < stops.length && this.writeBatch && this.#skipped === undefined; at++) {
+      const stop = stops[at] as TreeStop;
+      // Node's two ways to set a time read one before 1970 differently.
+      if (stop.type === 'error' || stop.path === this.#from || !(+stop.info.modTime >= 0)) break;
+      const { path, info } = stop;
+      const { modTime } = info;
+      const name = moved(path, this.#from, this.#to);
+      if (stop.type === 'left') {
+        if (!making.has(path) && !this.#made.has(path)) break;
+        steps.push({ op: 'chtimes', name, modTime });
+      } else if (stop.data) steps.push({ op: 'create', name, mode: fileMode(info), data: [stop.data], modTime });
+      else if (info.isDir() && !this.#isDestination(info)) {
+        making.add(path);
+        steps.push({ op: 'mkdir', name, mode: dirMode(info) });
+      } else break;
+    }
+    return steps;
+  }
+
+  #noteWritten(stop: TreeStop): void {
+    if (stop.type !== 'item') this.#made.delete(stop.path);
+    else if (!stop.data) this.#made.add(stop.path);
+    else {
+      this.#progress(stop.path, stop.data.length);
+      this.#total.files++;
+    }
+  }
+
+  *#writeWithCare(stop: TreeStop): Steps<void> {
+    const { path } = stop;
+    if (this.#skipped !== undefined) {
+      if (stop.type === 'left' && path === this.#skipped) this.#skipped = undefined;
+      return;
+    }
+    if (!this.target.sync) yield* wait(pause());
+    const to = moved(path, this.#from, this.#to);
+    try {
+      if (stop.type === 'error') throw stop.error;
+      if (stop.type === 'item') yield* this.#copy(stop, to);
+      else if (this.#made.delete(path)) yield* wait(this.target.chtimes(to, stop.info.modTime, stop.info.modTime));
+    } catch (error) {
+      const { onError, signal } = this.options;
+      if (!onError || signal?.aborted || path === this.#from) throw error;
+      if (stop.type === 'item' && stop.info.isDir()) this.#skipped = path;
+      onError(asError(error));
+    }
+  }
+
+  *#copy(item: Item, to: string): Steps<void> {
+    const { path, info } = item;
+    if (info.isDir()) yield* this.#copyDir(item, to);
+    else if (isRegular(info.mode)) yield* this.#copyFile(item, to);
+    else if (info.mode & ModeSymlink) {
+      const link = yield* readLinkSteps(this.source, path);
+      yield* this.#clear('symlink', to);
+      yield* wait(this.target.symlink(link, to));
+    } else if (this.options.onSkip) this.options.onSkip(path, info);
+    else throw new PathError('copy', path, ErrSpecial);
+  }
+
+  #isDestination(info: FileInfo): boolean {
+    return this.#destination !== undefined && identityOf(info) === this.#destination;
+  }
+
+  *#copyDir({ path, info }: Item, to: string): Steps<void> {
+    const { target } = this;
+    if (this.#isDestination(info)) {
+      this.#skipped = path;
+      return;
+    }
+    const existed = to === '.' ? yield* attempt(() => statSteps(target, to)) : yield* this.#clear('mkdir', to);
+    if (!existed) {
+      yield* wait(target.mkdir(to, dirMode(info)));
+      this.#made.add(path);
+    }
+    if (path === this.#from) this.#destination = identityOf(yield* statSteps(target, to));
+  }
+
+  /** Makes room at `to`. A link there is never written through. Tells whether a directory is there to be used. */
+  *#clear(op: string, to: string): Steps<boolean> {
+    const there = yield* lstatIfPresent(this.target, to);
+    if (!there || there.isDir()) return there !== undefined;
+    if (!this.options.overwrite) throw new PathError(op, to, ErrExist);
+    yield* wait(this.target.remove(to));
+    return false;
+  }
+
+  *#copyFile(item: Item, to: string): Steps<void> {
+    const { path, info, data } = item;
+    if (data) yield* this.#writeFile(to, info, (output) => this.#writePiece(output, path, data));
+    else {
+      const input = yield* wait(this.source.open(path));
+      yield* closing(
+        input,
+        this.#writeFile(to, info, (output) => this.#pour(input, output, item)),
+      );
+    }
+    yield* wait(this.target.chtimes(to, info.modTime, info.modTime));
+    this.#total.files++;
+  }
+
+  *#writeFile(to: string, info: FileInfo, fill: (output: AnyWritableFile) => Steps<void>): Steps<void> {
+    const { target } = this;
+    const mode = fileMode(info);
     let output: AnyWritableFile;
     try {
       output = yield* wait(target.create(to, { mode, exclusive: true }));
     } catch (error) {
-      if (!options.overwrite || !errorIs(error, ErrExist)) throw error;
+      if (!this.options.overwrite || !errorIs(error, ErrExist)) throw error;
       const there = yield* lstatIfPresent(target, to);
       if (there && !isRegular(there.mode) && (there.mode & ModeSymlink) === 0) {
         throw new PathError('open', to, ErrExist);
@@ -99,62 +242,29 @@ function* copySteps(target: WritePort, source: Port, options: CopyOptions): Step
     }
   }
 
-  function* copyFile(from: string, to: string, info: FileInfo): Steps<void> {
-    const input = yield* wait(source.open(from));
-    yield* closing(input, writeCopy(input, from, to, info));
-    yield* wait(target.chtimes(to, info.modTime, info.modTime));
-    total.files++;
-  }
-
-  /** Makes room at `to`. A link there is never written through. Tells whether a directory is there to be used. */
-  function* clear(op: string, to: string): Steps<boolean> {
-    const there = yield* lstatIfPresent(target, to);
-    if (!there || there.isDir()) return there !== undefined;
-    if (!options.overwrite) throw new PathError(op, to, ErrExist);
-    yield* wait(target.remove(to));
-    return false;
-  }
-
-  function* copyDir(from: string, to: string, info: FileInfo): Steps<void> {
-    if (destination !== undefined && identityOf(info) === destination) return;
-    const entries = yield* readDirSteps(source, from);
-    const existed = to === '.' ? yield* attempt(() => statSteps(target, to)) : yield* clear('mkdir', to);
-    if (!existed) yield* wait(target.mkdir(to, modePerm(info.mode) | 0o700));
-    if (to === (options.to ?? '.')) destination = identityOf(yield* statSteps(target, to));
-    yield* copyEntries(from, to, entries);
-    yield* copyEntries(from, to, yield* latecomers(source, from, entries));
-    if (!existed) yield* wait(target.chtimes(to, info.modTime, info.modTime));
-  }
-
-  function* copyEntries(from: string, to: string, entries: DirEntry[]): Steps<void> {
-    for (const entry of entries) {
-      const path = childPath(from, entry.name);
-      try {
-        if (entry.name === '.' || entry.name.includes('/') || !validPath(entry.name)) {
-          throw new PathError('copy', path, ErrInvalid);
-        }
-        yield* copy(path, childPath(to, entry.name), yield* wait(entry.info()));
-      } catch (error) {
-        if (!options.onError || options.signal?.aborted) throw error;
-        options.onError(asError(error));
-      }
+  /** Stops at the size that the file had, so one that keeps growing cannot hold the copy for ever. */
+  *#pour(input: AnyFile, output: AnyWritableFile, { path, info }: Item): Steps<void> {
+    this.#buffer ??= Buffer.allocUnsafe(256 * 1024);
+    const buffer = this.#buffer;
+    for (let left = info.size || Number.POSITIVE_INFINITY; left > 0; ) {
+      this.options.signal?.throwIfAborted();
+      const count = yield* wait(input.read(buffer.subarray(0, Math.min(left, buffer.length))));
+      if (count === 0) break;
+      yield* this.#writePiece(output, path, buffer.subarray(0, count));
+      left -= count;
     }
   }
 
-  function* copy(from: string, to: string, info: FileInfo): Steps<void> {
-    options.signal?.throwIfAborted();
-    if (info.isDir()) yield* copyDir(from, to, info);
-    else if (isRegular(info.mode)) yield* copyFile(from, to, info);
-    else if (info.mode & ModeSymlink) {
-      const link = yield* readLinkSteps(source, from);
-      yield* clear('symlink', to);
-      yield* wait(target.symlink(link, to));
-    } else if (options.onSkip) options.onSkip(from, info);
-    else throw new PathError('copy', from, ErrSpecial);
+  *#writePiece(output: AnyWritableFile, path: string, piece: Buffer): Steps<void> {
+    if (piece.length > 0) yield* wait(output.write(piece));
+    this.#progress(path, piece.length);
+    if (!this.target.sync) yield* wait(pause());
   }
 
-  const { from = '.', to = '.' } = options;
-  yield* copy(from, to, yield* statSteps(source, from));
+  #progress(path: string, bytes: number): void {
+    this.#total.bytes += bytes;
+    if (bytes > 0) this.options.onProgress?.({ path, ...this.#total });
+  }
 }
 
 /**
@@ -163,10 +273,10 @@ function* copySteps(target: WritePort, source: Port, options: CopyOptions): Step
  * read and write.
  */
 export async function copyFS(target: WritableFS, source: FS, options: CopyOptions = {}): Promise<void> {
-  return runAsync(copySteps(writable(asyncPort(target)), asyncPort(source), options));
+  return runAsync(new Copy(writable(asyncPort(target)), asyncPort(source), options, writeBatchOf(target)).run());
 }
 
 /** The synchronous twin of `copyFS`. */
 export function copyFSSync(target: SyncWritableFS, source: SyncFS, options: CopyOptions = {}): void {
-  runSync(copySteps(writable(syncPort(target)), syncPort(source), options));
+  runSync(new Copy(writable(syncPort(target)), syncPort(source), options).run());
 }

@@ -1,5 +1,6 @@
 import { ErrBadPattern } from '../path/errors.js';
 import { compilePattern } from '../path/match.js';
+import { listingInBatches } from './gather.js';
 import { asyncPort, type Port, syncPort, widthOf } from './port.js';
 import { listDir } from './read-dir.js';
 import { statSteps } from './stat.js';
@@ -73,7 +74,7 @@ export function* globSteps(port: Port, pattern: string): Steps<string[]> {
  * As in Go, read errors are passed over and only `ErrBadPattern` is thrown. For `**` and braces, see `find`.
  */
 export async function glob(fsys: FS, pattern: string): Promise<string[]> {
-  return runAsync(globSteps(asyncPort(fsys), pattern));
+  return runAsync(globSteps(listingInBatches(asyncPort(fsys)), pattern));
 }
 
 /** The synchronous twin of `glob`. */

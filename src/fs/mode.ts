@@ -52,6 +52,8 @@ const UNIX_TYPES = new Map<number, FileMode>([
   [0o020000, ModeDevice + ModeCharDevice],
 ]);
 
+const OUR_TYPES = new Map(Array.from(UNIX_TYPES, ([unix, ours]) => [ours, unix]));
+
 /** Converts a `st_mode`. One without type bits is a regular file. */
 export function fromUnixMode(unix: number): FileMode {
   const type = UNIX_TYPES.get(unix & 0o170000 || 0o100000) ?? ModeIrregular;
@@ -61,7 +63,7 @@ export function fromUnixMode(unix: number): FileMode {
 
 /** Converts to a `st_mode`. */
 export function toUnixMode(mode: FileMode): number {
-  const type = [...UNIX_TYPES].find(([, ours]) => ours === modeType(mode))?.[0] ?? 0;
+  const type = OUR_TYPES.get(modeType(mode)) ?? 0;
   const special = (mode & ModeSetuid && 0o4000) + (mode & ModeSetgid && 0o2000) + (mode & ModeSticky && 0o1000);
   return type + special + (mode & ModePerm);
 }

@@ -39,16 +39,37 @@ export interface Writes {
   chtimes(name: string, accessTime: Date, modTime: Date): Maybe<void>;
 }
 
+/**
+ * One thing that a `readBatch` is asked. `readFile` follows links, and gives `data` only of a file up to `maxSize`.
+ * With `bare` it need give no `info`.
+ */
+export type ReadStep =
+  | { op: 'readDir' | 'stat' | 'lstat'; name: string }
+  | { op: 'readFile'; name: string; maxSize: number; bare?: boolean };
+
+/** What a step of a `readBatch` came to. */
+export interface ReadResult {
+  /** Of a `readDir`, in order. */
+  entries?: DirEntry[];
+  /** Of any other step. */
+  info?: FileInfo;
+  /** Of a `readFile`: the whole file. Where this is missing, the caller streams it. */
+  data?: Uint8Array;
+  error?: Error;
+}
+
 /** One side of a file system, the asynchronous or the synchronous, under the plain method names. */
 export interface Port extends Reads, Partial<Writes> {
   readonly sync: boolean;
   /** Set if `readDir` is known to be sorted, so that nobody need check. */
   readonly ordered?: boolean;
+  /** Only the asynchronous side has this. */
+  readBatch?(steps: readonly ReadStep[]): Promise<(ReadResult | undefined)[]>;
 }
 
 export type WritePort = Port & Writes;
 
-const READS = ['open', 'readDir', 'readFile', 'stat', 'lstat', 'readLink', 'glob'] as const;
+export const READS = ['open', 'readDir', 'readFile', 'stat', 'lstat', 'readLink', 'glob'] as const;
 export const WRITES = ['create', 'append', 'mkdir', 'rename', 'remove', 'symlink', 'chmod', 'chtimes'] as const;
 export const OPERATIONS = [...READS, ...WRITES];
 export type Operation = (typeof OPERATIONS)[number];
@@ -74,6 +95,7 @@ export function portOf(fsys: FS | SyncFS, sync: boolean): Port {
     const method = methods[sync ? (SYNC_NAMES[i] as string) : operation];
     port[operation] = typeof method === 'function' ? method.bind(fsys) : undefined;
   });
+  if (!sync && typeof methods.readBatch === 'function') port.readBatch = methods.readBatch.bind(fsys);
   if (port.open) return port as unknown as Port;
   if (sync && methods.open) throw new TypeError('this file system is asynchronous only: use the function without Sync');
   throw new TypeError(`expected a file system with ${sync ? 'openSync' : 'open'}(), such as dirFS(path)`);

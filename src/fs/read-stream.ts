@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import { pause } from './pace.js';
 import type { FS } from './types.js';
 
 /** A part of a file. */
@@ -26,6 +27,7 @@ export async function* readChunks(fsys: FS, name: string, range: ByteRange = {})
       if (count === 0) return;
       if (at + count > start) yield buffer.subarray(Math.max(start - at, 0), count);
       at += count;
+      if (count === LARGEST_CHUNK) await pause();
       if (count === size) size = Math.min(size * 8, LARGEST_CHUNK);
     }
   } finally {

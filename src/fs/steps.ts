@@ -1,3 +1,5 @@
+import { pause } from './pace.js';
+
 /**
  * How one algorithm serves both synchronous and asynchronous file systems.
  *
@@ -83,6 +85,10 @@ export function* drain<T>(sync: boolean, queue: T[], work: (item: T) => Steps<vo
     let next = 0;
     let running = 0;
     const failures: unknown[] = [];
+    function* paced(item: T): Steps<void> {
+      yield* wait(pause());
+      yield* work(item);
+    }
     const finish = (): void => {
       // Work is started in bursts: waking the thread pool for each item costs more than most items do.
       if (--running <= width / 2) fill();
@@ -93,7 +99,7 @@ export function* drain<T>(sync: boolean, queue: T[], work: (item: T) => Steps<vo
     };
     const fill = (): void => {
       for (; failures.length === 0 && running < width && next < queue.length; running++) {
-        runAsync(work(queue[next++] as T)).then(finish, fail);
+        runAsync(paced(queue[next++] as T)).then(finish, fail);
       }
       if (running > 0) return;
       if (failures.length > 0) reject(failures[0]);

@@ -1,7 +1,9 @@
 import { compilePattern, escapePattern } from '../path/match.js';
+import { validPath } from '../path/valid.js';
 import { defineFS, kindsOf, type Wrapped } from './define.js';
 import { checkName, childPath } from './names.js';
 import { portOf } from './port.js';
+import { withReadBatch } from './read-batch.js';
 import { redirected } from './redirect.js';
 import { wait } from './steps.js';
 import type { FS, SyncFS } from './types.js';
@@ -22,7 +24,7 @@ export function subFS<F extends FS | SyncFS>(fsys: F, dir: string): Wrapped<F> {
   if (dir === '.') return fsys;
   if ('sub' in fsys && typeof fsys.sub === 'function') return fsys.sub(dir);
 
-  return defineFS(kinds, (sync) => {
+  const sub = defineFS<Wrapped<F>>(kinds, (sync) => {
     const port = portOf(fsys, sync);
     const operations = redirected(port, (_op, name) => wait(childPath(dir, name)), dir);
     const { glob } = port;
@@ -37,4 +39,13 @@ export function subFS<F extends FS | SyncFS>(fsys: F, dir: string): Wrapped<F> {
       },
     };
   });
+  const readBatch = kinds.includes(false) ? portOf(fsys, false).readBatch : undefined;
+  if (!readBatch) return sub;
+  withReadBatch(sub as unknown as FS, async (steps) => {
+    if (!steps.every(({ name }) => validPath(name))) return [];
+    const results = await readBatch(steps.map((step) => ({ ...step, name: childPath(dir, step.name) })));
+    // A step that failed is done again, so that its error has the caller's name. The root's `lstat` follows a link.
+    return results.map((result, i) => (result?.error || steps[i]?.name === '.' ? undefined : result));
+  });
+  return sub;
 }

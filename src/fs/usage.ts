@@ -1,6 +1,8 @@
 import { ext } from '../path/slash.js';
-import { asError } from './errors.js';
 import { ModeSymlink } from './mode.js';
+import { asyncPort } from './port.js';
+import { readBatchSteps, type Step } from './read-batch.js';
+import { runAsync } from './steps.js';
 import type { FileInfo, FS } from './types.js';
 import { type WalkEntry, type WalkOptions, walkBatches } from './walk.js';
 
@@ -20,18 +22,22 @@ export interface UsageOptions extends WalkOptions {
   onSkip?: (path: string) => void;
 }
 
-/** Describes a batch of a walk, all at once. A failure goes to `onError` and leaves a gap. */
-export function describeAll(batch: WalkEntry[], onError?: (error: Error) => void): Promise<(FileInfo | undefined)[]> {
-  return Promise.all(
-    batch.map(async ({ entry }) => {
-      try {
-        return await entry.info();
-      } catch (error) {
-        if (!onError) throw error;
-        return void onError(asError(error));
-      }
-    }),
-  );
+/** Describes a batch of a walk with these `options`, all at once. A failure goes to `onError` and leaves a gap. */
+export async function describeAll(
+  fsys: FS,
+  batch: WalkEntry[],
+  options: WalkOptions,
+): Promise<(FileInfo | undefined)[]> {
+  const port = asyncPort(fsys);
+  // The entry of a link that was followed, as the root's always is, describes the target.
+  const followed = options.follow || batch[0]?.depth === 0;
+  const steps = batch.map(({ path, entry }): Step => ({ op: 'lstat', name: path, entry }));
+  const results = await runAsync(readBatchSteps(followed ? { ...port, readBatch: undefined } : port, steps));
+  return results.map(({ info, error }) => {
+    if (error && !options.onError) throw error;
+    if (error) options.onError?.(error);
+    return info;
+  });
 }
 
 /** Totals what lies below `root`. The root itself is not counted as a directory. */
@@ -45,7 +51,7 @@ export async function usage(
   let top = '';
   for await (const batch of walkBatches(fsys, root, options)) {
     const files = batch.filter(({ entry }) => entry.type === 0);
-    const sizes = new Map((await describeAll(files, options.onError)).map((info, i) => [files[i], info?.size]));
+    const sizes = new Map((await describeAll(fsys, files, options)).map((info, i) => [files[i], info?.size]));
     for (const item of batch) {
       const { path, entry, depth } = item;
       if (depth <= 1) top = entry.name;

@@ -1,6 +1,8 @@
 import { asError } from './errors.js';
+import { listingInBatches } from './gather.js';
 import { fileInfoToDirEntry } from './info.js';
 import { checkCount, type Dir, dirsAmong, type Frame, frameOf, type Listing, listerOf } from './listing.js';
+import { pause } from './pace.js';
 import { asyncPort, type Port, syncPort } from './port.js';
 import { listDir } from './read-dir.js';
 import { statSteps } from './stat.js';
@@ -68,6 +70,8 @@ export function* walkDirSteps(source: WalkSource, root: string, fn: WalkDirFunc,
   try {
     for (;;) {
       if (entering) {
+        const turn = !source.sync && pause();
+        if (turn) yield turn;
         const taken = lister.take(entering);
         const listing = (isThenable(taken) ? yield taken : taken) as Listing;
         const [error] = listing.errors;
@@ -108,7 +112,10 @@ function sourceOf(port: Port): WalkSource {
  * `root` is one. A directory is read only after `fn` has seen it.
  */
 export async function walkDir(fsys: FS, root: string, fn: WalkDirFunc, options: WalkDirOptions = {}): Promise<void> {
-  return runAsync(walkDirSteps(sourceOf(asyncPort(fsys)), root, fn, options.readAhead));
+  const port = asyncPort(fsys);
+  return runAsync(
+    walkDirSteps(sourceOf(options.readAhead ? listingInBatches(port) : port), root, fn, options.readAhead),
+  );
 }
 
 /** The synchronous twin of `walkDir`. */

@@ -1,8 +1,10 @@
 import { asError } from './errors.js';
 import { extendTrail, LinkLoop, type Trail, targetOf } from './follow.js';
+import { listingInBatches } from './gather.js';
 import { fileInfoToDirEntry, renamed } from './info.js';
 import { checkCount, type Dir, dirsAmong, type Frame, frameOf, type Listing, listerOf } from './listing.js';
 import { ModeSymlink } from './mode.js';
+import { pause } from './pace.js';
 import { asyncPort, type Port, syncPort, widthOf } from './port.js';
 import { listDir } from './read-dir.js';
 import { lstatSteps } from './read-link.js';
@@ -34,7 +36,7 @@ export interface WalkOptions<Entry = DirEntry> {
   onError?: (error: Error) => void;
   /** Stops the walk, which then throws the signal's reason. */
   signal?: AbortSignal;
-  /** How many directories may be read before they are needed. The default is 512 on disk, and otherwise 32. */
+  /** How many directories may be read before they are needed. The default is 512, or 32 where each must be opened. */
   readAhead?: number;
 }
 
@@ -42,7 +44,8 @@ export interface WalkOptions<Entry = DirEntry> {
 const BATCH = 512;
 
 /** The walk itself. Each `advance` gives the stops that are known by then, and `undefined` at the end. */
-function startWalk(port: Port, root: string, options: WalkOptions) {
+export function startWalk(given: Port, root: string, options: WalkOptions) {
+  const port = listingInBatches(given);
   const {
     minDepth = 0,
     maxDepth = Number.POSITIVE_INFINITY,
@@ -166,6 +169,7 @@ function startWalk(port: Port, root: string, options: WalkOptions) {
       yield* begin(batch);
       return batch;
     }
+    if (!port.sync) yield* wait(pause());
     if (entering) enter(entering, yield* wait(lister.take(entering)));
     return stack.length === 0 ? undefined : fill(batch);
   }

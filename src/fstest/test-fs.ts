@@ -6,6 +6,7 @@ import { run, type Steps } from '../fs/steps.js';
 import { subFS } from '../fs/sub.js';
 import type { FS, SyncFS } from '../fs/types.js';
 import { type Check, checkRefusals } from './check.js';
+import { checkBatch } from './check-batch.js';
 import { checkListing } from './check-dir.js';
 import { checkContents, checkStat } from './check-file.js';
 
@@ -17,13 +18,16 @@ function* checkTree(check: Check, expected: string[]): Steps<void> {
   const dirs = new Set(['.']);
   for (const dir of dirs) {
     if (dir.split('/').length > MAX_DEPTH) return check.fault(dir, `the tree is more than ${MAX_DEPTH} levels deep`);
-    for (const entry of yield* checkListing(check, dir)) {
+    const entries = yield* checkListing(check, dir);
+    for (const entry of entries) {
       const path = childPath(dir, entry.name);
       found.add(path);
       yield* checkStat(check, path, entry);
       if (entry.isDir()) dirs.add(path);
       else if (entry.type === 0) yield* checkContents(check, path, entry);
     }
+    const children = entries.map(({ name, type }) => ({ name: childPath(dir, name), isFile: type === 0 }));
+    yield* checkBatch(check, dir, children);
   }
   for (const path of found) {
     const absent = childPath(path, 'testfs-absent');

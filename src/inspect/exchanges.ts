@@ -1,7 +1,8 @@
-import type { Connection } from '../capture/connection.js';
+import { type Connection, chunkBatchesOf } from '../capture/connection.js';
 import { type Direction, isData } from '../capture/format.js';
+import type { Chunk } from '../capture/segments.js';
 import { textDecoder } from '../fs/text-decoder.js';
-import { type DecodeOptions, decodeContent } from './content.js';
+import { codingsOf, type DecodeOptions, decodeContent } from './content.js';
 import {
   type Framing,
   type Head,
@@ -60,6 +61,7 @@ export interface ExchangeOptions extends DecodeOptions {
 /** An event with the time of the bytes that completed it. */
 export type TimedEvent = HttpEvent & { time: Date };
 
+const KEPT = Symbol('kept');
 const KEPT_BODY = 64 * 1024;
 /** Requests without an answer are given up when this many have gathered. */
 const MAX_WAITING = 1000;
@@ -68,17 +70,27 @@ const MAX_WAITING = 1000;
 export const endedCleanly = ({ status, truncated, reason }: Connection): boolean =>
   status === 'closed' && !truncated && reason?.endsWith('-end') === true;
 
-/** Runs a connection through an `HttpDecoder`. */
-export async function* httpEvents(connection: Connection): AsyncGenerator<TimedEvent> {
+/** `httpEvents` for consumers to whom a promise for each event is too dear. Read each batch before asking for the next. */
+export async function* httpEventBatches(connection: Connection): AsyncGenerator<Iterable<TimedEvent>> {
   const decoder = new HttpDecoder();
   let { time } = connection;
-  for await (const chunk of connection.chunks()) {
-    time = chunk.time;
-    if (isData(chunk.kind)) {
-      for (const event of decoder.push(chunk.kind, chunk.data)) yield Object.assign(event, { time });
+  const timed = (event: HttpEvent & { time?: Date }): TimedEvent => {
+    event.time = time;
+    return event as TimedEvent;
+  };
+  function* eventsOf(chunks: Chunk[]): Generator<TimedEvent> {
+    for (const chunk of chunks) {
+      time = chunk.time;
+      if (isData(chunk.kind)) for (const event of decoder.push(chunk.kind, chunk.data)) yield timed(event);
     }
   }
-  for (const event of decoder.end(endedCleanly(connection))) yield Object.assign(event, { time });
+  for await (const chunks of chunkBatchesOf(connection)) yield eventsOf(chunks);
+  yield Array.from(decoder.end(endedCleanly(connection)), timed);
+}
+
+/** Runs a connection through an `HttpDecoder`. */
+export async function* httpEvents(connection: Connection): AsyncGenerator<TimedEvent> {
+  for await (const events of httpEventBatches(connection)) yield* events;
 }
 
 /** The full URL of a request that was made on `connection`, in Latin-1 like its head. */
@@ -118,9 +130,7 @@ export function storedMessage<H extends Head>(
   kept?: () => Buffer[] | undefined,
 ): H & Message {
   const bytesFrom = (start: number) => connection.stream(direction, { start, end: message.endOffset });
-  const message: H & Message = {
-    ...head,
-    ...facts,
+  const methods: Pick<Message, 'raw' | 'body' | 'text'> = {
     raw: () => bytesFrom(facts.offset),
     body: (notes) =>
       decodeContent(head, kept?.() ?? dechunk(bytesFrom(facts.offset + facts.headSize), framing), notes, options),
@@ -131,7 +141,17 @@ export function storedMessage<H extends Head>(
       return textDecoder(charsetOf(bytes, headerValue(head, 'content-type'), message.complete)).decode(bytes);
     },
   };
+  // V8 takes ten times as long to spread these into one literal.
+  const message = Object.assign({}, head, facts, methods) as H & Message;
+  if (kept) Object.defineProperty(message, KEPT, { value: kept });
   return message;
+}
+
+/** The whole body of `message`, if it is in memory and needs no decoding. */
+export function plainBodyOf(message: Head & Message & { [KEPT]?: () => Buffer[] | undefined }): Buffer | undefined {
+  const pieces = message[KEPT]?.();
+  if (!pieces || codingsOf(message).length > 0) return undefined;
+  return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
 }
 
 function grow<H extends Head>(
@@ -161,50 +181,101 @@ function grow<H extends Head>(
       kept?.push(Buffer.from(data));
     },
     end(event) {
-      Object.assign(message, { trailers: event.trailers, complete: event.complete, endOffset: event.offset });
+      message.trailers = event.trailers;
+      message.complete = event.complete;
+      message.endOffset = event.offset;
     },
   };
 }
 
-/** The HTTP/1 exchanges of a connection, in order. One that carries something else has none. */
-export async function* exchanges(connection: Connection, options: ExchangeOptions = {}): AsyncGenerator<Exchange> {
-  const waiting = new Map<number, { exchange: Exchange; ends: number; output: Growing<Head>; input?: Growing<Head> }>();
-  const over = new Set<Direction>();
-  let any = false;
-  for await (const event of httpEvents(connection)) {
-    if (event.type === 'raw' || event.type === 'frames') {
-      over.add(event.direction);
-      if (over.has('output') && (waiting.size === 0 || over.size === 2)) break;
-      if (!any && event.direction === 'input') break;
-    } else if (event.type === 'request') {
-      const output = grow(connection, event, options);
-      const exchange = {
-        index: event.exchange,
-        url: headerText(urlOf(connection, event.head)),
-        request: output.message,
-        interim: [],
-      };
-      waiting.set(event.exchange, { exchange, ends: 0, output });
-      any = true;
+/** An exchange whose messages are still arriving, and how many of them have ended. */
+interface Waiting {
+  exchange: Exchange;
+  ends: number;
+  output: Growing<Head>;
+  input?: Growing<Head>;
+}
+
+/** Pairs the events of a connection into exchanges. */
+class Pairing {
+  /** Set once no further exchange can come. */
+  isOver = false;
+  readonly #waiting = new Map<number, Waiting>();
+  /** The directions that are no longer HTTP. */
+  readonly #left = new Set<Direction>();
+  #any = false;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly options: ExchangeOptions,
+  ) {}
+
+  /** Gives the exchanges that `events` complete. */
+  take(events: Iterable<TimedEvent>): Exchange[] {
+    const done: Exchange[] = [];
+    for (const event of events) {
+      if (event.type === 'raw' || event.type === 'frames') this.#leave(event.direction);
+      else if (event.type === 'request') this.#begin(event);
+      else if ('exchange' in event) this.#add(event, done);
+      if (this.isOver) break;
     }
-    const open = 'exchange' in event ? waiting.get(event.exchange) : undefined;
-    if (!open) continue;
+    return done;
+  }
+
+  /** The exchanges that were never completed. */
+  rest(): Exchange[] {
+    return Array.from(this.#waiting.values(), ({ exchange }) => exchange);
+  }
+
+  #leave(direction: Direction): void {
+    this.#left.add(direction);
+    const noMoreAnswers = this.#waiting.size === 0 || this.#left.size === 2;
+    this.isOver = (this.#left.has('output') && noMoreAnswers) || (!this.#any && direction === 'input');
+  }
+
+  #begin(event: TimedEvent & { type: 'request' }): void {
+    const output = grow(this.connection, event, this.options);
+    const url = headerText(urlOf(this.connection, event.head));
+    const exchange = { index: event.exchange, url, request: output.message, interim: [] };
+    this.#waiting.set(event.exchange, { exchange, ends: 0, output });
+    this.#any = true;
+  }
+
+  #add(event: TimedEvent & { exchange: number }, done: Exchange[]): void {
+    const open = this.#waiting.get(event.exchange);
+    if (!open) return;
     if (event.type === 'interim') open.exchange.interim.push(event.head);
     else if (event.type === 'response') {
-      const input = grow(connection, event, options);
-      [open.input, open.exchange.response] = [input, input.message];
+      const input = grow(this.connection, event, this.options);
+      open.input = input;
+      open.exchange.response = input.message;
     } else if (event.type === 'body') open[event.direction]?.add(event.data, event.time);
     else if (event.type === 'end') {
       open[event.direction]?.end(event);
       open.ends++;
-      for (const [index, { exchange, ends, input }] of waiting) {
-        if (ends < 2 && (input || waiting.size <= MAX_WAITING)) break;
-        waiting.delete(index);
-        yield exchange;
+      for (const [index, { exchange, ends, input }] of this.#waiting) {
+        if (ends < 2 && (input || this.#waiting.size <= MAX_WAITING)) break;
+        this.#waiting.delete(index);
+        done.push(exchange);
       }
     }
   }
-  for (const { exchange } of waiting.values()) yield exchange;
+}
+
+/** `exchanges`, in batches. */
+export async function* exchangeBatches(connection: Connection, options: ExchangeOptions): AsyncGenerator<Exchange[]> {
+  const pairing = new Pairing(connection, options);
+  for await (const events of httpEventBatches(connection)) {
+    const done = pairing.take(events);
+    if (done.length > 0) yield done;
+    if (pairing.isOver) break;
+  }
+  yield pairing.rest();
+}
+
+/** The HTTP/1 exchanges of a connection, in order. One that carries something else has none. */
+export async function* exchanges(connection: Connection, options: ExchangeOptions = {}): AsyncGenerator<Exchange> {
+  for await (const batch of exchangeBatches(connection, options)) yield* batch;
 }
 
 /** The WebSocket messages of a connection, both ways, in order. */

@@ -1,5 +1,6 @@
 import type { ListOptions } from '../capture/archive.js';
 import type { Connection } from '../capture/connection.js';
+import { isSmall } from '../capture/preload.js';
 import { asError } from '../fs/errors.js';
 
 /** Connections to export, such as `archive.connections()`. */
@@ -13,13 +14,19 @@ type ItemsOf<T> = (connection: Connection, mayStream: boolean) => AsyncGenerator
 
 interface Source<T> {
   items: AsyncGenerator<T>;
-  streams: boolean;
+  /** How much of the budget it takes. It is 0 unless it streams. */
+  cost: number;
   /** Its place among the connections, which settles ties. */
   rank: number;
 }
 
-/** How many connections are read as streams at once. Each holds an open file and about a megabyte at most. */
-const MAX_STREAMS = 16;
+/** About how much memory the connections that are read as streams may hold at once. */
+const STREAM_BUDGET = 64 * 2 ** 20;
+/** A large connection also holds an open file, so it counts for more than its buffers. */
+const LARGE_COST = STREAM_BUDGET / 16;
+
+const costOf = (connection: Connection): number =>
+  isSmall(connection) ? 8192 + 2 * connection.bytes + 512 * connection.segmentCount : LARGE_COST;
 
 /** The latest first, so that the next is popped and its segments can then be freed. */
 async function latestFirst(connections: Connections): Promise<Connection[]> {
@@ -37,7 +44,7 @@ export async function* mergeByTime<T extends { time: number }>(
   const unread = await latestFirst(connections);
   /** The next item of each connection that has begun, the latest first. */
   const queue: { item: T; source: Source<T> }[] = [];
-  let streams = 0;
+  let room = STREAM_BUDGET;
   let begun = 0;
 
   function enqueue(item: T, source: Source<T>): void {
@@ -58,13 +65,14 @@ export async function* mergeByTime<T extends { time: number }>(
       onError(asError(error));
     });
     if (step && !step.done) enqueue(step.value, source);
-    else if (source.streams) streams--;
+    else room += source.cost;
   }
 
   function begin(connection: Connection): Promise<void> {
-    const mayStream = streams < MAX_STREAMS;
-    if (mayStream) streams++;
-    return advance({ items: itemsOf(connection, mayStream), streams: mayStream, rank: begun++ });
+    const mayStream = costOf(connection) <= room;
+    const cost = mayStream ? costOf(connection) : 0;
+    room -= cost;
+    return advance({ items: itemsOf(connection, mayStream), cost, rank: begun++ });
   }
 
   try {

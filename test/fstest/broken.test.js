@@ -17,8 +17,31 @@ const withFile = (change) => ({
 });
 const changed = (info, fields) => ({ ...info, isDir: () => info.isDir(), ...fields });
 const cache = new Map();
+const batching = (op, answer) => ({
+  readBatch: (steps) => Promise.all(steps.map((step) => (step.op === op ? answer(step.name) : undefined))),
+});
 
 test.each([
+  [
+    'a batch with a gap in a listing',
+    batching('readDir', async (name) => ({ entries: (await readDir(name)).slice(1) })),
+    /a: readBatch's readDir gives/,
+  ],
+  [
+    'a batch whose lstat follows links',
+    batching('lstat', async (name) => ({ info: await stat(name) })),
+    /l: readBatch's lstat gives/,
+  ],
+  [
+    'a batch that takes invalid names',
+    batching('stat', async (name) => ({ info: await stat(path.clean(name)) })),
+    /a\/..\/a: readBatch's stat succeeds/,
+  ],
+  [
+    'a batch that cuts files',
+    batching('readFile', async (name) => ({ info: await stat(name), data: (await readAll(name)).subarray(1) })),
+    /a\/b: readBatch's readFile gives other bytes/,
+  ],
   ['an unsorted listing', { readDir: async (name) => (await readDir(name)).reverse() }, /a: readDir is not sorted/],
   ['a listing with a gap', { readDir: async (name) => (await readDir(name)).slice(1) }, /leaves out "b"/],
   [

@@ -6,14 +6,28 @@ import { fileOf } from '../../fs/handle.js';
 import { Info } from '../../fs/info.js';
 import { isDir } from '../../fs/mode.js';
 import { checkName, childPath } from '../../fs/names.js';
+import type { ReadResult, ReadStep } from '../../fs/port.js';
+import { withReadBatch } from '../../fs/read-batch.js';
 import { readToEnd } from '../../fs/read-file.js';
 import { wait } from '../../fs/steps.js';
 import type { ClosableFS, DirEntry, FileInfo, ReadableFS } from '../../fs/types.js';
 import { closable } from '../archive-index.js';
 import { socketPathOf } from './address.js';
-import { MAX_READ, type Reply, type Request, receive, send, type WireEntry, type WireInfo } from './frames.js';
+import {
+  MAX_READ,
+  MAX_REQUEST,
+  type Reply,
+  type Request,
+  receive,
+  send,
+  type WireEntry,
+  type WireInfo,
+  type WireResult,
+} from './frames.js';
 
 type Answer = Reply & { data: Buffer };
+
+const infoOf = ([name, size, mode, time]: WireInfo): FileInfo => new Info(name, size, mode, new Date(time));
 
 /** Connects to the file system that another process serves as `location`. */
 export async function remoteFS(location: string): Promise<ClosableFS> {
@@ -47,18 +61,38 @@ export async function remoteFS(location: string): Promise<ClosableFS> {
   }
 
   async function describe(op: 'stat' | 'lstat', name: string, as: string = op): Promise<FileInfo> {
-    const [base, size, mode, time] = (await ask(as, { op, name })).value as WireInfo;
-    return new Info(base, size, mode, new Date(time));
+    return infoOf((await ask(as, { op, name })).value as WireInfo);
   }
 
-  async function list(dir: string): Promise<DirEntry[]> {
-    const entries = (await ask('open', { op: 'readDir', name: dir })).value as WireEntry[];
-    return entries.map(([name, type]) => ({
+  const entriesOf = (dir: string, entries: WireEntry[]): DirEntry[] =>
+    entries.map(([name, type]) => ({
       name,
       type,
       isDir: () => isDir(type),
       info: () => describe('lstat', childPath(dir, name)),
     }));
+
+  async function list(dir: string): Promise<DirEntry[]> {
+    return entriesOf(dir, (await ask('open', { op: 'readDir', name: dir })).value as WireEntry[]);
+  }
+
+  /** A proxy of an earlier release knows no batches, and refuses them. */
+  async function readBatch(given: readonly ReadStep[]): Promise<(ReadResult | undefined)[]> {
+    const steps = given.map((step) => ({
+      op: step.op,
+      name: step.name,
+      maxSize: 'maxSize' in step ? step.maxSize : 0,
+    }));
+    if (Buffer.byteLength(JSON.stringify(steps)) > MAX_REQUEST / 2) return [];
+    const answer = await ask('read', { op: 'readBatch', name: '.', steps }).catch(() => undefined);
+    let end = 0;
+    return ((answer?.value ?? []) as WireResult[]).map(({ entries, info, size }, i) => {
+      if (entries) return { entries: entriesOf(steps[i]?.name as string, entries) };
+      end += size ?? 0;
+      return (
+        info && { info: infoOf(info), data: size === undefined ? undefined : answer?.data.subarray(end - size, end) }
+      );
+    });
   }
 
   async function open(name: string) {
@@ -87,7 +121,7 @@ export async function remoteFS(location: string): Promise<ClosableFS> {
       return (yield* wait(ask('readlink', { op: 'readLink', name }))).value as string;
     },
   }));
-  return closable(fsys, async () => {
+  return closable(withReadBatch(fsys, readBatch), async () => {
     gone = ErrClosed;
     socket.destroy();
   });

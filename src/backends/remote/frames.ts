@@ -1,25 +1,32 @@
 import type { Socket } from 'node:net';
+import type { ReadStep } from '../../fs/port.js';
 
 /** A question about one name. Reads carry their range, so the server keeps no state for a client. */
 export interface Request {
   id: number;
-  op: 'stat' | 'lstat' | 'readDir' | 'readLink' | 'read';
+  op: 'stat' | 'lstat' | 'readDir' | 'readLink' | 'read' | 'readBatch';
   name: string;
   offset?: number;
   length?: number;
+  steps?: readonly ReadStep[];
 }
 
 export type WireInfo = [name: string, size: number, mode: number, time: number];
 export type WireEntry = [name: string, type: number];
 
+/** A `ReadResult` without an error. Its `size` bytes of data follow those of the results before it. */
+export type WireResult = { entries?: WireEntry[]; info?: WireInfo; size?: number };
+
 export interface Reply {
   id: number;
-  value?: WireInfo | WireEntry[] | string;
+  value?: WireInfo | WireEntry[] | WireResult[] | string;
   error?: { op: string; code: string; reason: string };
 }
 
 /** The most that one read may ask for. */
 export const MAX_READ = 2 ** 20;
+/** The most bytes in a request. */
+export const MAX_REQUEST = 64 * 1024;
 const PREFIX = 8;
 
 /** Sends the two lengths, a JSON message and then raw bytes. Tells whether the socket can take more. */

@@ -1,29 +1,55 @@
 import { createServer, type Socket } from 'node:net';
 import { codedError, codeOf, ErrInvalid, PathError, reasonOf } from '../../fs/errors.js';
+import { asyncPort, type ReadStep } from '../../fs/port.js';
+import { readBatchSteps } from '../../fs/read-batch.js';
 import { readDir } from '../../fs/read-dir.js';
 import { lstat, readLink } from '../../fs/read-link.js';
 import { readChunks } from '../../fs/read-stream.js';
 import { stat } from '../../fs/stat.js';
-import type { FileInfo, FS } from '../../fs/types.js';
+import { runAsync } from '../../fs/steps.js';
+import type { DirEntry, FileInfo, FS } from '../../fs/types.js';
 import { hostFS } from '../disk.js';
 import { socketPathOf } from './address.js';
-import { MAX_READ, type Reply, type Request, receive, send, type WireEntry, type WireInfo } from './frames.js';
+import {
+  MAX_READ,
+  MAX_REQUEST,
+  type Reply,
+  type Request,
+  receive,
+  send,
+  type WireEntry,
+  type WireInfo,
+} from './frames.js';
 import { listenOnPath } from './listen.js';
 
-const MAX_REQUEST = 64 * 1024;
+type Answer = { value?: Reply['value']; data?: Buffer };
 
 const wireInfo = (info: FileInfo): WireInfo => [info.name, info.size, info.mode, info.modTime.getTime()];
+const wireEntry = (entry: DirEntry): WireEntry => [entry.name, entry.type];
 
-async function answer(fsys: FS, { op, name, offset = 0, length = 0 }: Request): Promise<Reply['value'] | Buffer> {
-  if (op === 'stat') return wireInfo(await stat(fsys, name));
-  if (op === 'lstat') return wireInfo(await lstat(fsys, name));
-  if (op === 'readLink') return readLink(fsys, name);
-  if (op === 'readDir') return (await readDir(fsys, name)).map((entry): WireEntry => [entry.name, entry.type]);
+async function answerBatch(fsys: FS, steps: readonly ReadStep[]): Promise<Answer> {
+  const results = await runAsync(readBatchSteps(asyncPort(fsys), steps));
+  return {
+    value: results.map(({ entries, info, data }) => ({
+      entries: entries?.map(wireEntry),
+      info: info && wireInfo(info),
+      size: data?.length,
+    })),
+    data: Buffer.concat(results.flatMap(({ data }) => data ?? [])),
+  };
+}
+
+async function answer(fsys: FS, { op, name, offset = 0, length = 0, steps = [] }: Request): Promise<Answer> {
+  if (op === 'stat') return { value: wireInfo(await stat(fsys, name)) };
+  if (op === 'lstat') return { value: wireInfo(await lstat(fsys, name)) };
+  if (op === 'readLink') return { value: await readLink(fsys, name) };
+  if (op === 'readDir') return { value: (await readDir(fsys, name)).map(wireEntry) };
+  if (op === 'readBatch') return answerBatch(fsys, steps);
   if (op !== 'read') throw ErrInvalid;
   const chunks: Buffer[] = [];
   const range = { start: offset, end: offset + Math.min(length, MAX_READ) };
   for await (const chunk of readChunks(fsys, name, range)) chunks.push(chunk);
-  return Buffer.concat(chunks);
+  return { data: Buffer.concat(chunks) };
 }
 
 function serve(fsys: FS, socket: Socket): void {
@@ -32,7 +58,7 @@ function serve(fsys: FS, socket: Socket): void {
   receive<Request>(socket, MAX_REQUEST, (request) => {
     const { id } = request;
     answer(fsys, request)
-      .then((value) => (Buffer.isBuffer(value) ? send(socket, { id }, value) : send(socket, { id, value })))
+      .then(({ value, data }) => send(socket, { id, value }, data))
       .catch((error) => {
         const op = error instanceof PathError ? error.op : request.op;
         return send(socket, { id, error: { op, code: codeOf(error) ?? 'EIO', reason: reasonOf(error) } });

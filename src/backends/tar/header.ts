@@ -32,33 +32,41 @@ export interface Header {
 /** How many bytes fill the last block of `size` bytes. */
 export const padding = (size: number): number => (BLOCK - (size % BLOCK)) % BLOCK;
 
-const bytesOf = (block: Buffer, field: FieldName): Buffer =>
-  block.subarray(FIELDS[field][0], FIELDS[field][0] + FIELDS[field][1]);
-
 /** The text before the first NUL. */
-export function textOf(bytes: Buffer): string {
-  const end = bytes.indexOf(0);
-  return decodeName(end < 0 ? bytes : bytes.subarray(0, end));
+export function textOf(bytes: Buffer, start = 0, length = bytes.length): string {
+  let end = start;
+  while (end < start + length && bytes[end] !== 0) end++;
+  if (end === start) return '';
+  const text = bytes.toString('utf8', start, end);
+  return text.includes('\ufffd') ? decodeName(bytes.subarray(start, end)) : text;
 }
+
+const fieldText = (block: Buffer, field: FieldName): string => textOf(block, FIELDS[field][0], FIELDS[field][1]);
+const isBlank = (byte: number | undefined): boolean => byte === 0 || byte === 0x20;
 
 /** Reads octal digits, or GNU's binary form. Anything else is NaN. */
 export function numberOf(block: Buffer, field: FieldName): number {
-  const bytes = bytesOf(block, field);
-  if ((bytes[0] as number) & 0x80) {
-    return Number(BigInt.asIntN(8 * bytes.length - 1, BigInt(`0x${bytes.toString('hex')}`)));
+  const start = FIELDS[field][0];
+  const end = start + FIELDS[field][1];
+  if ((block[start] as number) & 0x80) {
+    return Number(BigInt.asIntN(8 * (end - start) - 1, BigInt(`0x${block.toString('hex', start, end)}`)));
   }
-  const digits = /^[ \0]*([0-7]*)(?:[ \0]|$)/.exec(bytes.toString('latin1'))?.[1];
-  return digits === undefined ? Number.NaN : Number.parseInt(digits || '0', 8);
+  let at = start;
+  while (at < end && isBlank(block[at])) at++;
+  const first = at;
+  let value = 0;
+  for (; at < end && (block[at] as number) >> 3 === 0x30 >> 3; at++) value = value * 8 + ((block[at] as number) & 7);
+  if (at === end || isBlank(block[at])) return value;
+  return first > start ? 0 : Number.NaN;
 }
 
 /** The sum of a block's bytes, with spaces in place of its checksum. Some old writers summed them as signed. */
 export function checksumOf(block: Buffer, signed = false): number {
   const [start, length] = FIELDS.checksum;
-  let sum = 0;
-  for (let i = 0; i < BLOCK; i++) {
-    const byte = i >= start && i < start + length ? 0x20 : (block[i] as number);
-    sum += signed && byte > 127 ? byte - 256 : byte;
-  }
+  const bytes = signed ? new Int8Array(block.buffer, block.byteOffset, BLOCK) : block;
+  let sum = 0x20 * length;
+  for (let i = 0; i < start; i++) sum += bytes[i] as number;
+  for (let i = start + length; i < BLOCK; i++) sum += bytes[i] as number;
   return sum;
 }
 
@@ -68,12 +76,12 @@ export function parseHeader(block: Buffer): Header | undefined {
   const checksum = numberOf(block, 'checksum');
   const size = numberOf(block, 'size');
   if ((checksum !== checksumOf(block) && checksum !== checksumOf(block, true)) || !(size >= 0)) return undefined;
-  const prefix = textOf(bytesOf(block, 'magic')) === 'ustar' ? textOf(bytesOf(block, 'prefix')) : '';
-  const name = textOf(bytesOf(block, 'name'));
+  const prefix = fieldText(block, 'magic') === 'ustar' ? fieldText(block, 'prefix') : '';
+  const name = fieldText(block, 'name');
   return {
     name: prefix ? `${prefix}/${name}` : name,
-    link: textOf(bytesOf(block, 'link')),
-    type: textOf(bytesOf(block, 'type')) || '0',
+    link: fieldText(block, 'link'),
+    type: fieldText(block, 'type') || '0',
     mode: numberOf(block, 'mode') & 0o7777,
     size,
     seconds: numberOf(block, 'mtime') || 0,

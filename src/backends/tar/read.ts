@@ -2,6 +2,7 @@ import { createGunzip } from 'node:zlib';
 import { codedError, codeOf, messageOf, PathError } from '../../fs/errors.js';
 import { checkLimit } from '../../fs/limits.js';
 import { fromUnixMode } from '../../fs/mode.js';
+import { pause } from '../../fs/pace.js';
 import type { ClosableFS } from '../../fs/types.js';
 import { type ArchiveLimits, archiveIndex } from '../archive-index.js';
 import { type ArchiveInput, chunksOf, closingOnError, damaged, type Source, sourceOf, spool } from '../source.js';
@@ -69,6 +70,8 @@ async function scan(source: Source, index: Index, limits: ArchiveLimits): Promis
   let records = new Map<string, string>();
   let where = 'at its start';
   for (let at = 0, headers = 0; ; headers++) {
+    const turn = pause();
+    if (turn) await turn;
     const block = await source.read(at, BLOCK);
     // Reading on past the end reaches gzip's checksum, if there is one.
     if (block.equals(BLANK)) return source.read(at + MAX_EXTENSION, 1).then(() => undefined);
@@ -131,7 +134,7 @@ export async function readTar(source: Source, limits: ArchiveLimits, expected = 
   if ((await source.read(0, 3)).toString('hex') !== '1f8b08') return readPlainTar(source, limits, expected);
 
   let fault: string | undefined;
-  const gunzip = createGunzip({ chunkSize: 64 * 1024 });
+  const gunzip = createGunzip({ chunkSize: 256 * 1024 });
   const plain = await spool(source.name, through(chunksOf(source, 0, Number.POSITIVE_INFINITY), gunzip), (error) => {
     if (!codeOf(error)?.startsWith('Z_')) throw error;
     fault = codeOf(error) === 'Z_BUF_ERROR' ? 'cut off' : `damaged (gzip: ${messageOf(error)})`;

@@ -13,23 +13,38 @@ export interface TarOptions extends PackOptions {
 }
 
 const MAX_OCTAL = 8 ** 11 - 1;
+const ZEROS = Buffer.alloc(2 * BLOCK);
+
+const isAscii = (text: string): boolean => !/[^\0-\x7f]/.test(text);
+
+function writeText(block: Buffer, field: FieldName, value: string): void {
+  const [start, length] = FIELDS[field];
+  if (isAscii(value)) block.write(value, start, length, 'latin1');
+  else encodeName(value).copy(block, start, 0, length);
+}
+
+/** A number that does not fit is written as 0, and stands in a pax record. */
+function writeOctal(block: Buffer, field: FieldName, value: number): void {
+  const [start, length] = FIELDS[field];
+  let rest = value >= 0 && value <= MAX_OCTAL ? value : 0;
+  for (let at = start + length - 2; at >= start; at--) {
+    block[at] = 0x30 + (rest % 8);
+    rest = Math.floor(rest / 8);
+  }
+}
 
 function headerBlock({ name, link, type, mode, size, seconds }: Header): Buffer {
-  const block = Buffer.alloc(BLOCK);
-  const text = (field: FieldName, value: string): number =>
-    encodeName(value).copy(block, FIELDS[field][0], 0, FIELDS[field][1]);
-  const octal = (field: FieldName, value: number): number =>
-    text(field, (value >= 0 && value <= MAX_OCTAL ? value : 0).toString(8).padStart(FIELDS[field][1] - 1, '0'));
-  text('name', name);
-  text('link', link);
-  text('type', type);
-  text('magic', 'ustar\x0000');
-  octal('mode', mode);
-  octal('uid', 0);
-  octal('gid', 0);
-  octal('size', size);
-  octal('mtime', seconds);
-  octal('checksum', checksumOf(block));
+  const block = Buffer.allocUnsafe(BLOCK).fill(0);
+  writeText(block, 'name', name);
+  if (link !== '') writeText(block, 'link', link);
+  writeText(block, 'type', type);
+  writeText(block, 'magic', 'ustar\x0000');
+  writeOctal(block, 'mode', mode);
+  writeOctal(block, 'uid', 0);
+  writeOctal(block, 'gid', 0);
+  writeOctal(block, 'size', size);
+  writeOctal(block, 'mtime', seconds);
+  writeOctal(block, 'checksum', checksumOf(block));
   return block;
 }
 
@@ -41,38 +56,50 @@ function paxRecord(key: string, value: string | number): Buffer {
 }
 
 /** The pax records for whatever a ustar header cannot hold. */
-function paxRecords({ name, link, size, seconds }: Header): Buffer {
-  const fits = (text: string): boolean => /^[\0-\x7f]{0,100}$/.test(text);
+function paxRecords({ name, link, size, seconds }: Header): Buffer[] {
+  const fits = (text: string): boolean => text.length <= FIELDS.name[1] && isAscii(text);
   const records: Buffer[] = [];
   if (hasStrayBytes(name + link)) records.push(paxRecord('hdrcharset', 'BINARY'));
   if (!fits(name)) records.push(paxRecord('path', name));
   if (!fits(link)) records.push(paxRecord('linkpath', link));
   if (size > MAX_OCTAL) records.push(paxRecord('size', size));
   if (seconds < 0 || seconds > MAX_OCTAL) records.push(paxRecord('mtime', seconds));
-  return Buffer.concat(records);
+  return records;
 }
 
-async function* encodeTar(members: AsyncIterable<Member>): AsyncGenerator<Buffer> {
-  for await (const { name, info, target, chunks } of members) {
-    const header: Header = {
-      name: info.isDir() ? `${name}/` : name,
-      link: target ?? '',
-      type: info.isDir() ? '5' : target === undefined ? '0' : '2',
-      mode: toUnixMode(info.mode) & 0o7777,
-      size: chunks ? info.size : 0,
-      seconds: Math.floor(info.modTime.getTime() / 1000),
-    };
-    const pax = paxRecords(header);
-    if (pax.length > 0) {
-      const extension = headerBlock({ ...header, name: 'PaxHeader', link: '', type: 'x', size: pax.length });
-      yield Buffer.concat([extension, pax, Buffer.alloc(padding(pax.length))]);
+/** The blocks in front of a member's bytes. */
+function headerBlocks({ name, info, target, data, chunks }: Member): Buffer[] {
+  const header: Header = {
+    name: info.isDir() ? `${name}/` : name,
+    link: target ?? '',
+    type: info.isDir() ? '5' : target === undefined ? '0' : '2',
+    mode: toUnixMode(info.mode) & 0o7777,
+    size: data || chunks ? info.size : 0,
+    seconds: Math.floor(info.modTime.getTime() / 1000),
+  };
+  const records = paxRecords(header);
+  if (records.length === 0) return [headerBlock(header)];
+  const pax = Buffer.concat(records);
+  const extension = headerBlock({ ...header, name: 'PaxHeader', link: '', type: 'x', size: pax.length });
+  return [extension, pax, ZEROS.subarray(0, padding(pax.length)), headerBlock(header)];
+}
+
+async function* encodeTar(batches: AsyncIterable<Member[]>): AsyncGenerator<Buffer> {
+  for await (const members of batches) {
+    const pieces: Buffer[] = [];
+    for (const member of members) {
+      const { info, data, chunks } = member;
+      pieces.push(...headerBlocks(member));
+      if (data) pieces.push(data);
+      if (chunks) {
+        yield Buffer.concat(pieces.splice(0));
+        yield* chunks;
+      }
+      if (data || chunks) pieces.push(ZEROS.subarray(0, padding(info.size)));
     }
-    yield headerBlock(header);
-    if (!chunks) continue;
-    yield* chunks;
-    yield Buffer.alloc(padding(header.size));
+    yield Buffer.concat(pieces);
   }
-  yield Buffer.alloc(2 * BLOCK);
+  yield ZEROS;
 }
 
 /**

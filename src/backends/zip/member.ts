@@ -65,6 +65,18 @@ async function* verified(source: Source, member: Stored): AsyncGenerator<Buffer>
   if (last) yield last;
 }
 
+/** A small member that is sound, in one piece. */
+async function readSmall(source: Source, member: Stored): Promise<Buffer | undefined> {
+  const { method, packedSize, size, crc } = member;
+  if (Math.max(size, packedSize) > SMALL) return undefined;
+  const packed = await source.read(await dataStart(source, member), packedSize);
+  const isStored = method === STORE || packedSize === 0;
+  const data = isStored
+    ? Buffer.from(packed)
+    : inflateRawSync(packed, { chunkSize: size + 64, maxOutputLength: size + 1 });
+  return data.length === size && crc32(data) === crc ? data : undefined;
+}
+
 /** Reads a member from its start. Going back starts again, since deflate cannot seek. */
 export function contentOf(source: Source, member: Stored): Content {
   let chunks: AsyncGenerator<Buffer> | undefined;
@@ -95,6 +107,7 @@ export function contentOf(source: Source, member: Stored): Content {
 
   return {
     close,
+    readAll: () => readSmall(source, member),
     readAt(buffer, offset) {
       const result = turn.then(() => read(buffer, offset));
       turn = result.catch(close);

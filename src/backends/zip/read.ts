@@ -3,6 +3,7 @@ import { type Entry, getFileNameLowLevel } from 'yauzl';
 import { checkLimit } from '../../fs/limits.js';
 import { type FileMode, fromUnixMode, isDir, isRegular, ModeDir, ModeSymlink, modePerm } from '../../fs/mode.js';
 import { decodeName } from '../../fs/names.js';
+import { pause } from '../../fs/pace.js';
 import type { ClosableFS } from '../../fs/types.js';
 import { type ArchiveLimits, archiveIndex } from '../archive-index.js';
 import { type ArchiveInput, closingOnError, damaged, type Source, sourceOf } from '../source.js';
@@ -78,6 +79,7 @@ export async function readZip(source: Source, limits: ArchiveLimits): Promise<Cl
       if (node.target === undefined) node.mode = modePerm(mode);
     }
     index.add(name, node);
+    await pause();
   }
   return index.finish();
 }

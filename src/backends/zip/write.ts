@@ -1,7 +1,8 @@
 import { crc32, createDeflateRaw, deflateRawSync } from 'node:zlib';
 import { codedError, PathError } from '../../fs/errors.js';
 import { toUnixMode } from '../../fs/mode.js';
-import { encodeName, hasStrayBytes } from '../../fs/names.js';
+import { asBuffer, encodeName, hasStrayBytes } from '../../fs/names.js';
+import { pause } from '../../fs/pace.js';
 import type { FS } from '../../fs/types.js';
 import { type Member, type PackOptions, type PackSource, pack } from '../pack.js';
 import { through } from '../transform.js';
@@ -90,22 +91,34 @@ function header({ member, offset, streamed, deflated, crc, size, packedSize }: W
   return Buffer.concat([fixed, name, extra]);
 }
 
-async function* smallMember(written: Written): AsyncGenerator<Buffer> {
-  const pieces = [encodeName(written.member.target ?? '')];
-  for await (const chunk of written.member.chunks ?? []) pieces.push(chunk);
-  const data = Buffer.concat(pieces);
-  const packed = data.length > 64 && written.member.chunks ? deflateRawSync(data) : data;
-  const deflated = packed.length < data.length;
-  const body = deflated ? packed : data;
-  Object.assign(written, { deflated, crc: crc32(data), size: data.length, packedSize: body.length });
-  yield Buffer.concat([header(written, false), body]);
+/** The local header and the bytes of a member that is packed in one call. */
+function smallMember(written: Written, data: Buffer): Buffer[] {
+  const isWorthIt = data.length > 64 && written.member.target === undefined;
+  // Setting zlib up costs more than packing a small file, and less with a window that is no larger than needed.
+  const windowBits = Math.min(Math.max(Math.ceil(Math.log2(data.length + 262)), 9), 15);
+  const settings = { windowBits, memLevel: Math.min(windowBits - 6, 8), chunkSize: data.length + 64 };
+  const packed = isWorthIt ? deflateRawSync(data, settings) : data;
+  written.deflated = packed.length < data.length;
+  const body = written.deflated ? packed : data;
+  written.crc = crc32(data);
+  written.size = data.length;
+  written.packedSize = body.length;
+  return [header(written, false), body];
+}
+
+/** All the bytes of a member, if they are few. */
+async function smallContent({ info, chunks }: Member): Promise<Buffer | undefined> {
+  if (!chunks || info.size > SMALL) return undefined;
+  const pieces: Buffer[] = [];
+  for await (const chunk of chunks) pieces.push(chunk);
+  return Buffer.concat(pieces);
 }
 
 async function* streamedMember(written: Written): AsyncGenerator<Buffer> {
   written.streamed = written.deflated = true;
   yield header(written, false);
   async function* measured(): AsyncGenerator<Buffer> {
-    for await (const chunk of written.member.chunks ?? []) {
+    for await (const chunk of written.member.chunks ?? [written.member.data as Buffer]) {
       written.crc = crc32(chunk, written.crc);
       written.size += chunk.length;
       yield chunk;
@@ -146,26 +159,40 @@ function* closingRecords(count: number, start: number, size: number): Generator<
   );
 }
 
-async function* encodeZip(members: AsyncIterable<Member>): AsyncGenerator<Buffer> {
-  // As Latin-1 text, since a small Buffer would keep its whole pool block alive.
-  const directory: string[] = [];
+async function* encodeZip(batches: AsyncIterable<Member[]>): AsyncGenerator<Buffer> {
+  const directory: Buffer[] = [];
+  let count = 0;
   let offset = 0;
-  for await (const member of members) {
-    const written: Written = { member, offset, streamed: false, deflated: false, crc: 0, size: 0, packedSize: 0 };
-    for await (const piece of member.chunks && member.info.size > SMALL
-      ? streamedMember(written)
-      : smallMember(written)) {
-      offset += piece.length;
-      yield piece;
+  for await (const members of batches) {
+    const pieces: Buffer[] = [];
+    const entries: Buffer[] = [];
+    for (const member of members) {
+      const written: Written = { member, offset, streamed: false, deflated: false, crc: 0, size: 0, packedSize: 0 };
+      const data = member.chunks ? await smallContent(member) : (member.data ?? encodeName(member.target ?? ''));
+      if (data && data.length <= SMALL) {
+        for (const piece of smallMember(written, data)) {
+          offset += piece.length;
+          pieces.push(piece);
+        }
+      } else {
+        yield Buffer.concat(pieces.splice(0));
+        for await (const piece of streamedMember(written)) {
+          offset += piece.length;
+          yield piece;
+        }
+      }
+      entries.push(header(written, true));
+      const turn = pause();
+      if (turn) await turn;
     }
-    directory.push(header(written, true).toString('latin1'));
+    yield Buffer.concat(pieces);
+    count += entries.length;
+    // In memory of its own, since a small Buffer would keep its whole pool block alive.
+    directory.push(asBuffer(new Uint8Array(Buffer.concat(entries))));
   }
-  let size = 0;
-  for (const entry of directory) {
-    size += entry.length;
-    yield Buffer.from(entry, 'latin1');
-  }
-  yield* closingRecords(directory.length, offset, size);
+  yield* directory;
+  const size = directory.reduce((sum, entries) => sum + entries.length, 0);
+  yield* closingRecords(count, offset, size);
 }
 
 /**

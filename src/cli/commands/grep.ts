@@ -3,13 +3,16 @@ import { pathMatcher } from '../../find/matcher.js';
 import { select } from '../../find/select.js';
 import { codedError, messageOf } from '../../fs/errors.js';
 import { ModeSymlink } from '../../fs/mode.js';
+import { asBuffer } from '../../fs/names.js';
+import { withSmallFiles } from '../../fs/prefetch.js';
 import { readChunks } from '../../fs/read-stream.js';
 import { compileGrepPattern } from '../../inspect/grep-pattern.js';
-import { type DecodedPart, decodedParts, searchLines } from '../../inspect/search.js';
+import { type FoundLine, LineMatcher, searchBytes, searchStream } from '../../inspect/lines.js';
+import { type DecodedPart, decodedParts } from '../../inspect/search.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { forEachIncluded } from '../exclusions.js';
 import { defaultArchive, readsPaths, refuseUnusedLocations, type Target, type Where } from '../locations.js';
-import { fail, noMatch, noteSkipped, onTerminal, print, printJson, safe } from '../output.js';
+import { fail, noMatch, noteSkipped, onTerminal, print, safe, safeJson } from '../output.js';
 import { texts } from '../values.js';
 
 interface Flags extends Where {
@@ -41,19 +44,23 @@ function compile(pattern: string, flags: Flags): RegExp {
   }
 }
 
-async function* files({ fsys, name, show, report }: Target, exclude: string[], flags: Flags): AsyncGenerator<Subject> {
-  for await (const batch of select(fsys, name, {
-    ...flags.limit,
-    names: flags.name,
-    exclude,
-    onError: report,
-  })) {
-    for (const { path, entry, depth } of batch) {
+async function* files(
+  { fsys, name, show, report }: Target,
+  exclude: string[],
+  flags: Flags,
+): AsyncGenerator<Subject[]> {
+  const selected = select(fsys, name, { ...flags.limit, names: flags.name, exclude, onError: report });
+  for await (const batch of withSmallFiles(fsys, selected, ({ entry }) => entry.type === 0)) {
+    const subjects: Subject[] = [];
+    for (const { item, data, error } of batch) {
+      const { path, entry, depth } = item;
+      if (error) report(error);
       // A pipe is read where it was asked for by name.
-      if (entry.type === 0 || (depth === 0 && !entry.isDir())) {
-        yield { path: show(path), bytes: readChunks(fsys, path) };
+      else if (entry.type === 0 || (depth === 0 && !entry.isDir())) {
+        subjects.push({ path: show(path), bytes: data ? [asBuffer(data)] : readChunks(fsys, path) });
       } else if (!entry.isDir() && entry.type !== ModeSymlink) noteSkipped(show(path));
     }
+    yield subjects;
   }
 }
 
@@ -63,7 +70,7 @@ function reportGap(path: string, note: string): void {
   fail(`${path} is not searched in full: ${note}${advice}`);
 }
 
-async function* traffic({ fsys, show, report }: Target, exclude: string[], flags: Flags): AsyncGenerator<Subject> {
+async function* traffic({ fsys, show, report }: Target, exclude: string[], flags: Flags): AsyncGenerator<Subject[]> {
   const isIncluded = pathMatcher(['.', '**'], { ...flags.limit, dot: true, ignore: exclude });
   for await (const connection of openArchive(fsys).connections({ onError: report })) {
     if (!isIncluded(connection.path, true)) continue;
@@ -72,54 +79,102 @@ async function* traffic({ fsys, show, report }: Target, exclude: string[], flags
       if (damage) report(damage);
       const path = show(connection.path);
       const onGap = (note: string): void => reportGap(path, note);
-      for await (const part of decodedParts(connection, { ...flags.limit, onGap })) yield { ...part, path };
+      for await (const part of decodedParts(connection, { ...flags.limit, onGap })) yield [{ ...part, path }];
     } catch (error) {
       report(error);
     }
   }
 }
 
-/** Prints what is found in one subject, and tells whether that was anything. */
+/** The lines of output for what is found in one subject. */
+class Findings {
+  count = 0;
+  /** Set once nothing more that is found would be printed. */
+  isComplete = false;
+
+  constructor(
+    private readonly subject: Subject,
+    private readonly named: boolean,
+    private readonly flags: Flags,
+  ) {}
+
+  add(found: FoundLine[]): string {
+    const { flags } = this;
+    this.count += found.length;
+    if (found.length === 0) return '';
+    if (flags.filesWithMatches) {
+      this.isComplete = true;
+      return flags.json ? this.#json({}) : this.#name + (flags.null ? '\0' : '\n');
+    }
+    if (flags.count) return '';
+    if (flags.json) return found.map(({ number, text }) => this.#json({ line: number, text })).join('');
+    const prefix = this.#prefix;
+    let lines = '';
+    for (const { number, text, binary } of found) {
+      this.isComplete = binary && !flags.text;
+      if (this.isComplete) return `${lines}Binary file ${this.#name} matches\n`;
+      const shown = onTerminal() ? safe(text.replace(/\r$/, ''), '\t') : text;
+      lines += `${prefix}${flags.lineNumber ? `${number}:` : ''}${shown}\n`;
+    }
+    return lines;
+  }
+
+  end(): string {
+    const { flags, count } = this;
+    if (!flags.count || flags.filesWithMatches) return '';
+    return flags.json ? this.#json({ count }) : `${this.#prefix}${count}\n`;
+  }
+
+  get #name(): string {
+    const { path, label } = this.subject;
+    return safe(label ? `${path}: ${label}` : path);
+  }
+
+  get #prefix(): string {
+    return this.named ? `${this.#name}${this.flags.null ? '\0' : ':'}` : '';
+  }
+
+  #json(fields: object): string {
+    const { path, exchange, label } = this.subject;
+    return `${safeJson(JSON.stringify({ path, exchange, part: label, ...fields }))}\n`;
+  }
+}
+
+/** Prints what is found in each of `subjects`, and tells whether that was anything. */
 async function search(
-  { path, label, exchange, contentType, bytes }: Subject,
-  pattern: RegExp[],
-  named: boolean,
+  subjects: Subject[],
+  matcher: LineMatcher,
+  { named, onError }: { named: boolean; onError: (error: unknown) => void },
   flags: Flags,
 ): Promise<boolean> {
-  const name = safe(label ? `${path}: ${label}` : path);
-  const prefix = named ? `${name}${flags.null ? '\0' : ':'}` : '';
-  const where = { path, exchange, part: label };
-  let count = 0;
-  for await (const { number, text, binary } of searchLines(bytes, pattern, {
-    invert: flags.invertMatch,
-    contentType,
-  })) {
-    count++;
-    if (flags.filesWithMatches) {
-      await (flags.json ? printJson(where) : print(name + (flags.null ? '\0' : '\n')));
-      return true;
+  let any = false;
+  for (const subject of subjects) {
+    const { bytes, contentType } = subject;
+    const options = { invert: flags.invertMatch, contentType, counts: Boolean(flags.lineNumber || flags.json) };
+    const findings = new Findings(subject, named, flags);
+    try {
+      if (Array.isArray(bytes) && bytes.length === 1) {
+        const written = print(findings.add(searchBytes(bytes[0], matcher, options)) + findings.end());
+        if (written) await written;
+      } else {
+        for await (const found of searchStream(bytes, matcher, options)) {
+          await print(findings.add(found));
+          if (findings.isComplete) break;
+        }
+        await print(findings.end());
+      }
+    } catch (error) {
+      onError(error);
     }
-    if (flags.count) continue;
-    if (flags.json) await printJson({ ...where, line: number, text });
-    else if (binary && !flags.text) {
-      await print(`Binary file ${name} matches\n`);
-      return true;
-    } else {
-      await print(
-        `${prefix}${flags.lineNumber ? `${number}:` : ''}${safe(onTerminal() ? text.replace(/\r$/, '') : text, '\t')}\n`,
-      );
-    }
+    any ||= findings.count > 0;
   }
-  if (flags.count && !flags.filesWithMatches) {
-    await (flags.json ? printJson({ ...where, count }) : print(`${prefix}${count}\n`));
-  }
-  return count > 0;
+  return any;
 }
 
 async function run(args: string[], flags: Flags): Promise<void> {
   const patterns = flags.regexp ?? args.splice(0, 1);
   if (patterns.length === 0) throw codedError('EINVAL', 'a pattern is missing. See ebfs grep --help');
-  const pattern = patterns.flatMap((text) => text.split('\n')).map((text) => compile(text, flags));
+  const matcher = new LineMatcher(patterns.flatMap((text) => text.split('\n')).map((text) => compile(text, flags)));
   const archive =
     args.length === 0 && !flags.directory && (flags.decode || flags.archive) ? await defaultArchive(flags) : undefined;
   const paths = archive ? [archive] : args.filter((path) => path !== '-');
@@ -129,14 +184,16 @@ async function run(args: string[], flags: Flags): Promise<void> {
   }
   if (readsInput) await refuseUnusedLocations(paths, flags);
   const alwaysNamed = flags.withFilename || args.length > 1;
-  let any = readsInput && (await search({ path: '-', bytes: process.stdin }, pattern, alwaysNamed, flags));
+  let any =
+    readsInput &&
+    (await search([{ path: '-', bytes: process.stdin }], matcher, { named: alwaysNamed, onError: fail }, flags));
   if (paths.length > 0 || args.length === 0) {
     // The -i of grep is for the text, and not for -x.
     const where = { ...flags, ignoreCase: false };
     await forEachIncluded(paths, where, flags.decode ? 'always' : 'archives', async (target, exclude) => {
       const named = alwaysNamed || target.info.isDir();
-      for await (const subject of (flags.decode ? traffic : files)(target, exclude, flags)) {
-        if (await search(subject, pattern, named, flags).catch(target.report)) any = true;
+      for await (const subjects of (flags.decode ? traffic : files)(target, exclude, flags)) {
+        if (await search(subjects, matcher, { named, onError: target.report }, flags)) any = true;
       }
     });
   }

@@ -1,0 +1,23 @@
+/** Work that only ever waits for settled promises holds the event loop. This lets it pause. */
+
+/** After this long without a turn of the event loop, `pause` asks for one. */
+const SLICE_MS = 8;
+
+// Taken now, so that a test which fakes the timers later does not stop the work for ever.
+const afterTurn = setImmediate;
+
+let turn: Promise<void> | undefined;
+let sliceStart = 0;
+
+/** Gives a promise to wait for if the event loop is due for a turn, and otherwise nothing. It is cheap to call. */
+export function pause(): Promise<void> | undefined {
+  if (turn) return performance.now() - sliceStart < SLICE_MS ? undefined : turn;
+  sliceStart = performance.now();
+  turn = new Promise((resolve) =>
+    afterTurn(() => {
+      turn = undefined;
+      resolve();
+    }),
+  );
+  return undefined;
+}
