@@ -5,6 +5,7 @@
 import type { Stats } from 'node:fs';
 import { ModeDir, ModeSymlink } from '../fs/mode.js';
 import { childPath, hasStrayBytes } from '../fs/names.js';
+import { nextTurn } from '../fs/pace.js';
 import type { ReadResult, ReadStep } from '../fs/port.js';
 import { BATCH_BYTES } from '../fs/read-batch.js';
 import type { DirEntry, FileInfo } from '../fs/types.js';
@@ -24,7 +25,7 @@ const STARTS_AT = [1000, 8000];
 /** Where we may block, we do a small job ourselves, and take the place of the second thread. */
 const STARTS_BESIDE_US_AT = [4000];
 /** Where we may block, we read a batch ourselves if the thread has this many to do. */
-const MAX_LOAD = 3;
+const MAX_LOAD = 6;
 /** A job is taken to have ended after this long without a batch. */
 const JOB_GAP_MS = 1000;
 
@@ -33,8 +34,8 @@ const job = { calls: 0, lastAt: 0 };
 let threadsAllowed = true;
 let readHere: ((request: Request) => Reply) | undefined;
 
-/** Counts the steps towards starting a thread, and gives the one that is ready and has least to do. */
-function threadFor(steps: readonly ReadStep[]): Thread<Request, Reply> | undefined {
+/** Counts the steps towards starting a thread. */
+function countSteps(steps: readonly ReadStep[]): void {
   const now = performance.now();
   if (now - job.lastAt > JOB_GAP_MS) job.calls = 0;
   job.lastAt = now;
@@ -48,6 +49,10 @@ function threadFor(steps: readonly ReadStep[]): Thread<Request, Reply> | undefin
       threadsAllowed = false;
     }
   }
+}
+
+/** The thread that is ready and has least to do. */
+function freeThread(): Thread<Request, Reply> | undefined {
   const free = threads.filter(({ state, load }) => state === 'ready' && (!mayBlock() || load < MAX_LOAD));
   return free.sort((a, b) => a.load - b.load)[0];
 }
@@ -117,7 +122,11 @@ export async function readOnThread(
   steps: readonly ReadStep[],
   lstat: (name: string) => Promise<FileInfo>,
 ): Promise<(ReadResult | undefined)[]> {
-  const thread = steps.length < MIN_STEPS ? undefined : threadFor(steps);
+  const isLarge = steps.length >= MIN_STEPS;
+  if (isLarge) countSteps(steps);
+  // Our own work comes first: by the time it is done, the thread may be free again.
+  if (isLarge && mayBlock() && threads.length > 0 && !freeThread()) await nextTurn();
+  const thread = isLarge ? freeThread() : undefined;
   if (!thread && !mayBlock()) return [];
   if (!thread) readHere ??= readProgram();
   const pathOf = ({ name }: ReadStep): string => {

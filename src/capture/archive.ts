@@ -6,7 +6,7 @@ import type { FS } from '../fs/types.js';
 import { type Connection, readConnection } from './connection.js';
 import { connectionName, LOG_NAME, uidOf } from './format.js';
 import { inOrder } from './in-order.js';
-import { Preloader } from './preload.js';
+import { OUTLINES_AHEAD, Preloader } from './preload.js';
 
 /** Where a connection lies. */
 export interface ConnectionDir {
@@ -34,8 +34,6 @@ export interface Archive {
 /** How many enclosing folders are looked through, as a file manager adds when it zips a directory. */
 const MAX_ENCLOSING = 2;
 
-const OUTLINES_AHEAD = 256;
-
 /** The `conn-N` directories in `dir`, or in the folder that is all it holds. */
 async function listDirectories(fsys: FS, dir: string, enclosing: number): Promise<ConnectionDir[]> {
   const entries = await readDir(fsys, dir);
@@ -60,7 +58,7 @@ export function openArchive(fsys: FS): Archive {
     async *connections({ onError } = {}) {
       const preloader = new Preloader(fsys);
       const read = ([place, { uid, path }]: [number, ConnectionDir]) =>
-        readConnection(fsys, path, uid, () => preloader.add(place, path)).catch(asError);
+        readConnection(fsys, path, uid, (log) => preloader.add(place, path, log)).catch(asError);
       for await (const result of inOrder((await directories()).entries(), OUTLINES_AHEAD, read)) {
         await pause();
         if (!(result instanceof Error)) {

@@ -1,11 +1,12 @@
 import { codedError, isMissing, PathError } from '../fs/errors.js';
 import { childPath } from '../fs/names.js';
+import { pause } from '../fs/pace.js';
 import { readDir } from '../fs/read-dir.js';
 import { type ByteRange, readChunks } from '../fs/read-stream.js';
 import type { DirEntry, FS } from '../fs/types.js';
 import { type CaptureEvent, type Direction, FORMAT, LOG_NAME, type Opening, parseSegmentName } from './format.js';
 import { liveness } from './identity.js';
-import { readLog, readOutline, timeOf } from './log.js';
+import { type ParsedLog, readLog, readOutline, timeOf } from './log.js';
 import { isSmall, NOT_PRELOADED, type Preloaded } from './preload.js';
 import { bytesOf, type Chunk, chunksOf, listSegments, readSegments, type Segment } from './segments.js';
 
@@ -81,10 +82,10 @@ export async function readConnection(
   fsys: FS,
   dir: string,
   uid: number,
-  preload?: () => Preloaded,
+  preload?: (log: ParsedLog | undefined) => Preloaded,
 ): Promise<Connection | undefined> {
   const log = childPath(dir, LOG_NAME);
-  const { open, connect, truncated, close, damagedLine } = await readOutline(fsys, log);
+  const { open, connect, truncated, close, damagedLine, whole } = await readOutline(fsys, log);
   if (Number(open?.format) > FORMAT) {
     const reason = `it is in capture format ${open?.format}, and this ebfs reads up to format ${FORMAT}. Upgrade ebfs`;
     throw new PathError('read', dir, codedError('ERR_CAPTURE_FORMAT', reason));
@@ -105,13 +106,15 @@ export async function readConnection(
 
   const recorder = close ? undefined : liveness(open?.recorder);
   const status = close ? 'closed' : recorder === 'alive' ? 'open' : 'interrupted';
-  const preloaded = preload && isSmall({ status, ...totals }) ? preload() : NOT_PRELOADED;
+  const preloaded = preload && isSmall({ status, ...totals }) ? preload(whole) : NOT_PRELOADED;
   let listed: Promise<Segment[]> | undefined;
   const list = async (): Promise<Segment[]> => (await preloaded.contents())?.segments ?? readSegments(fsys, dir);
   const segments = (): Promise<Segment[]> => (listed ??= list());
   async function* chunkBatches(): AsyncGenerator<Chunk[]> {
     const loaded = await preloaded.contents();
-    yield* chunksOf(fsys, await segments(), loaded?.bytes);
+    if (!loaded) return yield* chunksOf(fsys, await segments());
+    yield loaded.chunks;
+    await pause();
   }
   async function* chunks(): AsyncGenerator<Chunk> {
     for await (const batch of chunkBatches()) yield* batch;

@@ -53,9 +53,20 @@ export function uidOf(name: string): number | undefined {
   return /^conn-\d{1,15}$/.test(name) ? Number(name.slice('conn-'.length)) : undefined;
 }
 
-export function parseSegmentName(name: string): { number: number; kind: SegmentKind } | undefined {
-  const [, number, kind] = /^seg-(\d{1,15})\.(output|input|(?:client|server)-disconnect)$/.exec(name) ?? [];
-  return kind ? { number: Number(number), kind: kind as SegmentKind } : undefined;
+type SegmentId = Readonly<{ number: number; kind: SegmentKind }>;
+
+/** The first names are the same in every connection, so each is read only once. */
+const commonNames = new Map<string, SegmentId>();
+const COMMON_SEGMENTS = 256;
+
+export function parseSegmentName(name: string): SegmentId | undefined {
+  const known = commonNames.get(name);
+  if (known) return known;
+  const [, digits, kind] = /^seg-(\d{1,15})\.(output|input|(?:client|server)-disconnect)$/.exec(name) ?? [];
+  if (!kind) return undefined;
+  const id = { number: Number(digits), kind: kind as SegmentKind };
+  if (id.number < COMMON_SEGMENTS) commonNames.set(segmentName(id.number, id.kind), id);
+  return id;
 }
 
 export const isData = (kind: SegmentKind): kind is Direction => kind === 'output' || kind === 'input';

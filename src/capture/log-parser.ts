@@ -8,6 +8,7 @@ const beginsLike = (text: string, start: string): boolean =>
   text !== '' && start.startsWith(text.slice(0, start.length));
 
 function parseEvent(line: string): CaptureEvent | undefined {
+  if (line === '') return undefined;
   try {
     const event = JSON.parse(line);
     return typeof event?.event === 'string' ? event : undefined;
@@ -33,7 +34,8 @@ export class LogParser {
   #tornLine: number | undefined;
 
   push(text: string): CaptureEvent[] {
-    const lines = (this.#afterCR && text[0] === '\n' ? text.slice(1) : text).split(/\r\n?|\n/);
+    const fresh = this.#afterCR && text[0] === '\n' ? text.slice(1) : text;
+    const lines = fresh.includes('\r') ? fresh.split(/\r\n?|\n/) : fresh.split('\n');
     this.#afterCR = text.endsWith('\r');
     const rest = lines.pop() as string;
     const events: CaptureEvent[] = [];

@@ -36,11 +36,21 @@ function soundEvents(text: string): CaptureEvent[] | undefined {
   return parser.damagedLine === undefined ? events : undefined;
 }
 
-/** The events of a log that is at hand as a whole, and its first damaged line. */
-export function parseLog(bytes: Uint8Array): { events: CaptureEvent[]; damagedLine: number | undefined } {
-  const encoding = encodingOf(bytes);
+/** All the events of a log, and its first damaged line. */
+export interface ParsedLog {
+  events: CaptureEvent[];
+  damagedLine: number | undefined;
+}
+
+/** Reads a log in one trip, unless it is longer than `maxSize`. One that is missing has no events. */
+export async function readShortLog(fsys: FS, path: string, maxSize: number): Promise<ParsedLog | undefined> {
+  const [{ data, error } = {}] = await gather(fsys, [{ op: 'readFile', name: path, maxSize, bare: true }]);
+  if (error && !isMissing(error)) throw error;
+  if (error) return { events: [], damagedLine: undefined };
+  if (!data) return undefined;
+  const encoding = encodingOf(data);
   const parser = new LogParser();
-  const events = parser.push(encoding === 'utf-8' ? asBuffer(bytes).toString() : textDecoder(encoding).decode(bytes));
+  const events = parser.push(encoding === 'utf-8' ? asBuffer(data).toString() : textDecoder(encoding).decode(data));
   events.push(...parser.end());
   return { events, damagedLine: parser.damagedLine };
 }
@@ -83,6 +93,8 @@ async function withOpenLog(work: () => Promise<void>): Promise<void> {
 /** The events that describe a connection as a whole, and the first damaged line among those that were read. */
 export type Outline = Partial<Record<'open' | 'connect' | 'truncated' | 'close', CaptureEvent>> & {
   damagedLine?: number;
+  /** Set if the log is short. */
+  whole?: ParsedLog;
 };
 
 /** Reads the outline from the ends of the log, however long it is, or from the `whole` of it. */
@@ -95,13 +107,11 @@ export async function readOutline(fsys: FS, path: string, whole = false): Promis
       }
     }
   };
-  const [short] = await gather(fsys, [{ op: 'readFile', name: path, maxSize: END_SIZE, bare: true }]);
-  if (short?.error && !isMissing(short.error)) throw short.error;
-  if (short?.error) return outline;
-  if (short?.data) {
-    const { events, damagedLine } = parseLog(short.data);
-    take(events);
-    outline.damagedLine = damagedLine;
+  const short = await readShortLog(fsys, path, END_SIZE);
+  if (short) {
+    take(short.events);
+    outline.damagedLine = short.damagedLine;
+    outline.whole = short;
     return outline;
   }
   await withOpenLog(async () => {

@@ -3,21 +3,19 @@ import { gather } from '../fs/gather.js';
 import { asBuffer, childPath } from '../fs/names.js';
 import { SMALL_FILE } from '../fs/prefetch.js';
 import type { DirEntry, FS } from '../fs/types.js';
-import { type CaptureEvent, LOG_NAME, parseSegmentName } from './format.js';
-import { parseLog } from './log.js';
-import { byNumber, type Draft, draftOf, type Segment, timerOf } from './segments.js';
+import { LOG_NAME, parseSegmentName } from './format.js';
+import { type ParsedLog, readShortLog } from './log.js';
+import { byNumber, type Chunk, cutterOf, type Draft, draftOf, type Segment, timerOf } from './segments.js';
 
 /** The directory and the log of a connection. */
-export interface Overview {
+export interface Overview extends ParsedLog {
   entries: DirEntry[];
-  events: CaptureEvent[];
-  damagedLine: number | undefined;
 }
 
-/** The segments of a connection, and their bytes by path. */
+/** The segments of a connection, and all their bytes. */
 export interface Contents {
   segments: Segment[];
-  bytes: Map<string, Buffer>;
+  chunks: Chunk[];
 }
 
 /** What has been read ahead of one connection. Where it gives nothing, the connection reads its files itself. */
@@ -28,6 +26,8 @@ export interface Preloaded {
 
 export const NOT_PRELOADED: Preloaded = { overview: () => undefined, contents: () => undefined };
 
+/** A listing reads this many logs ahead. */
+export const OUTLINES_AHEAD = 256;
 /** At most this many connections are read ahead, and as many again are kept behind. */
 const WINDOW = 48;
 const MAX_SEGMENTS = 256;
@@ -37,38 +37,56 @@ const NO_TIME = new Date(0);
 export const isSmall = (connection: { status: string; bytes: number; segmentCount: number }): boolean =>
   connection.status === 'closed' && connection.bytes <= SMALL_FILE && connection.segmentCount <= MAX_SEGMENTS;
 
-async function readOverview(fsys: FS, dir: string): Promise<Overview | undefined> {
-  const [listing, log] = await gather(fsys, [
-    { op: 'readDir', name: dir },
-    { op: 'readFile', name: childPath(dir, LOG_NAME), maxSize: SMALL_FILE, bare: true },
+async function readOverview(fsys: FS, dir: string, known: ParsedLog | undefined): Promise<Overview | undefined> {
+  const listing = gather(fsys, [{ op: 'readDir', name: dir }]);
+  const [[listed], log] = await Promise.all([
+    listing,
+    known ?? readShortLog(fsys, childPath(dir, LOG_NAME), SMALL_FILE),
   ]);
-  return listing?.entries && log?.data ? { entries: listing.entries, ...parseLog(log.data) } : undefined;
+  return listed?.entries && log && { entries: listed.entries, events: log.events, damagedLine: log.damagedLine };
 }
 
 async function readContents(fsys: FS, dir: string, overview: Overview | undefined): Promise<Contents | undefined> {
   const files = overview?.entries.filter(({ type, name }) => type === 0 && parseSegmentName(name));
   if (!overview || !files || files.length > MAX_SEGMENTS) return undefined;
-  const paths = files.map(({ name }) => childPath(dir, name));
+  const drafts: Draft[] = files.map(({ name }) => draftOf(dir, name, 0, NO_TIME)).sort(byNumber);
+  timerOf(drafts)(overview.events);
+  // Where the log lacks a segment's time, that of its file is needed.
+  if (drafts.some(({ time }) => time === NO_TIME)) return undefined;
   const results = await gather(
     fsys,
-    paths.map((name) => ({ op: 'readFile', name, maxSize: SMALL_FILE, bare: true })),
+    drafts.map(({ path }) => ({ op: 'readFile', name: path, maxSize: SMALL_FILE, bare: true })),
   );
-  const drafts: Draft[] = [];
-  const bytes = new Map<string, Buffer>();
-  for (const [i, { data }] of results.entries()) {
+  const chunks: Chunk[] = [];
+  for (let i = 0; i < drafts.length; i++) {
+    const draft = drafts[i] as Draft;
+    const data = results[i]?.data;
     if (!data) return undefined;
-    const draft = draftOf(dir, (files[i] as DirEntry).name, data.length, NO_TIME);
-    drafts.push(draft);
-    bytes.set(draft.path, asBuffer(data));
+    draft.size = data.length;
+    cutterOf(draft)(asBuffer(data), chunks);
   }
-  timerOf(drafts.sort(byNumber))(overview.events);
-  // Where the log lacks a segment's time, that of its file is needed.
-  return drafts.some(({ time }) => time === NO_TIME) ? undefined : { segments: drafts, bytes };
+  return { segments: drafts, chunks };
+}
+
+/** Keeps the latest `size` values that it is given. */
+class Latest<T> {
+  readonly #values = new Map<number, T>();
+
+  constructor(private readonly size: number) {}
+
+  get(place: number): T | undefined {
+    return this.#values.get(place);
+  }
+
+  set(place: number, value: T): void {
+    this.#values.set(place, value);
+    if (this.#values.size > this.size) this.#values.delete(this.#values.keys().next().value as number);
+  }
 }
 
 /** Loads things by their place in a row: each that is asked for the first time, and more behind it as that goes on. */
 class Ahead<T> {
-  readonly #loads = new Map<number, Promise<T | undefined>>();
+  readonly #loads = new Latest<Promise<T | undefined>>(2 * WINDOW);
   #next = 0;
   #asked = 0;
 
@@ -87,7 +105,6 @@ class Ahead<T> {
   #start(place: number): void {
     const loading = this.load(place)?.catch(() => undefined);
     if (loading) this.#loads.set(place, loading);
-    if (this.#loads.size > 2 * WINDOW) this.#loads.delete(this.#loads.keys().next().value as number);
   }
 }
 
@@ -95,25 +112,32 @@ class Ahead<T> {
 export class Preloader {
   /** The directories of the small connections, by their places in the listing. */
   readonly #dirs: (string | undefined)[] = [];
+  readonly #logs = new Latest<ParsedLog>(OUTLINES_AHEAD);
   readonly #overviews: Ahead<Overview>;
   readonly #contents: Ahead<Contents>;
 
   constructor(fsys: FS) {
     this.#overviews = new Ahead((place) => {
       const dir = this.#dirs[place];
-      return dir === undefined ? undefined : readOverview(fsys, dir);
+      return dir === undefined ? undefined : readOverview(fsys, dir, this.#logs.get(place));
     });
     this.#contents = new Ahead((place) => {
       const dir = this.#dirs[place];
       if (dir === undefined) return undefined;
-      const overview = this.#overviews.get(place) ?? readOverview(fsys, dir);
+      const overview = this.#overviews.get(place) ?? readOverview(fsys, dir, undefined);
       return overview.then((it) => readContents(fsys, dir, it));
     });
   }
 
-  /** Takes note of a small connection. */
-  add(place: number, dir: string): Preloaded {
+  /** Takes note of a small connection, and of its log if the listing has read all of that. */
+  add(place: number, dir: string, log: ParsedLog | undefined): Preloaded {
     this.#dirs[place] = dir;
+    if (log) this.#logs.set(place, log);
+    return this.#handle(place);
+  }
+
+  /** Made apart from `add`, so that it does not keep the log alive. */
+  #handle(place: number): Preloaded {
     return { overview: () => this.#overviews.get(place), contents: () => this.#contents.get(place) };
   }
 }

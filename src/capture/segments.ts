@@ -33,12 +33,13 @@ export interface Chunk {
 
 /** A segment whose times are still being worked out. */
 export interface Draft extends Segment {
+  size: number;
   time: Date;
   marks: { offset: number; time: Date }[];
 }
 
 /** The bytes of those segments that have been read already, by their paths. */
-export type Loaded = ReadonlyMap<string, Buffer>;
+type Loaded = ReadonlyMap<string, Buffer>;
 
 const EMPTY = Buffer.alloc(0);
 
@@ -115,7 +116,13 @@ async function load(fsys: FS, segments: Segment[]): Promise<Loaded> {
 }
 
 /** Gives a function that cuts the bytes of `segment`, as they come, wherever the time changes. */
-function cutterOf({ number, kind, marks, size, time: began }: Segment): (bytes: Buffer, into: Chunk[]) => Chunk[] {
+export function cutterOf({
+  number,
+  kind,
+  marks,
+  size,
+  time: began,
+}: Segment): (bytes: Buffer, into: Chunk[]) => Chunk[] {
   let time = began;
   let offset = 0;
   let next = 0;
@@ -137,8 +144,8 @@ function cutterOf({ number, kind, marks, size, time: began }: Segment): (bytes: 
 }
 
 /** The bytes of `segments`, as far as their stated sizes, in batches of chunks. */
-export async function* chunksOf(fsys: FS, segments: readonly Segment[], preloaded?: Loaded): AsyncGenerator<Chunk[]> {
-  const fetch = async (group: Segment[]) => ({ group, loaded: preloaded ?? (await load(fsys, group)) });
+export async function* chunksOf(fsys: FS, segments: readonly Segment[]): AsyncGenerator<Chunk[]> {
+  const fetch = async (group: Segment[]) => ({ group, loaded: await load(fsys, group) });
   for await (const { group, loaded } of inOrder(groupsOf(segments), 3, fetch)) {
     let chunks: Chunk[] = [];
     for (const segment of group) {

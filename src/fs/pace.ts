@@ -6,6 +6,8 @@ const SLICE_MS = 8;
 // Taken now, so that a test which fakes the timers later does not stop the work for ever.
 const afterTurn = setImmediate;
 
+export const nextTurn = (): Promise<void> => new Promise((resolve) => afterTurn(resolve));
+
 let turn: Promise<void> | undefined;
 let sliceStart = 0;
 

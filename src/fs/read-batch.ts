@@ -24,7 +24,7 @@ export const BATCH_STEPS = 128;
 /** One batch gives about this many bytes at most. Further files are only described. */
 export const BATCH_BYTES = 4 * 2 ** 20;
 /** How many batches one reader has under way. */
-export const BATCHES_AHEAD = 4;
+export const BATCHES_AHEAD = 8;
 /** How many files one batch holds open where it must use the ordinary methods. */
 const OPEN_FILES = 8;
 

@@ -35,11 +35,13 @@ export class HttpError extends Error {
 
 const REQUEST_LINE = /^([\w!#$%&'*+.^`|~-]+) ([^\0- \x7f]+) (HTTP\/1\.\d)$/;
 const STATUS_LINE = /^(HTTP\/1\.\d) +([1-9]\d\d)(?: ([^\r\0]*))?$/;
+const LENGTH = /^\d{1,15}$/;
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** Trims spaces and tabs only: `trim` would also take the byte 0xA0. */
 function trimmed(text: string, from: number): string {
-  let [start, end] = [from, text.length];
+  let start = from;
+  let end = text.length;
   while (text[start] === ' ' || text[start] === '\t') start++;
   while (end > start && (text[end - 1] === ' ' || text[end - 1] === '\t')) end--;
   return text.slice(start, end);
@@ -52,11 +54,11 @@ export function parseHeaders(lines: string[], strict: boolean): Header[] {
     if (line === '') continue;
     const colon = line.indexOf(':');
     const name = colon < 0 ? line : line.slice(0, colon);
-    const previous = headers.at(-1);
     if (strict && (colon < 0 || !TOKEN.test(name) || /[\r\0]/.test(line))) {
       throw new HttpError(400, 'malformed header line');
     }
-    if (previous && (line[0] === ' ' || line[0] === '\t')) previous[1] += ` ${trimmed(line, 0)}`;
+    const previous = line[0] === ' ' || line[0] === '\t' ? headers.at(-1) : undefined;
+    if (previous) previous[1] += ` ${trimmed(line, 0)}`;
     else headers.push([strict ? name : trimmed(name, 0), colon < 0 ? '' : trimmed(line, colon + 1)]);
   }
   return headers;
@@ -90,7 +92,9 @@ export function serializeHead(head: Head): Buffer {
 /** Every value of the header `name`, which must be given in lower case. */
 export function headerValues({ headers }: Pick<Head, 'headers'>, name: string): string[] {
   const values: string[] = [];
-  for (const [key, value] of headers) if (key.length === name.length && key.toLowerCase() === name) values.push(value);
+  for (const header of headers) {
+    if (header[0].length === name.length && header[0].toLowerCase() === name) values.push(header[1]);
+  }
   return values;
 }
 
@@ -110,8 +114,9 @@ export function headerTokens(head: Pick<Head, 'headers'>, name: string): string[
 function statedLength(head: Head): number | undefined {
   const values = headerValues(head, 'content-length');
   if (values.length === 0) return undefined;
+  if (values.length === 1 && LENGTH.test(values[0] as string)) return Number(values[0]);
   const lengths = values.join(',').split(/[ \t]*,[ \t]*/);
-  if (lengths.some((length) => length !== lengths[0] || !/^\d{1,15}$/.test(length))) {
+  if (lengths.some((length) => length !== lengths[0] || !LENGTH.test(length))) {
     throw new HttpError(400, 'invalid or conflicting Content-Length');
   }
   return Number(lengths[0]);

@@ -78,10 +78,11 @@ export class HttpDecoder {
   /** Takes the next bytes of one direction, which must not be changed afterwards. */
   *push(direction: Direction, bytes: Uint8Array): Generator<HttpEvent> {
     const lane = this.#lanes[direction];
-    if (direction === 'input' && bytes.length > 0) yield* this.#settle();
+    if (direction === 'input' && bytes.length > 0 && this.#requests === 0) yield* this.#settle();
     lane.parser.push(asBuffer(bytes));
     yield* this.#read(lane);
-    if (direction === 'input') yield* this.#read(this.#lanes.output);
+    const { output } = this.#lanes;
+    if (direction === 'input' && output.parser.unread.length > 0) yield* this.#read(output);
   }
 
   /** Says that live traffic pauses. A lone word such as `PING` is then no longer taken for the start of a request. */

@@ -11,7 +11,12 @@ export type Token<H extends Head = Head> =
 export const MAX_HEAD = 128 * 1024;
 
 const EMPTY: Buffer = Buffer.alloc(0);
-const [LF, CR] = [0x0a, 0x0d];
+const LF = 0x0a;
+const CR = 0x0d;
+const HEAD_END = Buffer.from('\r\n\r\n');
+const USUAL_HEAD = 8192;
+/** A blank line in front, or a line feed on its own. */
+const UNUSUAL_LINE_END = /^\r\n|(?<!\r)\n/;
 
 /**
  * Cuts one direction of HTTP/1 into tokens. After each `head` the caller says with `expect` how the body is framed.
@@ -57,8 +62,10 @@ export class MessageParser<H extends Head> {
   }
 
   expect(framing: Framing): void {
-    if (typeof framing === 'number') [this.#state, this.#remaining] = ['length', framing];
-    else this.#state = framing === 'close' ? 'close' : 'chunk-size';
+    if (typeof framing === 'number') {
+      this.#state = 'length';
+      this.#remaining = framing;
+    } else this.#state = framing === 'close' ? 'close' : 'chunk-size';
   }
 
   /** The next token, or `undefined` if it needs more bytes. */
@@ -84,8 +91,9 @@ export class MessageParser<H extends Head> {
   }
 
   #take(length: number): Buffer {
-    const taken = this.#buffer.subarray(0, length);
-    this.#buffer = length === this.#buffer.length ? EMPTY : this.#buffer.subarray(length);
+    const isAll = length === this.#buffer.length;
+    const taken = isAll ? this.#buffer : this.#buffer.subarray(0, length);
+    this.#buffer = isAll ? EMPTY : this.#buffer.subarray(length);
     this.offset += length;
     this.#scanned = 0;
     return taken;
@@ -120,7 +128,30 @@ export class MessageParser<H extends Head> {
     return undefined;
   }
 
+  /** Reads at one go a head that is all there and has the usual line ends. */
+  #usualHead(): H | undefined {
+    const start = this.#buffer.length > USUAL_HEAD ? this.#buffer.subarray(0, USUAL_HEAD) : this.#buffer;
+    const end = start.indexOf(HEAD_END);
+    if (end <= 0) return undefined;
+    const text = this.#buffer.toString('latin1', 0, end);
+    if (UNUSUAL_LINE_END.test(text)) return undefined;
+    const lines = text.split('\r\n');
+    this.#started = this.parseStartLine(lines.shift() as string);
+    this.#started.headers = parseHeaders(lines, this.strict);
+    this.#scanned = end + HEAD_END.length;
+    return this.#started;
+  }
+
   #head(): Token<H> | undefined {
+    if (this.#buffer.length === 0) return undefined;
+    const head = (this.#scanned === 0 ? this.#usualHead() : undefined) ?? this.#headByLines();
+    if (!head) return undefined;
+    this.#started = undefined;
+    this.expect(0);
+    return { type: 'head', raw: this.#take(this.#scanned), head };
+  }
+
+  #headByLines(): H | undefined {
     while (!this.#started) {
       const line = this.#line();
       if (line === undefined) return undefined;
@@ -128,11 +159,8 @@ export class MessageParser<H extends Head> {
     }
     const headers = this.#headers();
     if (!headers) return undefined;
-    const head = this.#started;
-    head.headers = headers;
-    this.#started = undefined;
-    this.expect(0);
-    return { type: 'head', raw: this.#take(this.#scanned), head };
+    this.#started.headers = headers;
+    return this.#started;
   }
 
   #trailers(): Token<H> | undefined {

@@ -2,7 +2,7 @@ import type { Connection } from '../capture/connection.js';
 import type { Direction } from '../capture/format.js';
 import { pathMatcher } from '../find/matcher.js';
 import { splitNegatives } from '../find/segment.js';
-import { httpEvents, urlOf } from './exchanges.js';
+import { httpEventBatches, httpEvents, urlOf } from './exchanges.js';
 import { measureHello } from './handshake.js';
 import { splitTarget } from './head.js';
 import { protocolOf, readClientHello } from './protocol.js';
@@ -75,12 +75,14 @@ export function connectionFilter(filter: ConnectionFilter): (connection: Connect
     let statusFits = statuses.length === 0 || statuses.includes(connection.status);
     if (hostFits && statusFits) return true;
     if (!statusFits && codes.length === 0) return false;
-    for await (const event of httpEvents(connection)) {
-      if (event.type === 'request') {
-        hostFits ||= isHost?.(headerText(splitTarget(urlOf(connection, event.head))?.authority ?? '')) === true;
-      } else if (event.type === 'response') statusFits ||= isCode.test(String(event.head.status));
-      else if (event.type === 'frames' || (event.type === 'raw' && event.direction === 'input')) break;
-      if (hostFits && statusFits) return true;
+    for await (const events of httpEventBatches(connection)) {
+      for (const event of events) {
+        if (event.type === 'request') {
+          hostFits ||= isHost?.(headerText(splitTarget(urlOf(connection, event.head))?.authority ?? '')) === true;
+        } else if (event.type === 'response') statusFits ||= isCode.test(String(event.head.status));
+        else if (event.type === 'frames' || (event.type === 'raw' && event.direction === 'input')) return false;
+        if (hostFits && statusFits) return true;
+      }
     }
     return false;
   };
