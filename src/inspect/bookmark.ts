@@ -23,10 +23,10 @@ export function bookmarkOf({ index, request, response }: Exchange): Bookmark {
   return { index, request: factsOf(request), response: response && factsOf(response) };
 }
 
-async function readHead<H extends Head>(
+export async function readHead<H extends Head>(
   connection: Connection,
   direction: Direction,
-  { offset, headSize }: MessageFacts,
+  { offset, headSize }: Pick<MessageFacts, 'offset' | 'headSize'>,
   parseStartLine: (line: string) => H,
 ): Promise<H> {
   const parser = new MessageParser(parseStartLine, false);

@@ -118,6 +118,25 @@ export class ContentDecoder {
   }
 }
 
+const AT_ONCE: Record<string, (bytes: Buffer, options: { maxOutputLength: number }) => Buffer> = {
+  gzip: zlib.gunzipSync,
+  br: zlib.brotliDecompressSync,
+};
+/** The most that is inflated without a turn of the event loop. */
+const MAX_AT_ONCE = 2 ** 20;
+
+/** Decodes a whole body without waiting, if that is quick and goes well. Otherwise it takes a `ContentDecoder`. */
+export function decodeAtOnce(head: { headers: Header[] }, body: Buffer, options: DecodeOptions): Buffer | undefined {
+  const [coding, another] = codingsOf(head);
+  if (coding === undefined) return body;
+  if (another !== undefined || !Object.hasOwn(AT_ONCE, coding)) return undefined;
+  try {
+    return AT_ONCE[coding]?.(body, { maxOutputLength: Math.min(options.maxDecoded ?? MAX_AT_ONCE, MAX_AT_ONCE) });
+  } catch {
+    return undefined;
+  }
+}
+
 /** Runs a whole body through a `ContentDecoder`. Its notes are added to `notes` at the end. */
 export async function* decodeContent(
   head: { headers: Header[] },

@@ -1,8 +1,7 @@
 import { type Connection, chunkBatchesOf } from '../capture/connection.js';
 import { type Direction, isData } from '../capture/format.js';
 import type { Chunk } from '../capture/segments.js';
-import { textDecoder } from '../fs/text-decoder.js';
-import { codingsOf, type DecodeOptions, decodeContent } from './content.js';
+import { type DecodeOptions, decodeAtOnce, decodeContent } from './content.js';
 import {
   type Framing,
   type Head,
@@ -15,7 +14,7 @@ import {
 } from './head.js';
 import { HttpDecoder, type HttpEvent } from './http.js';
 import { MessageParser } from './parser.js';
-import { charsetOf, headerText } from './text.js';
+import { charsetOf, decodeText, headerText } from './text.js';
 import type { WebSocketMessage } from './websocket.js';
 
 /** What requests and responses share. A large body is not held in memory, but read from the archive when asked for. */
@@ -61,7 +60,9 @@ export interface ExchangeOptions extends DecodeOptions {
 /** An event with the time of the bytes that completed it. */
 export type TimedEvent = HttpEvent & { time: Date };
 
+/** Holds the pieces of a body, while that is small. */
 const KEPT = Symbol('kept');
+type Kept = { [KEPT]?: Buffer[] | undefined };
 const KEPT_BODY = 64 * 1024;
 /** Requests without an answer are given up when this many have gathered. */
 const MAX_WAITING = 1000;
@@ -121,37 +122,36 @@ interface Growing<H> {
 /** What is known of a message besides its head: where it lies, and when it passed. */
 export type MessageFacts = Omit<Message, 'raw' | 'body' | 'text'>;
 
-/** A message that reads its bytes from `connection`, and its body too unless `kept` gives that. */
+/** A message that reads its bytes from `connection`, and its body too unless that is `kept`. */
 export function storedMessage<H extends Head>(
   connection: Connection,
   { direction, head, framing }: { direction: Direction; head: H; framing: Framing },
   facts: MessageFacts,
   options: DecodeOptions,
-  kept?: () => Buffer[] | undefined,
-): H & Message {
+  kept?: Buffer[],
+): H & Message & Kept {
   const bytesFrom = (start: number) => connection.stream(direction, { start, end: message.endOffset });
   const methods: Pick<Message, 'raw' | 'body' | 'text'> = {
     raw: () => bytesFrom(facts.offset),
     body: (notes) =>
-      decodeContent(head, kept?.() ?? dechunk(bytesFrom(facts.offset + facts.headSize), framing), notes, options),
+      decodeContent(head, message[KEPT] ?? dechunk(bytesFrom(facts.offset + facts.headSize), framing), notes, options),
     async text() {
       const pieces: Buffer[] = [];
       for await (const piece of message.body()) pieces.push(piece);
       const bytes = Buffer.concat(pieces);
-      return textDecoder(charsetOf(bytes, headerValue(head, 'content-type'), message.complete)).decode(bytes);
+      return decodeText(bytes, charsetOf(bytes, headerValue(head, 'content-type'), message.complete));
     },
   };
   // V8 takes ten times as long to spread these into one literal.
-  const message = Object.assign({}, head, facts, methods) as H & Message;
-  if (kept) Object.defineProperty(message, KEPT, { value: kept });
-  return message;
+  const message = Object.assign({}, head, facts, methods) as H & Message & Kept;
+  return Object.defineProperty(message, KEPT, { value: kept, writable: true });
 }
 
-/** The whole body of `message`, if it is in memory and needs no decoding. */
-export function plainBodyOf(message: Head & Message & { [KEPT]?: () => Buffer[] | undefined }): Buffer | undefined {
-  const pieces = message[KEPT]?.();
-  if (!pieces || codingsOf(message).length > 0) return undefined;
-  return pieces.length === 1 ? pieces[0] : Buffer.concat(pieces);
+/** The whole decoded body of `message`, if it is in memory and quick to decode. */
+export function bodyAtHand(message: Head & Message & Kept, options: DecodeOptions): Buffer | undefined {
+  const pieces = message[KEPT];
+  if (!pieces) return undefined;
+  return decodeAtOnce(message, pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces), options);
 }
 
 function grow<H extends Head>(
@@ -160,7 +160,6 @@ function grow<H extends Head>(
   options: ExchangeOptions,
 ): Growing<H> {
   const { offset, size, time } = start;
-  let kept: Buffer[] | undefined = [];
   const facts = {
     time,
     endTime: time,
@@ -171,14 +170,14 @@ function grow<H extends Head>(
     trailers: [],
     complete: false,
   };
-  const message = storedMessage(connection, start, facts, options, () => kept);
+  const message = storedMessage(connection, start, facts, options, []);
   return {
     message,
     add(data, now) {
       message.bodySize += data.length;
       message.endTime = now;
-      if (message.bodySize > (options.keptBody ?? KEPT_BODY)) kept = undefined;
-      kept?.push(Buffer.from(data));
+      if (message.bodySize > (options.keptBody ?? KEPT_BODY)) message[KEPT] = undefined;
+      message[KEPT]?.push(Buffer.from(data));
     },
     end(event) {
       message.trailers = event.trailers;

@@ -5,8 +5,8 @@ import { asError } from '../fs/errors.js';
 import { textDecoder } from '../fs/text-decoder.js';
 import { type BareExchange, type Bookmark, bookmarkOf, reread } from './bookmark.js';
 import type { DecodeOptions } from './content.js';
-import { exchanges, type Message, urlOf, webSocketMessages } from './exchanges.js';
-import { type Head, type Header, headerTokens, headerValue, headerValues } from './head.js';
+import { bodyAtHand, type Exchange, exchanges, type Message, urlOf, webSocketMessages } from './exchanges.js';
+import { type Head, type Header, headerTokens, headerValue, headerValues, type ResponseHead } from './head.js';
 import { type Connections, mergeByTime } from './merge.js';
 import { maskBody, maskHeader, maskUrl } from './secrets.js';
 import { charsetOf, headerText } from './text.js';
@@ -37,6 +37,23 @@ interface Survey {
   notes: string[];
 }
 
+/** Text, or text that is still to be read. */
+type Piece = string | AsyncIterable<string>;
+
+const SAMPLE = 64 * 1024;
+
+const charsetOfBody = (message: Head, start: Buffer): string | undefined =>
+  charsetOf(start.subarray(0, SAMPLE), headerValue(message, 'content-type'), start.length <= SAMPLE);
+
+const lastNotes = (message: Message): string[] => (message.complete ? [] : ['the body is incomplete']);
+
+/** Surveys a body without waiting, where that can be done. */
+function quickSurvey(message: Head & Message, options: DecodeOptions): Survey | undefined {
+  const whole = bodyAtHand(message, options);
+  if (!whole || whole.length > SAMPLE) return undefined;
+  return { size: whole.length, charset: charsetOfBody(message, whole), whole, notes: lastNotes(message) };
+}
+
 async function survey(message: Head & Message): Promise<Survey> {
   const found: Survey = { size: 0, charset: undefined, whole: undefined, notes: [] };
   const start: Buffer[] = [];
@@ -50,11 +67,7 @@ async function survey(message: Head & Message): Promise<Survey> {
   };
   const decide = (): Buffer => {
     const sample = Buffer.concat(start.splice(0));
-    const charset = charsetOf(
-      sample.subarray(0, 64 * 1024),
-      headerValue(message, 'content-type'),
-      sample.length <= 64 * 1024,
-    );
+    const charset = charsetOfBody(message, sample);
     decoder = charset ? textDecoder(charset, { fatal: true }) : undefined;
     check(sample);
     return sample;
@@ -66,7 +79,7 @@ async function survey(message: Head & Message): Promise<Survey> {
   }
   if (found.size <= WHOLE_BODY) found.whole = decide();
   check();
-  if (!message.complete) found.notes.push('the body is incomplete');
+  found.notes.push(...lastNotes(message));
   return { ...found, charset: decoder?.encoding };
 }
 
@@ -74,19 +87,15 @@ function* slices(bytes: Buffer): Generator<Buffer> {
   for (let at = 0; at < bytes.length; at += SLICE) yield bytes.subarray(at, at + SLICE);
 }
 
-/** The inside of a JSON string: text in `charset`, or else base64. Small bodies are masked as `maskAs`, if that is given. */
-async function* stringBody(
-  body: Buffer | AsyncIterable<Buffer>,
+const decoderFor = (charset: string): TextDecoder => textDecoder(charset, { ignoreBOM: charset === 'utf-8' });
+
+async function* longString(
+  body: AsyncIterable<Buffer> | Iterable<Buffer>,
   charset: string | undefined,
-  maskAs?: string,
 ): AsyncGenerator<string> {
-  const decoder = charset ? textDecoder(charset, { ignoreBOM: charset === 'utf-8' }) : undefined;
-  if (Buffer.isBuffer(body) && body.length <= WHOLE_BODY && maskAs !== undefined) {
-    const masked = maskBody(decoder ? decoder.decode(body) : body.toString('latin1'), maskAs);
-    return yield decoder ? quoted(masked) : Buffer.from(masked, 'latin1').toString('base64');
-  }
+  const decoder = charset ? decoderFor(charset) : undefined;
   let rest: Buffer = Buffer.alloc(0);
-  for await (const piece of Buffer.isBuffer(body) ? slices(body) : body) {
+  for await (const piece of body) {
     if (decoder) yield quoted(decoder.decode(piece, { stream: true }));
     else {
       const bytes = Buffer.concat([rest, piece]);
@@ -97,12 +106,19 @@ async function* stringBody(
   yield rest.toString('base64');
 }
 
+/** The inside of a JSON string: text in `charset`, or else base64. Small bodies are masked as `maskAs`, if that is given. */
+function stringBody(body: Buffer | AsyncIterable<Buffer>, charset: string | undefined, maskAs?: string): Piece {
+  if (!Buffer.isBuffer(body)) return longString(body, charset);
+  if (body.length > WHOLE_BODY) return longString(slices(body), charset);
+  const masked = (text: string): string => (maskAs === undefined ? text : maskBody(text, maskAs));
+  if (!charset) return Buffer.from(masked(body.toString('latin1')), 'latin1').toString('base64');
+  return quoted(masked(charset === 'utf-8' ? body.toString() : decoderFor(charset).decode(body)));
+}
+
 /** The `text` field of a body, which closes the object that it is in. */
-async function* textField(message: Head & Message, { charset, whole }: Survey, mask: boolean): AsyncGenerator<string> {
-  yield ',"text":"';
+function textField(message: Head & Message, { charset, whole }: Survey, mask: boolean): Piece[] {
   const contentType = headerValue(message, 'content-type') ?? '';
-  yield* stringBody(whole ?? message.body(), charset, mask ? contentType : undefined);
-  yield '"}';
+  return [',"text":"', stringBody(whole ?? message.body(), charset, mask ? contentType : undefined), '"}'];
 }
 
 function cookieOf(pair: string): { name: string; value: string } {
@@ -160,51 +176,46 @@ function parametersOf(url: string): { name: string; value: string }[] {
   });
 }
 
-async function* requestJson({ request }: BareExchange, connection: Connection, mask: boolean): AsyncGenerator<string> {
-  const recorded = escapeUrl(urlOf(connection, request));
-  const url = mask ? maskUrl(recorded) : recorded;
-  const queryString = parametersOf(url);
-  yield opened({ method: request.method, url, ...headFields(request, mask), queryString });
-  if (request.bodySize > 0) {
-    const body = await survey(request);
-    const mimeType = headerText(headerValue(request, 'content-type') ?? '');
-    // HAR has no field for this in a request, and allows custom ones that begin with an underscore.
-    const _encoding = body.charset ? undefined : 'base64';
-    yield `,"postData":${opened({ mimeType, _encoding, comment: body.notes.join('; ') || undefined })}`;
-    yield* textField(request, body, mask);
-  }
-  yield '}';
-}
-
-async function* responseJson(
-  { response }: BareExchange,
+function requestJson(
+  request: Exchange['request'],
+  body: Survey | undefined,
   connection: Connection,
   mask: boolean,
-): AsyncGenerator<string> {
-  if (!response) {
-    const content = { size: 0, mimeType: 'x-unknown' };
-    const rest = { cookies: [], headers: [], content, redirectURL: '', headersSize: -1, bodySize: -1 };
-    const _error = connection.error ?? 'no valid response was recorded';
-    return yield JSON.stringify({ status: 0, statusText: '', httpVersion: '', ...rest, _error });
-  }
+): Piece[] {
+  const recorded = escapeUrl(urlOf(connection, request));
+  const url = mask ? maskUrl(recorded) : recorded;
+  const start = opened({ method: request.method, url, ...headFields(request, mask), queryString: parametersOf(url) });
+  if (!body) return [start, '}'];
+  const mimeType = headerText(headerValue(request, 'content-type') ?? '');
+  // HAR has no field for this in a request, and allows custom ones that begin with an underscore.
+  const _encoding = body.charset ? undefined : 'base64';
+  const postData = opened({ mimeType, _encoding, comment: body.notes.join('; ') || undefined });
+  return [`${start},"postData":${postData}`, ...textField(request, body, mask), '}'];
+}
+
+function missingResponseJson(connection: Connection): string {
+  const content = { size: 0, mimeType: 'x-unknown' };
+  const rest = { cookies: [], headers: [], content, redirectURL: '', headersSize: -1, bodySize: -1 };
+  const _error = connection.error ?? 'no valid response was recorded';
+  return JSON.stringify({ status: 0, statusText: '', httpVersion: '', ...rest, _error });
+}
+
+function responseJson(response: ResponseHead & Message, body: Survey, mask: boolean): Piece[] {
   const location = headerText(headerValue(response, 'location') ?? '');
-  const redirectURL = mask ? maskUrl(location) : location;
-  yield opened({
+  const start = opened({
     status: response.status,
     statusText: headerText(response.reason),
     ...headFields(response, mask),
-    redirectURL,
+    redirectURL: mask ? maskUrl(location) : location,
   });
-  const body = await survey(response);
-  yield `,"content":${opened({
+  const content = opened({
     size: body.size,
     compression: body.size - response.bodySize || undefined,
     mimeType: headerText(headerValue(response, 'content-type') ?? 'x-unknown'),
     encoding: body.charset ? undefined : 'base64',
     comment: body.notes.join('; ') || undefined,
-  })}`;
-  yield* textField(response, body, mask);
-  yield '}';
+  });
+  return [`${start},"content":${content}`, ...textField(response, body, mask), '}'];
 }
 
 /** The custom field in which browsers' tools look for WebSocket messages. */
@@ -214,37 +225,44 @@ async function* messagesJson(connection: Connection, mask: boolean): AsyncGenera
   for await (const { direction, time, type, opcode, data } of webSocketMessages(connection)) {
     if (type !== 'text' && type !== 'binary') continue;
     yield `${comma}${opened({ type: direction === 'output' ? 'send' : 'receive', time: +time / 1000, opcode })},"data":"`;
-    yield* stringBody(data, type === 'text' ? 'utf-8' : undefined, mask ? '' : undefined);
+    const text = stringBody(data, type === 'text' ? 'utf-8' : undefined, mask ? '' : undefined);
+    yield* typeof text === 'string' ? [text] : text;
     yield '"}';
     comma = ',';
   }
   yield ']';
 }
 
-async function* entryJson(connection: Connection, exchange: BareExchange, mask: boolean): AsyncGenerator<string> {
+async function entryJson(connection: Connection, exchange: BareExchange, options: HarOptions): Promise<Piece[]> {
   const { request, response } = exchange;
+  const mask = !options.keepSecrets;
   const sent = response && response.time < request.endTime ? response.time : request.endTime;
-  const [send, wait, receive] = [
-    between(request.time, sent),
-    between(sent, response?.time),
-    between(response?.time, response?.endTime),
-  ];
-  yield `${opened({
-    startedDateTime: request.time,
+  const send = between(request.time, sent);
+  const wait = between(sent, response?.time);
+  const receive = between(response?.time, response?.endTime);
+  const start = opened({
+    startedDateTime: request.time.toJSON(),
     time: send + wait + receive,
     timings: { blocked: -1, dns: -1, connect: -1, ssl: -1, send, wait, receive },
     cache: {},
     connection: String(connection.uid),
     serverIPAddress:
       exchange.index === 0 ? /^\[?([\da-f:.]+?)\]?:\d+$/i.exec(connection.address ?? '')?.[1] : undefined,
-  })},"request":`;
-  yield* requestJson(exchange, connection, mask);
-  yield ',"response":';
-  yield* responseJson(exchange, connection, mask);
-  if (response?.status === 101 && headerTokens(response, 'upgrade').includes('websocket')) {
-    yield* messagesJson(connection, mask);
-  }
-  yield '}';
+  });
+  const asked = request.bodySize > 0 ? (quickSurvey(request, options) ?? (await survey(request))) : undefined;
+  const answer = response
+    ? responseJson(response, quickSurvey(response, options) ?? (await survey(response)), mask)
+    : [missingResponseJson(connection)];
+  const isWebSocket = response?.status === 101 && headerTokens(response, 'upgrade').includes('websocket');
+  const messages = isWebSocket ? messagesJson(connection, mask) : '';
+  return [
+    `${start},"request":`,
+    ...requestJson(request, asked, connection, mask),
+    ',"response":',
+    ...answer,
+    messages,
+    '}',
+  ];
 }
 
 /** An exchange that waits for its place in the file. */
@@ -280,17 +298,25 @@ export async function* toHar(connections: Connections, options: HarOptions = {})
     (mayStream ? streamed : bookmarked)(connection, options);
   let separator = '\n';
   for await (const { connection, read } of mergeByTime(connections, pendingOf, options)) {
-    let exchange: BareExchange;
+    let pieces: Piece[];
     try {
-      exchange = await read();
+      pieces = await entryJson(connection, await read(), options);
     } catch (error) {
       if (!options.onError) throw error;
       options.onError(asError(error));
       continue;
     }
     // A failure from here on is thrown, since half an entry cannot be taken back.
-    yield separator;
-    yield* entryJson(connection, exchange, !options.keepSecrets);
+    let text = separator;
+    for (const piece of pieces) {
+      if (typeof piece === 'string') text += piece;
+      else {
+        yield text;
+        text = '';
+        yield* piece;
+      }
+    }
+    yield text;
     separator = ',\n';
   }
   yield '\n]}}\n';

@@ -83,10 +83,14 @@ export function startLine(head: Head): string {
     : `${head.version} ${head.status} ${head.reason}`;
 }
 
+export function headerLines(headers: Header[]): string {
+  let text = '';
+  for (const header of headers) text += `${header[0]}: ${header[1]}\r\n`;
+  return text;
+}
+
 export function serializeHead(head: Head): Buffer {
-  let text = `${startLine(head)}\r\n`;
-  for (const [name, value] of head.headers) text += `${name}: ${value}\r\n`;
-  return Buffer.from(`${text}\r\n`, 'latin1');
+  return Buffer.from(`${startLine(head)}\r\n${headerLines(head.headers)}\r\n`, 'latin1');
 }
 
 /** Every value of the header `name`, which must be given in lower case. */

@@ -1,7 +1,8 @@
 import type { Connection } from '../capture/connection.js';
+import type { Direction } from '../capture/format.js';
 import { codingsOf, type DecodeOptions } from './content.js';
-import { type Exchange, exchanges, httpEvents, type Message } from './exchanges.js';
-import { type Head, headerValue, serializeHead } from './head.js';
+import { bodyAtHand, type Exchange, exchangeBatches, httpEvents, type Message } from './exchanges.js';
+import { type Head, type Header, headerLines, headerValue, startLine } from './head.js';
 import type { Bytes } from './lines.js';
 import { headerText } from './text.js';
 
@@ -34,17 +35,52 @@ async function* bodyOf(message: Message, label: string, onGap: OnGap): AsyncGene
   for (const note of notes) onGap?.(`${label}: ${note}`);
 }
 
-function* partsOfExchange(whole: Exchange, onGap: OnGap): Generator<DecodedPart> {
+/** The lines of heads and trailers, without the blank ones. */
+function linesOf(heads: Head[], trailers: Header[] = []): Buffer {
+  let text = '';
+  for (const head of heads) text += `${startLine(head)}\r\n${headerLines(head.headers)}`;
+  return Buffer.from(text + headerLines(trailers), 'latin1');
+}
+
+function addPartsOf(whole: Exchange, options: DecodedPartOptions, parts: DecodedPart[]): void {
   const { index: exchange, request, interim, response } = whole;
-  for (const [role, message] of Object.entries<(Head & Message) | undefined>({ request, response })) {
-    const label = `${nameOf(whole)} ${role}`;
-    const heads = [...(role === 'response' ? interim : []), ...(message ? [message] : [])].map(serializeHead);
-    const trailers = message?.trailers.map(([key, value]) => Buffer.from(`${key}: ${value}\r\n`, 'latin1')) ?? [];
-    if (heads.length > 0) yield { label, exchange, bytes: [...heads.map((head) => head.subarray(0, -2)), ...trailers] };
-    if (!message?.bodySize) continue;
-    const contentType = headerValue(message, 'content-type');
-    yield { label: `${label} body`, exchange, contentType, bytes: bodyOf(message, `${label} body`, onGap) };
+  const name = nameOf(whole);
+  function add(label: string, heads: Head[], message: (Head & Message) | undefined): void {
+    if (heads.length > 0) parts.push({ label, exchange, bytes: [linesOf(heads, message?.trailers)] });
+    if (!message?.bodySize) return;
+    const body = bodyAtHand(message, options);
+    const bytes = body ? [body] : bodyOf(message, `${label} body`, options.onGap);
+    parts.push({ label: `${label} body`, exchange, contentType: headerValue(message, 'content-type'), bytes });
   }
+  add(`${name} request`, [request], request);
+  add(`${name} response`, response ? [...interim, response] : interim, response);
+}
+
+/** Exchanges that are turned into parts at once, which may mean inflating their bodies. */
+const EXCHANGES_AT_ONCE = 16;
+
+/** `decodedParts`, in batches. */
+export async function* partBatches(connection: Connection, options: DecodedPartOptions): AsyncGenerator<DecodedPart[]> {
+  if (connection.truncated) options.onGap?.('the recording is truncated: more traffic passed than was recorded');
+  const given = { output: new Set<number>(), input: new Set<number>() };
+  let last: Exchange | undefined;
+  let covered = 0;
+  for await (const batch of exchangeBatches(connection, options)) {
+    for (let at = 0; at < batch.length; at += EXCHANGES_AT_ONCE) {
+      const parts: DecodedPart[] = [];
+      for (last of batch.slice(at, at + EXCHANGES_AT_ONCE)) {
+        const { index, request, response } = last;
+        given.output.add(index);
+        if (response) given.input.add(index);
+        covered += request.endOffset - request.offset + (response ? response.endOffset - response.offset : 0);
+        addPartsOf(last, options, parts);
+      }
+      yield parts;
+    }
+  }
+  const size = (await connection.segments()).reduce((sum, segment) => sum + segment.size, 0);
+  if (covered === size) return;
+  for await (const part of otherParts(connection, given, last ? nameOf(last) : '', options.onGap)) yield [part];
 }
 
 /** The heads, decoded bodies and WebSocket messages of a connection, and then whatever it holds besides. */
@@ -52,17 +88,16 @@ export async function* decodedParts(
   connection: Connection,
   options: DecodedPartOptions = {},
 ): AsyncGenerator<DecodedPart> {
-  const { onGap } = options;
-  if (connection.truncated) onGap?.('the recording is truncated: more traffic passed than was recorded');
-  const given = { output: new Set<number>(), input: new Set<number>() };
-  let name = '';
-  for await (const exchange of exchanges(connection, options)) {
-    name = nameOf(exchange);
-    given.output.add(exchange.index);
-    if (exchange.response) given.input.add(exchange.index);
-    yield* partsOfExchange(exchange, onGap);
-  }
+  for await (const parts of partBatches(connection, options)) yield* parts;
+}
 
+/** What is in none of the messages that were `given`. `name` is that of the last exchange. */
+async function* otherParts(
+  connection: Connection,
+  given: Record<Direction, Set<number>>,
+  name: string,
+  onGap: OnGap,
+): AsyncGenerator<DecodedPart> {
   const undecoded = new Set<string>();
   let count = 0;
   for await (const event of httpEvents(connection)) {

@@ -5,17 +5,35 @@ const MASK = 'REDACTED';
 
 const SECRET_PART = /authorization|passw(?:or)?d|passphrase|secret|token|credential|signature|session_?id|api_?key/;
 const SECRET_WORD = /(?:^|_)(?:key|pwd|pass|auth|sig|sid|jwt|otp)(?:_|$)/;
+/** Finds something wherever one of the two above would, and wherever a URL may stand. It is far quicker than they are. */
+const MAY_HOLD_SECRET = /[=@]|auth|pass|secret|token|credential|sig|session|key|pwd|sid|jwt|otp|[\u0130\u212a]/i;
 const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"?|[[\]{}:,]|[^\s"[\]{}:,]+/gs;
 
 /** Tells whether the name of a header, parameter or field speaks of a secret, however it is spelled. */
-function isSecret(name: string): boolean {
+function speaksOfSecret(name: string): boolean {
   const spaced = name.replace(/%[\da-f]{2}/gi, '_').replace(/([a-z])([A-Z])/g, '$1_$2');
   const words = spaced.toLowerCase().replace(/[^a-z]+/g, '_');
   return SECRET_PART.test(words) || SECRET_WORD.test(words);
 }
 
+/** The same few names come again and again. */
+const verdicts = new Map<string, boolean>();
+const MAX_VERDICTS = 4096;
+/** V8 may keep all of a text alive for the sake of a longer slice of it. */
+const MAX_SLICE = 12;
+
+function isSecret(name: string): boolean {
+  let verdict = verdicts.get(name);
+  if (verdict !== undefined) return verdict;
+  verdict = speaksOfSecret(name);
+  if (verdicts.size >= MAX_VERDICTS) verdicts.clear();
+  if (name.length <= 100) verdicts.set(name.length > MAX_SLICE ? structuredClone(name) : name, verdict);
+  return verdict;
+}
+
 /** Masks, anywhere in `text`, the user and password of a URL and the parameters whose names speak of a secret. */
 export function maskUrl(text: string): string {
+  if (!text.includes('=') && !text.includes('@')) return text;
   return text
     .replace(/(:\\?\/\\?\/)[^/?#\s"]{1,1000}@/g, `$1${MASK}@`)
     .replace(/(?<=^|[?&#;])([\w%.[\]-]{1,200})=[^&#\s"\\<>]+/g, (pair, name) =>
@@ -25,8 +43,10 @@ export function maskUrl(text: string): string {
 
 /** Masks every value under a secret's name, however deep. It needs no valid JSON, and keeps valid JSON valid. */
 function maskJson(text: string): string {
+  if (!MAY_HOLD_SECRET.test(text)) return text;
   const open: { isObject: boolean; secret: boolean }[] = [];
-  let [previous, secretName] = ['', false];
+  let previous = '';
+  let secretName = false;
   return text.replace(JSON_TOKEN, (token) => {
     const inside = open.at(-1);
     const isName = inside?.isObject && previous !== ':';

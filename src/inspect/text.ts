@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { asBuffer } from '../fs/names.js';
 import { textDecoder } from '../fs/text-decoder.js';
 import { escapeControls } from './escape.js';
 
@@ -29,13 +30,20 @@ export function charsetOfMark(bytes: Uint8Array): string | undefined {
   return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 'utf-8' : undefined;
 }
 
-function looksLikeText(sample: Uint8Array, charset: string, whole: boolean): boolean {
+/** The control characters that text does not usually hold. */
+const CONTROLS = /[\0-\x06\x0e-\x1a\x1c-\x1f]/g;
+
+/** The name that the Encoding Standard gives a charset, if `sample` reads as text in it. */
+function textIn(sample: Uint8Array, charset: string, whole: boolean): string | undefined {
   try {
-    const text = textDecoder(charset, { fatal: true }).decode(sample, { stream: !whole });
-    const controls = text.match(/[\0-\x06\x0e-\x1a\x1c-\x1f]/g)?.length ?? 0;
-    return !text.includes('\0') && controls * 20 <= text.length;
+    // Making a decoder takes longer than reading a small body.
+    const decoder = /^utf-?8$/i.test(charset) && isUtf8(sample) ? undefined : textDecoder(charset, { fatal: true });
+    const text = decoder ? decoder.decode(sample, { stream: !whole }) : asBuffer(sample).toString();
+    const controls = text.match(CONTROLS)?.length ?? 0;
+    const isText = controls === 0 || (!text.includes('\0') && controls * 20 <= text.length);
+    return isText ? (decoder?.encoding ?? 'utf-8') : undefined;
   } catch {
-    return false;
+    return undefined;
   }
 }
 
@@ -53,8 +61,17 @@ export function charsetOf(sample: Uint8Array, contentType = '', whole = false): 
     'utf-8',
     /^text\//i.test(contentType) ? 'windows-1252' : undefined,
   ];
-  const charset = candidates.find((it) => it !== undefined && looksLikeText(sample, it, whole));
-  return charset && textDecoder(charset).encoding;
+  for (const candidate of candidates) {
+    const charset = candidate && textIn(sample, candidate, whole);
+    if (charset) return charset;
+  }
+  return undefined;
+}
+
+/** A whole text, without its byte-order mark. `charset` is a name that `charsetOf` gives. */
+export function decodeText(bytes: Buffer, charset = 'utf-8'): string {
+  if (charset !== 'utf-8') return textDecoder(charset).decode(bytes);
+  return bytes.toString('utf8', charsetOfMark(bytes) === 'utf-8' ? 3 : 0);
 }
 
 /** One line for each 16 bytes, as `hexdump -C` lays them out. `offset` is that of the first byte. */
@@ -65,26 +82,4 @@ export function* hexLines(bytes: Buffer, offset = 0): Generator<string> {
     const hex = `${pairs.slice(0, 24)} ${pairs.slice(24)}`.padEnd(50);
     yield `${(offset + at).toString(16).padStart(8, '0')}  ${hex}|${row.toString('latin1').replace(/[^ -~]/g, '.')}|`;
   }
-}
-
-/** Indents JSON without reading its values, so that numbers and repeated keys stay as they were sent. */
-export function indentJson(text: string): string | undefined {
-  if (!/^\s*[[{]/.test(text)) return undefined;
-  try {
-    JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-  let depth = 0;
-  const newline = (change: number): string => {
-    depth += change;
-    return `\n${'  '.repeat(Math.min(depth, 40))}`;
-  };
-  return text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|\{\s*\}|\[\s*\]|[[\]{},:]|\s+/g, (token) => {
-    if (token === '{' || token === '[') return token + newline(1);
-    if (token === '}' || token === ']') return newline(-1) + token;
-    if (token === ',') return token + newline(0);
-    if (token === ':') return ': ';
-    return token[0] === '"' ? token : token.replace(/\s+/, '');
-  });
 }

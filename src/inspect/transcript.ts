@@ -1,18 +1,18 @@
-import type { Connection } from '../capture/connection.js';
+import { type Connection, chunkBatchesOf } from '../capture/connection.js';
 import type { Update } from '../capture/follow.js';
 import { type CaptureEvent, type Direction, isData } from '../capture/format.js';
 import { timeOf } from '../capture/log.js';
 import type { Chunk } from '../capture/segments.js';
 import { formatLocalTime } from '../fs/format.js';
-import { ContentDecoder, codingsOf, type DecodeOptions } from './content.js';
+import { ContentDecoder, codingsOf, type DecodeOptions, decodeAtOnce } from './content.js';
 import { escapeControls } from './escape.js';
 import { endedCleanly } from './exchanges.js';
 import { HandshakeFinder } from './handshake.js';
-import { type Head, type Header, headerValue, startLine } from './head.js';
+import { type Framing, type Head, type Header, headerValue, startLine } from './head.js';
 import { HttpDecoder, type HttpEvent } from './http.js';
 import { protocolOf } from './protocol.js';
 import { headerText } from './text.js';
-import { BytesView, type Line } from './view.js';
+import { BytesView, type Lines } from './view.js';
 import type { WebSocketMessage } from './websocket.js';
 
 /** Options of `transcript`. */
@@ -34,10 +34,22 @@ const UNDECODED = {
 const clock = (time: Date): string =>
   `${formatLocalTime(time).slice(-8)}.${String(time.getMilliseconds()).padStart(3, '0')}`;
 
+/** Output is handed on once this much has gathered. */
+const PIECE = 64 * 1024;
+
+/** A body that is being shown. */
+interface Body {
+  head: Head;
+  framing: Framing;
+  view: BytesView;
+  /** Made only for a compressed body that does not come in one piece. */
+  decoder?: ContentDecoder;
+}
+
 /** Writes out one connection as its bytes arrive. Each method gives whole lines. */
 class Transcript {
   readonly #decoder = new HttpDecoder();
-  readonly #bodies: Partial<Record<Direction, { decoder: ContentDecoder; view: BytesView; codings: string[] }>> = {};
+  readonly #bodies: Partial<Record<Direction, Body>> = {};
   #raw: { direction: Direction; view: BytesView } | undefined;
   #protocol: ReturnType<typeof protocolOf>;
   readonly #handshake = new HandshakeFinder();
@@ -61,26 +73,37 @@ class Transcript {
     return `${this.#paint('title', escapeControls(text))}\n`;
   }
 
-  async *add({ kind, time, data }: Chunk): AsyncGenerator<string> {
-    this.#time = time;
-    if (isData(kind)) yield* this.#render(this.#decoder.push(kind, data));
-    else {
-      yield* this.#render(this.#decoder.pause());
+  async *add(chunks: readonly Chunk[]): AsyncGenerator<string> {
+    yield* this.#render(this.#eventsOf(chunks));
+    yield this.#take();
+  }
+
+  *#eventsOf(chunks: readonly Chunk[]): Generator<HttpEvent> {
+    for (const { kind, time, data } of chunks) {
+      this.#time = time;
+      if (isData(kind)) {
+        yield* this.#decoder.push(kind, data);
+        continue;
+      }
+      yield* this.#decoder.pause();
       this.#endTurn();
-      yield* this.pause();
+      this.#showHeld();
       this.#remark(`${clock(time)}  the ${kind.replace('-disconnect', '')} disconnected`);
     }
-    yield this.#take();
   }
 
   /** Shows what was held back in the hope of more. */
   async *pause(): AsyncGenerator<string> {
     yield* this.#render(this.#decoder.pause());
+    this.#showHeld();
+    yield this.#take();
+  }
+
+  #showHeld(): void {
     this.#handshake.pause();
     if (this.#handshake.found) this.#endTurn();
     this.#flush();
     this.#speaker = undefined;
-    yield this.#take();
   }
 
   async *finish(final: Connection): AsyncGenerator<string> {
@@ -111,10 +134,13 @@ class Transcript {
     this.#out += `${this.#paint('note', `-- ${escapeControls(text)}`)}\n`;
   }
 
-  #write(direction: Direction, lines: Iterable<Line>, style: keyof typeof STYLES = direction): void {
-    for (const { text, note } of lines) {
-      const line = note ? `${MARKS[direction]} [${escapeControls(text)}]` : `${MARKS[direction]}${text && ` ${text}`}`;
-      this.#out += `${this.#paint(note ? 'note' : style, line)}\n`;
+  #write(direction: Direction, blocks: readonly Lines[], style: keyof typeof STYLES = direction): void {
+    const mark = MARKS[direction];
+    for (const { text, note } of blocks) {
+      if (note) this.#out += `${this.#paint('note', `${mark} [${escapeControls(text)}]`)}\n`;
+      else if (!this.options.color && !/^$|^\n|\n\n|\n$/.test(text)) {
+        this.#out += `${mark} ${text.replaceAll('\n', `\n${mark} `)}\n`;
+      } else for (const line of text.split('\n')) this.#out += `${this.#paint(style, mark + (line && ` ${line}`))}\n`;
     }
   }
 
@@ -206,60 +232,76 @@ class Transcript {
     this.#write(direction, this.#raw.view.add(data));
   }
 
-  async *#body(event: HttpEvent & { type: 'body' | 'end' }): AsyncGenerator<string> {
-    const { direction } = event;
-    const body = this.#bodies[direction];
-    if (!body) return;
-    if (event.type === 'body') this.#speak(direction);
-    for await (const piece of event.type === 'body' ? body.decoder.push(event.data) : body.decoder.end()) {
-      this.#write(direction, body.view.add(piece));
-      yield this.#take();
-    }
-    if (event.type === 'body') return;
-    this.#write(direction, body.view.flush());
+  #beginBody(direction: Direction, head: Head, framing: Framing): void {
+    this.#write(direction, [{ text: '' }]);
+    const view = new BytesView(this.options.full === true, headerValue(head, 'content-type'), { json: true });
+    this.#bodies[direction] = { head, framing, view };
+  }
+
+  /** Takes a piece of a body, or its end. Gives the pieces that are still to be shown, if they take a while to decode. */
+  #decode(event: HttpEvent & { type: 'body' | 'end' }, body: Body): AsyncIterable<Buffer> | undefined {
+    if (event.type === 'end') return body.decoder?.end();
+    this.#speak(event.direction);
+    const standsAlone = body.framing === event.data.length || codingsOf(body.head).length === 0;
+    const decoded = standsAlone ? decodeAtOnce(body.head, event.data, this.options) : undefined;
+    if (decoded) return void this.#write(event.direction, body.view.add(decoded));
+    body.decoder ??= new ContentDecoder(body.head, this.options);
+    return body.decoder.push(event.data);
+  }
+
+  #endBody({ direction, complete, trailers }: HttpEvent & { type: 'end' }, { head, view, decoder }: Body): void {
+    this.#write(direction, view.flush());
     this.#bodies[direction] = undefined;
-    const { notes } = body.decoder;
-    if (notes.length === 0 && body.codings.length > 0) notes.push(`decoded from ${body.codings.join(', ')}`);
-    if (!event.complete) notes.push('the body is incomplete');
-    this.#write(
-      direction,
-      notes.map((text) => ({ text, note: true })),
-    );
-    this.#headers(direction, event.trailers);
+    const notes = decoder?.notes ?? [];
+    const codings = codingsOf(head);
+    if (notes.length === 0 && codings.length > 0) notes.push(`decoded from ${codings.join(', ')}`);
+    if (!complete) notes.push('the body is incomplete');
+    for (const text of notes) this.#write(direction, [{ text, note: true }]);
+    this.#headers(direction, trailers);
+  }
+
+  #show(event: HttpEvent): void {
+    const { direction } = event;
+    if (event.type === 'interim') this.#head(direction, event.head);
+    else if (event.type === 'request' || event.type === 'response') {
+      this.#head(direction, event.head);
+      if (event.framing !== 0) this.#beginBody(direction, event.head, event.framing);
+    } else if (event.type === 'message') this.#message(direction, event.message);
+    else if (event.type === 'raw') this.#rawBytes(direction, event.data);
+    else if (event.type === 'note') {
+      this.#speak(direction);
+      this.#write(direction, [{ text: event.text, note: true }]);
+    }
   }
 
   async *#render(events: Iterable<HttpEvent>): AsyncGenerator<string> {
     for (const event of events) {
       const { direction } = event;
       if (direction !== this.#turn?.direction) this.#endTurn();
-      if (event.type === 'interim') this.#head(direction, event.head);
-      else if (event.type === 'request' || event.type === 'response') {
-        const { head, framing } = event;
-        this.#head(direction, head);
-        if (framing === 0) continue;
-        this.#write(direction, [{ text: '' }]);
-        const view = new BytesView(this.options.full === true, headerValue(head, 'content-type'), { json: true });
-        this.#bodies[direction] = { decoder: new ContentDecoder(head, this.options), view, codings: codingsOf(head) };
-      } else if (event.type === 'body' || event.type === 'end') yield* this.#body(event);
-      else if (event.type === 'message') this.#message(direction, event.message);
-      else if (event.type === 'raw') this.#rawBytes(direction, event.data);
-      else if (event.type === 'note') {
-        this.#speak(direction);
-        this.#write(direction, [{ text: event.text, note: true }]);
-      }
-      yield this.#take();
+      const body = this.#bodies[direction];
+      if (body && (event.type === 'body' || event.type === 'end')) {
+        const pieces = this.#decode(event, body);
+        if (pieces) {
+          for await (const piece of pieces) {
+            this.#write(direction, body.view.add(piece));
+            yield this.#take();
+          }
+        }
+        if (event.type === 'end') this.#endBody(event, body);
+      } else this.#show(event);
+      if (this.#out.length >= PIECE) yield this.#take();
     }
   }
 }
 
 /** A connection as text for people, in pieces of whole lines. Control characters in the traffic are escaped. */
 export async function* transcript(connection: Connection, options: TranscriptOptions = {}): AsyncGenerator<string> {
-  async function* updates(): AsyncGenerator<Update> {
-    yield { type: 'open', connection };
-    for await (const chunk of connection.chunks()) yield { type: 'chunk', connection, chunk };
-    yield { type: 'close', connection };
+  const writer = new Transcript(connection, options);
+  yield writer.title();
+  for await (const chunks of chunkBatchesOf(connection)) {
+    for await (const piece of writer.add(chunks)) if (piece !== '') yield piece;
   }
-  yield* liveTranscript(updates(), options);
+  for await (const piece of writer.finish(connection)) if (piece !== '') yield piece;
 }
 
 /** Like `transcript`, for the updates that `follow` gives. A title marks each change of connection. */
@@ -282,7 +324,7 @@ export async function* liveTranscript(
     if (update.type === 'close') open.delete(connection.path);
     const pieces =
       update.type === 'chunk'
-        ? writer.add(update.chunk)
+        ? writer.add([update.chunk])
         : update.type === 'idle'
           ? writer.pause()
           : writer.finish(connection);

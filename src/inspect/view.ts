@@ -1,7 +1,8 @@
 import type { TextDecoder } from 'node:util';
 import { textDecoder } from '../fs/text-decoder.js';
 import { escapeControls } from './escape.js';
-import { charsetOf, hexLines, indentJson } from './text.js';
+import { indentJson } from './json.js';
+import { charsetOf, charsetOfMark, decodeText, hexLines } from './text.js';
 
 /** How much of a body is shown, unless all is asked for. */
 const SHOWN = { text: 4096, hex: 512 };
@@ -9,17 +10,21 @@ const SHOWN = { text: 4096, hex: 512 };
 const GATHERED = 4 * 2 ** 20;
 const SAMPLE = 64 * 1024;
 
-/** A line for the screen, already escaped. A note is ours, and not part of the traffic. */
-export interface Line {
+/** One or more lines for the screen, already escaped. A note is ours, and not part of the traffic. */
+export interface Lines {
   text: string;
   note?: boolean;
 }
+
+const forScreen = (text: string): Lines => ({ text: escapeControls(text, '\t\n') });
 
 /** Turns a run of bytes into lines: indented JSON, text or a hex dump. */
 export class BytesView {
   #held: Buffer[] = [];
   #heldSize = 0;
-  #form: TextDecoder | 'hex' | undefined;
+  /** A charset, or `hex`. It is chosen when the first bytes are shown. */
+  #form: string | undefined;
+  #decoder: TextDecoder | undefined;
   #offset = 0;
   #shown = 0;
   #hidden = 0;
@@ -31,53 +36,71 @@ export class BytesView {
     private readonly options: { json?: boolean; hex?: boolean } = {},
   ) {}
 
-  *add(bytes: Buffer): Generator<Line> {
+  add(bytes: Buffer): Lines[] {
     this.#held.push(bytes);
     this.#heldSize += bytes.length;
-    if (this.#heldSize > GATHERED) yield* this.#show(false);
+    return this.#heldSize > GATHERED ? this.#show(false, false) : [];
   }
 
   /** Shows all that has gathered. What is added later gets a fresh allowance, unless the run has `ended`. */
-  *flush(ended = true): Generator<Line> {
-    yield* this.#show(true, ended);
-    if (this.#hidden > 0) yield { text: `${this.#hidden} more bytes are not shown: use --full`, note: true };
-    this.#shown = this.#hidden = 0;
+  flush(ended = true): Lines[] {
+    const lines = this.#show(true, ended);
+    if (this.#hidden > 0) lines.push({ text: `${this.#hidden} more bytes are not shown: use --full`, note: true });
+    this.#shown = 0;
+    this.#hidden = 0;
+    return lines;
   }
 
-  *#show(last: boolean, ended = false): Generator<Line> {
-    const all = Buffer.concat(this.#held.splice(0));
+  #show(last: boolean, ended: boolean): Lines[] {
+    const all = this.#held.length === 1 ? (this.#held[0] as Buffer) : Buffer.concat(this.#held);
+    const isFirst = this.#form === undefined;
+    this.#held = [];
     this.#heldSize = 0;
-    if (all.length === 0 && this.#form === undefined) return;
-    const whole = last && this.#form === undefined;
-    if (this.#form === undefined) {
-      const charset = this.options.hex
-        ? undefined
-        : charsetOf(all.subarray(0, SAMPLE), this.contentType, ended && all.length <= SAMPLE);
-      this.#form = charset ? textDecoder(charset) : 'hex';
-    }
-    const room = this.full ? all.length : Math.max(SHOWN[this.#form === 'hex' ? 'hex' : 'text'] - this.#shown, 0);
-    if (this.#form === 'hex') {
-      // Rows stay whole while more is to come.
-      const usable = last ? all.length : all.length - (all.length % 16);
-      for (const text of hexLines(all.subarray(0, Math.min(room, usable)), this.#offset)) yield { text };
-      this.#held = [all.subarray(usable)];
-      this.#offset += usable;
-      return this.#count(usable, room);
-    }
-    const json = whole && this.options.json ? indentJson(textDecoder(this.#form.encoding).decode(all)) : undefined;
-    const bytes = json === undefined ? all : Buffer.from(json);
-    if (json !== undefined) this.#form = textDecoder();
-    const allowed = this.full ? bytes.length : room;
-    const stream = !ended || allowed < bytes.length || this.#hidden > 0;
-    const lines = (this.#partial + this.#form.decode(bytes.subarray(0, allowed), { stream })).split(/\r?\n/);
-    this.#partial = last || (lines.at(-1) as string).length > GATHERED ? '' : (lines.pop() as string);
-    if (last && lines.at(-1) === '') lines.pop();
-    for (const line of lines) yield { text: escapeControls(line, '\t') };
-    this.#count(bytes.length, allowed);
+    if (all.length === 0 && isFirst) return [];
+    this.#form ??= this.#formOf(all, ended);
+    if (this.#form === 'hex') return this.#showHex(all, last);
+    const json = last && isFirst && this.options.json ? indentJson(asUtf8(all, this.#form)) : undefined;
+    if (json) this.#form = 'utf-8';
+    return this.#showText(json ?? all, last, ended);
   }
 
-  #count(size: number, room: number): void {
-    this.#shown += Math.min(size, room);
-    this.#hidden += Math.max(size - room, 0);
+  #formOf(start: Buffer, ended: boolean): string {
+    if (this.options.hex) return 'hex';
+    const isWhole = start.length <= SAMPLE;
+    return charsetOf(isWhole ? start : start.subarray(0, SAMPLE), this.contentType, ended && isWhole) ?? 'hex';
   }
+
+  /** Gives how many of `size` more bytes are shown. */
+  #allow(size: number, most: number): number {
+    const allowed = this.full ? size : Math.min(Math.max(most - this.#shown, 0), size);
+    this.#shown += allowed;
+    this.#hidden += size - allowed;
+    return allowed;
+  }
+
+  #showHex(bytes: Buffer, last: boolean): Lines[] {
+    // Rows stay whole while more is to come.
+    const usable = last ? bytes.length : bytes.length - (bytes.length % 16);
+    const rows = [...hexLines(bytes.subarray(0, this.#allow(usable, SHOWN.hex)), this.#offset)];
+    this.#held = [bytes.subarray(usable)];
+    this.#offset += usable;
+    return rows.length > 0 ? [{ text: rows.join('\n') }] : [];
+  }
+
+  #showText(bytes: Buffer, last: boolean, ended: boolean): Lines[] {
+    const allowed = this.#allow(bytes.length, SHOWN.text);
+    const stream = !ended || this.#hidden > 0;
+    if (stream) this.#decoder ??= textDecoder(this.#form);
+    const decoded = this.#decoder?.decode(bytes.subarray(0, allowed), { stream }) ?? decodeText(bytes, this.#form);
+    const text = (this.#partial + decoded).replaceAll('\r\n', '\n');
+    const lastLine = text.lastIndexOf('\n') + 1;
+    const waitsForEnd = !last && text.length - lastLine <= GATHERED;
+    this.#partial = waitsForEnd ? text.slice(lastLine) : '';
+    if (!waitsForEnd && lastLine < text.length) return [forScreen(text)];
+    return lastLine > 0 ? [forScreen(text.slice(0, lastLine - 1))] : [];
+  }
+}
+
+function asUtf8(bytes: Buffer, charset: string): Buffer {
+  return charset === 'utf-8' && !charsetOfMark(bytes) ? bytes : Buffer.from(decodeText(bytes, charset));
 }

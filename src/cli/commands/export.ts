@@ -28,7 +28,7 @@ async function run(flags: Flags): Promise<void> {
     async function* har(): AsyncGenerator<string> {
       let any = false;
       for await (const piece of toHar(connections, options)) {
-        any ||= piece.startsWith('{"startedDateTime"');
+        any ||= piece.startsWith('\n{"startedDateTime"');
         yield output === '-' ? safeJson(piece) : piece;
       }
       if (!any) warn('there is no HTTP to export. HTTPS is readable only if it was recorded with --intercept');

@@ -8,7 +8,7 @@ import { withSmallFiles } from '../../fs/prefetch.js';
 import { readChunks } from '../../fs/read-stream.js';
 import { compileGrepPattern } from '../../inspect/grep-pattern.js';
 import { type FoundLine, LineMatcher, searchBytes, searchStream } from '../../inspect/lines.js';
-import { type DecodedPart, decodedParts } from '../../inspect/search.js';
+import { type DecodedPart, partBatches } from '../../inspect/search.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { forEachIncluded } from '../exclusions.js';
 import { defaultArchive, readsPaths, refuseUnusedLocations, type Target, type Where } from '../locations.js';
@@ -79,7 +79,9 @@ async function* traffic({ fsys, show, report }: Target, exclude: string[], flags
       if (damage) report(damage);
       const path = show(connection.path);
       const onGap = (note: string): void => reportGap(path, note);
-      for await (const part of decodedParts(connection, { ...flags.limit, onGap })) yield [{ ...part, path }];
+      for await (const parts of partBatches(connection, { ...flags.limit, onGap })) {
+        yield parts.map(({ label, exchange, contentType, bytes }) => ({ path, label, exchange, contentType, bytes }));
+      }
     } catch (error) {
       report(error);
     }

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { textDecoder } from '../../fs/text-decoder.js';
 import { headerValues, type ResponseHead } from '../../inspect/head.js';
-import { charsetOf, headerText, indentJson } from '../../inspect/text.js';
+import { indentJson } from '../../inspect/json.js';
+import { charsetOf, headerText } from '../../inspect/text.js';
 
 /** One place where an answer differs from the recording. */
 export interface Difference {
@@ -75,7 +76,7 @@ export function compareBytes(where: string, recorded: Sample, received: Sample):
   const [before, after] = [recorded, received].map(({ start, size, contentType }) => {
     const charset = charsetOf(start, contentType, size === start.length);
     const text = charset && textDecoder(charset).decode(start);
-    return size === 0 ? [] : text && (indentJson(text) ?? text).split('\n');
+    return size === 0 ? [] : text && (indentJson(Buffer.from(text))?.toString() ?? text).split('\n');
   });
   const found: Difference[] = [];
   for (let i = 0; before && after && i < Math.max(before.length, after.length) && found.length < MAX_LINES; i++) {
