@@ -1,11 +1,10 @@
 import type { Connection } from '../capture/connection.js';
-import { isData } from '../capture/format.js';
+import { type Direction, isData } from '../capture/format.js';
 import type { Segment } from '../capture/segments.js';
-import type { Exchange } from '../inspect/exchanges.js';
 
-/** The connection without its bytes up to the end of `exchange`: what was said after a switch of protocols. */
-export async function remainderOf(connection: Connection, { request, response }: Exchange): Promise<Connection> {
-  const left = { output: request.endOffset, input: response?.endOffset ?? 0 };
+/** The connection without its bytes up to these offsets: what was said after a switch of protocols. */
+export async function remainderOf(connection: Connection, offsets: Record<Direction, number>): Promise<Connection> {
+  const left = { ...offsets };
   const skipped = new Map<Segment, number>();
   for (const segment of await connection.segments()) {
     const skip = isData(segment.kind) ? Math.min(left[segment.kind], segment.size) : 0;

@@ -46,6 +46,16 @@ describe('mock', () => {
     expect(mock.misses).toHaveLength(2);
   });
 
+  test('answers from more connections than it keeps in memory, and names the nearest among them', async () => {
+    const scripts = Array.from({ length: 300 }, (_, uid) =>
+      Array.from({ length: 15 }, (_, i) => [get(`/item/${uid}/${i}`), ok(`${uid}.${i}`)]).flat(),
+    );
+    const { address } = await mockOf(...scripts);
+    const textOf = async (path) => (await fetch(`http://${address}${path}`)).text();
+    for (const uid of [...scripts.keys(), 0]) expect(await textOf(`/item/${uid}/14`)).toBe(`${uid}.14`);
+    expect(await textOf('/item/287/3?page=2')).toContain('The nearest is GET /item/287/3 (connection 287, exchange 3)');
+  });
+
   test('answers other protocols by their bytes, beside HTTP', async () => {
     const { address } = await mockOf(
       ['AUTH\r\n', '+OK\r\n', 'GET a\r\n', '1'],

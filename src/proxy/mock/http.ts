@@ -1,4 +1,6 @@
 import type { Duplex } from 'node:stream';
+import type { Connection } from '../../capture/connection.js';
+import { readHead } from '../../inspect/bookmark.js';
 import { decodeContent } from '../../inspect/content.js';
 import { escapeControls } from '../../inspect/escape.js';
 import {
@@ -7,18 +9,17 @@ import {
   headerTokens,
   headerValue,
   parseRequestLine,
+  parseStatusLine,
   type RequestHead,
   requestFraming,
-  responseFraming,
   serializeHead,
-  switchesProtocol,
 } from '../../inspect/head.js';
 import { headerText } from '../../inspect/text.js';
 import { keepsAlive, refusal, serializeAnswer } from '../http/hop.js';
 import { bodyOf, Wire } from '../http/wire.js';
 import { sendAll } from '../inbox.js';
 import { remainderOf } from '../remainder.js';
-import { digestOf, type Library, type Take } from './library.js';
+import { digestOf, type MockIndex, type RecordedExchange } from './library.js';
 import { playScript } from './script.js';
 import { acceptFor, playWebSocket } from './websocket.js';
 
@@ -32,53 +33,50 @@ export type Report = (text: string, miss: boolean) => void;
 async function play(
   wire: Wire<RequestHead>,
   head: RequestHead,
-  { connection, exchange }: Take,
+  connection: Connection,
+  { sequel, requestEnd, responseStart, responseHeadSize, responseEnd }: RecordedExchange,
   report: Report,
 ): Promise<boolean> {
-  const { response } = exchange;
   const { stream } = wire;
-  if (response.status !== 101 || !headerTokens(response, 'upgrade').includes('websocket')) {
-    await sendAll(stream, response.raw());
-    if (switchesProtocol(response, head.method)) {
-      const rest = [await remainderOf(connection, exchange)];
-      const { miss } = await playScript(wire.release(), rest, rest);
-      if (miss) report(miss, true);
-      return false;
-    }
-    const delimited = response.complete && responseFraming(response, head.method) !== 'close';
-    return delimited && keepsAlive(response) && keepsAlive(head);
+  if (sequel === 'websocket') {
+    const place = { offset: responseStart, headSize: responseHeadSize };
+    const response = await readHead(connection, 'input', place, parseStatusLine);
+    const accept = acceptFor(headerValue(head, 'sec-websocket-key') ?? '');
+    const headers = response.headers.map(
+      ([name, value]): Header => [name, /^sec-websocket-accept$/i.test(name) ? accept : value],
+    );
+    stream.write(serializeHead({ ...response, headers }));
+    const miss = await playWebSocket(wire.release(), connection);
+    if (miss) report(miss, true);
+    return false;
   }
-  const accept = acceptFor(headerValue(head, 'sec-websocket-key') ?? '');
-  const headers = response.headers.map(
-    ([name, value]): Header => [name, /^sec-websocket-accept$/i.test(name) ? accept : value],
-  );
-  stream.write(serializeHead({ ...response, headers }));
-  const miss = await playWebSocket(wire.release(), connection);
-  if (miss) report(miss, true);
-  return false;
+  await sendAll(stream, connection.stream('input', { start: responseStart, end: responseEnd }));
+  if (sequel === 'bytes') {
+    const rest = [await remainderOf(connection, { output: requestEnd, input: responseEnd })];
+    const { miss } = await playScript(wire.release(), rest, rest);
+    if (miss) report(miss, true);
+  }
+  return sequel === 'request' && keepsAlive(head);
 }
 
-/** Answers a client's requests from the library, until one of them ends the connection. */
-export async function mockHttp(stream: Duplex, library: Library, report: Report): Promise<void> {
+/** Answers a client's requests from the index, until one of them ends the connection. */
+export async function mockHttp(stream: Duplex, index: MockIndex, report: Report): Promise<void> {
   const wire = new Wire(stream, parseRequestLine, false);
   try {
     for (let read = await wire.head(); read; read = await wire.head()) {
       const { head } = read;
       wire.parser.expect(requestFraming(head, false));
       if (headerTokens(head, 'expect').includes('100-continue')) stream.write('HTTP/1.1 100 Continue\r\n\r\n');
-      const take = library.take(head, await digestOf(head, decodeContent(head, bodyOf(wire))));
+      const recorded = index.next(head, await digestOf(head, decodeContent(head, bodyOf(wire))));
       const asked = `${head.method} ${headerText(head.target)}`;
-      if (!take) {
-        const miss = escapeControls(`no recording of ${asked}. ${library.nearest(head)}`);
+      if (!recorded) {
+        const miss = escapeControls(`no recording of ${asked}. ${index.nearest(head)}`);
         report(miss, true);
         stream.write(serializeAnswer(refusal(MISS_STATUS, miss, [['X-Ebfs-Mock', 'miss']]), head.method));
         return;
       }
-      report(
-        `${escapeControls(asked)} ${take.exchange.response.status}  from connection ${take.connection.uid}`,
-        false,
-      );
-      if (!(await play(wire, head, take, report))) return;
+      report(`${escapeControls(asked)} ${recorded.status}  from connection ${recorded.source.uid}`, false);
+      if (!(await play(wire, head, await index.connectionOf(recorded), recorded, report))) return;
     }
   } catch (error) {
     if (!(error instanceof HttpError)) throw error;

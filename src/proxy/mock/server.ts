@@ -11,7 +11,7 @@ import { listen, type Reporting, type StartedServer, started } from '../listener
 import { withSafeReporting } from '../reporting.js';
 import { linger } from '../streams.js';
 import { mockHttp, type Report } from './http.js';
-import { type Library, loadLibrary } from './library.js';
+import { loadIndex, type MockIndex } from './library.js';
 import { firstTurn, playScript } from './script.js';
 
 /** Options of `startMock`. */
@@ -33,8 +33,8 @@ export interface StartedMock extends StartedServer {
 /** Where some recordings begin with the server and others with the client, the client gets this long to speak. */
 const GREETING_DELAY_MS = 200;
 
-async function serve(socket: Socket, library: Library, greeters: Set<Connection>, report: Report): Promise<void> {
-  const { scripts, hasHttp } = library;
+async function serve(socket: Socket, index: MockIndex, greeters: Set<Connection>, report: Report): Promise<void> {
+  const { scripts, hasHttp } = index;
   const inbox = new Inbox(socket);
   const onlyGreeters = !hasHttp && greeters.size === scripts.length;
   let start = onlyGreeters ? undefined : await inbox.next(greeters.size > 0 ? GREETING_DELAY_MS : undefined);
@@ -55,7 +55,7 @@ async function serve(socket: Socket, library: Library, greeters: Set<Connection>
   const isHttp = start && (scripts.length === 0 || /^\s*\S+ \S+ HTTP\/1\.\d\r?\n/.test(start.toString('latin1')));
   inbox.release(start);
   await new Promise(setImmediate);
-  if (isHttp && hasHttp) return mockHttp(socket, library, report);
+  if (isHttp && hasHttp) return mockHttp(socket, index, report);
 
   const { uid, miss } = await playScript(
     socket,
@@ -76,12 +76,12 @@ export async function startMock(options: MockOptions): Promise<StartedMock> {
   const opened = typeof archive === 'string' || archive instanceof URL ? await openFS(archive) : undefined;
   try {
     const onError = onWarning && ((error: Error) => onWarning(error.message));
-    const library = await loadLibrary(openArchive(opened ?? (archive as FS)), uids, { onError });
-    if (!library.hasHttp && library.scripts.length === 0) {
+    const index = await loadIndex(openArchive(opened ?? (archive as FS)), uids, { onError });
+    if (!index.hasHttp && index.scripts.length === 0) {
       throw codedError('ENOENT', 'the archive holds nothing to answer from. Record some traffic first');
     }
     const greeters = new Set<Connection>();
-    for (const script of library.scripts) if ((await firstTurn(script))?.kind === 'input') greeters.add(script);
+    for (const script of index.scripts) if ((await firstTurn(script))?.kind === 'input') greeters.add(script);
     const misses: string[] = [];
     const report: Report = (text, miss) => {
       if (miss && misses.length < 1000) misses.push(text);
@@ -89,7 +89,7 @@ export async function startMock(options: MockOptions): Promise<StartedMock> {
     };
     const server = await listen(endpoint, {
       onWarning,
-      serve: (socket) => serve(socket, library, greeters, report).then(() => linger(socket)),
+      serve: (socket) => serve(socket, index, greeters, report).then(() => linger(socket)),
     });
     return { ...started(server.address, () => server.close().then(() => opened?.close())), misses };
   } catch (error) {

@@ -147,7 +147,8 @@ export async function replayHttp(replay: HttpReplay, findings: Findings): Promis
       if (switched && head && headerTokens(head, 'upgrade').includes('websocket')) {
         await replayWebSocket(wire.release(), connection, timeout, findings);
       } else if (switched) {
-        await replayTurns(wire.release(), await remainderOf(connection, exchange), timeout, findings);
+        const offsets = { output: exchange.request.endOffset, input: exchange.response?.endOffset ?? 0 };
+        await replayTurns(wire.release(), await remainderOf(connection, offsets), timeout, findings);
       } else if (!head || !keepsAlive(head) || !keepsAlive(exchange.request)) wire.stop();
     }
     return any;
