@@ -4,6 +4,7 @@ import { keepsOrder, type Port, portOf } from '../fs/port.js';
 import { withReadBatch } from '../fs/read-batch.js';
 import { redirected } from '../fs/redirect.js';
 import { resolveLinks } from '../fs/resolve.js';
+import { withWatch } from '../fs/watch.js';
 import { below, type FullFS, fromNodeFs, nodeOperations, type Place } from './adapter.js';
 import { readOnThread } from './read-threads.js';
 import { writeOnThread } from './write-thread.js';
@@ -16,6 +17,17 @@ export function hostPath(path: string | URL): string {
   return typeof path === 'object' ? process.getBuiltinModule('node:url').fileURLToPath(path) : path;
 }
 
+/** Only on Linux, since elsewhere each watch takes a descriptor. The system also limits how many there may be. */
+function watchPath(path: string, onChange: () => void): (() => void) | undefined {
+  if (process.platform !== 'linux') return undefined;
+  try {
+    const watcher = nodeFs.watch(path, { persistent: false }, onChange).on('error', onChange);
+    return () => watcher.close();
+  } catch {
+    return undefined;
+  }
+}
+
 /**
  * The tree below a directory on disk, which need not exist yet. Links are followed wherever they lead, as in Go:
  * `rootFS` stays inside. A relative `dir` depends on the working directory at the time of each call.
@@ -25,6 +37,7 @@ export function dirFS(dir: string | URL): FullFS {
   const place = below(root);
   const fsys = Object.assign(fromNodeFs(nodeFs, root), { sub: (name: string) => dirFS(place('sub', name)) });
   withWriteBatch(fsys, (jobs) => writeOnThread(place, jobs));
+  withWatch(fsys, (name, onChange) => watchPath(place('watch', name), onChange));
   return withReadBatch(fsys, (steps) => readOnThread(place, steps, fsys.lstat));
 }
 

@@ -1,12 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { asError, codeOf, isMissing } from '../fs/errors.js';
+import { gather } from '../fs/gather.js';
 import { childPath } from '../fs/names.js';
+import type { ReadStep } from '../fs/port.js';
 import { readChunks } from '../fs/read-stream.js';
 import { stat } from '../fs/stat.js';
 import type { FS } from '../fs/types.js';
+import { watchFile } from '../fs/watch.js';
 import type { Archive, ConnectionDir, ListOptions } from './archive.js';
 import { type Connection, readConnection } from './connection.js';
 import { connectionName, LOG_NAME, SEGMENT_KINDS, type SegmentKind, segmentName } from './format.js';
+import { liveness } from './identity.js';
 import { readOutline } from './log.js';
 import type { Chunk } from './segments.js';
 
@@ -24,17 +28,30 @@ export interface FollowOptions extends ListOptions {
 
 interface Cursor {
   connection: Connection;
+  /** Asks for the size of its log. */
+  step: ReadStep;
+  /** Who records it, as JSON. */
+  recorder: string;
   segment: number;
   kind?: SegmentKind;
   offset: number;
   /** The size of the log at the last look, and the poll at which it last changed. */
   logSize?: number;
   activeAt?: number;
+  /** Set if the system tells when its log changes. */
+  unwatch?: () => void;
 }
 
 const POLL_MS = 40;
-/** Whether the recorder of a silent connection still runs is asked once in this many polls. */
+/** Where they cannot be watched, the logs of silent connections are looked at this often, or at every poll if they are `FEW`. */
+const SILENT_MS = 170;
+const FEW = 32;
+/** Once in this many polls, it is asked whether the recorders still run, and every log is looked at. */
 const POLLS_PER_CHECK = 50;
+/** An archive is listed again after this many times as long as that took. */
+const LISTING_PAUSE = 200;
+const MAX_LISTING_PAUSE_MS = 10_000;
+const HALF_MADE_MS = 1000;
 
 /** Bytes that follow others at once leave no line in the log, so the files are watched for this many polls more. */
 const ACTIVE_POLLS = 5;
@@ -70,9 +87,20 @@ async function* advance(fsys: FS, cursor: Cursor): AsyncGenerator<Chunk> {
 export async function* follow(archive: Archive, { uids, signal, onError }: FollowOptions = {}): AsyncGenerator<Update> {
   const { fsys } = archive;
   const cursors = new Set<Cursor>();
+  /** Those of them that are looked at in every poll. */
+  const active = new Set<Cursor>();
   let seen = new Set<string>();
+  /** Directories that had no log yet, and how long they are tried at every poll. */
+  const waitedFor = new Map<string, ConnectionDir & { until: number }>();
   let nextUid = 0;
   let nextListing = 0;
+  let nextSilentLook = 0;
+
+  function forget(cursor: Cursor): void {
+    cursors.delete(cursor);
+    active.delete(cursor);
+    cursor.unwatch?.();
+  }
 
   async function* guard(updates: AsyncIterable<Update>, giveUp: () => void): AsyncGenerator<Update> {
     if (signal?.aborted) return;
@@ -90,7 +118,11 @@ export async function* follow(archive: Archive, { uids, signal, onError }: Follo
 
   async function* begin({ uid, path }: ConnectionDir): AsyncGenerator<Update> {
     const connection = await readConnection(fsys, path, uid);
-    if (!connection) return;
+    if (!connection) {
+      if (!waitedFor.has(path)) waitedFor.set(path, { uid, path, until: performance.now() + HALF_MADE_MS });
+      return;
+    }
+    waitedFor.delete(path);
     seen.add(path);
     nextUid = Math.max(nextUid, uid + 1);
     yield { type: 'open', connection };
@@ -98,51 +130,89 @@ export async function* follow(archive: Archive, { uids, signal, onError }: Follo
     const last = (await connection.segments()).at(-1);
     yield { type: connection.status === 'open' ? 'idle' : 'close', connection };
     if (connection.status !== 'open') return;
-    cursors.add({ connection, segment: last?.number ?? -1, kind: last?.kind, offset: last?.size ?? 0 });
+    const step = { op: 'stat', name: childPath(path, LOG_NAME) } as const;
+    const recorder = JSON.stringify((await readOutline(fsys, step.name)).open?.recorder ?? null);
+    const cursor: Cursor = {
+      connection,
+      step,
+      recorder,
+      segment: last?.number ?? -1,
+      kind: last?.kind,
+      offset: last?.size ?? 0,
+    };
+    cursor.unwatch = watchFile(fsys, step.name, () => active.add(cursor));
+    cursors.add(cursor);
+    active.add(cursor);
   }
 
   async function* poll(cursor: Cursor, checkRecorder: boolean): AsyncGenerator<Update> {
     const { connection } = cursor;
-    const ended = checkRecorder || (await readOutline(fsys, childPath(connection.path, LOG_NAME))).close;
+    const ended = checkRecorder || (await readOutline(fsys, cursor.step.name)).close;
     const now = ended ? await readConnection(fsys, connection.path, connection.uid) : connection;
     for await (const chunk of advance(fsys, cursor)) yield { type: 'chunk', connection, chunk };
-    if (now?.status !== 'open') cursors.delete(cursor);
+    if (now?.status !== 'open') forget(cursor);
     yield { type: now?.status === 'open' ? 'idle' : 'close', connection: now ?? connection };
   }
 
-  /** Tells, with one call at most, whether a connection needs a look. A silent one is asked at every other poll. */
-  async function stirs(cursor: Cursor, polls: number): Promise<boolean> {
-    const active = polls - (cursor.activeAt ?? polls) <= ACTIVE_POLLS;
-    if (!active && polls % 2 === 1) return false;
-    const log = await stat(fsys, childPath(cursor.connection.path, LOG_NAME)).catch(() => undefined);
-    if (log && log.size === cursor.logSize) return active;
-    Object.assign(cursor, { logSize: log?.size, activeAt: polls });
-    return true;
+  /** The connections that need a look: those whose logs have changed, now or a moment ago. */
+  async function stirring(polls: number): Promise<Cursor[]> {
+    const isActive = (cursor: Cursor): boolean => polls - (cursor.activeAt ?? polls) <= ACTIVE_POLLS;
+    const silentToo = cursors.size <= FEW || performance.now() >= nextSilentLook;
+    if (silentToo) nextSilentLook = performance.now() + SILENT_MS;
+    const asked = [...cursors].filter(
+      (it) => active.has(it) || (it.unwatch ? polls % POLLS_PER_CHECK === 0 : silentToo),
+    );
+    // From here on, `active` also gathers those that change while we look.
+    active.clear();
+    const logs = await gather(
+      fsys,
+      asked.map(({ step }) => step),
+    );
+    for (const [i, cursor] of asked.entries()) {
+      const size = logs[i]?.info?.size;
+      if (size === undefined || size !== cursor.logSize) cursor.activeAt = polls;
+      cursor.logSize = size;
+      if (isActive(cursor)) active.add(cursor);
+    }
+    return [...active];
   }
 
-  /** Listing a large archive is slow, so between listings only the next number is tried. */
+  /** The connections whose recorders have gone. */
+  function orphaned(): Set<Cursor> {
+    const recorders = new Set(Array.from(cursors, ({ recorder }) => recorder));
+    const gone = [...recorders].filter((recorder) => liveness(JSON.parse(recorder)) !== 'alive');
+    return new Set([...cursors].filter(({ recorder }) => gone.includes(recorder)));
+  }
+
+  /** Listing a large archive is slow, so between listings only the next number is tried, and those that were half made. */
   async function newDirectories(): Promise<ConnectionDir[]> {
-    const started = Date.now();
-    const next = { uid: nextUid, path: connectionName(nextUid) };
-    if (started < nextListing && !(await statIfPresent(fsys, next.path))) return [];
+    const started = performance.now();
+    if (started < nextListing && !(await statIfPresent(fsys, connectionName(nextUid)))) {
+      return [...waitedFor.values()].filter(({ until }) => started < until);
+    }
     const all = await archive.directories();
-    nextListing = Date.now() + 20 * (Date.now() - started);
+    nextListing = started + Math.min(LISTING_PAUSE * (performance.now() - started), MAX_LISTING_PAUSE_MS);
     seen = new Set(all.map(({ path }) => path).filter((path) => seen.has(path)));
     return all.filter(({ path }) => !seen.has(path));
   }
 
   const named = uids && (await Promise.all(uids.map((uid) => archive.connection(uid))));
-  for (let polls = 1; !signal?.aborted; polls++) {
-    const all = [...cursors];
-    const stirring = await Promise.all(all.map((cursor) => stirs(cursor, polls)));
-    for (const [i, cursor] of all.entries()) {
-      const checkRecorder = (polls + i) % POLLS_PER_CHECK === 0;
-      if (stirring[i] || checkRecorder) yield* guard(poll(cursor, checkRecorder), () => cursors.delete(cursor));
+  try {
+    for (let polls = 1; !signal?.aborted; polls++) {
+      const orphans = polls % POLLS_PER_CHECK === 0 ? orphaned() : new Set<Cursor>();
+      for (const cursor of new Set([...(await stirring(polls)), ...orphans])) {
+        yield* guard(poll(cursor, orphans.has(cursor)), () => forget(cursor));
+      }
+      for (const dir of named ? named.splice(0) : await newDirectories()) {
+        yield* guard(begin(dir), () => {
+          seen.add(dir.path);
+          waitedFor.delete(dir.path);
+        });
+      }
+      if (named && cursors.size === 0) return;
+      await sleep(POLL_MS, undefined, { signal }).catch(() => {});
     }
-    for (const dir of named ? named.splice(0) : await newDirectories()) {
-      yield* guard(begin(dir), () => seen.add(dir.path));
-    }
-    if (named && cursors.size === 0) return;
-    await sleep(POLL_MS, undefined, { signal }).catch(() => {});
+  } finally {
+    for (const cursor of cursors) cursor.unwatch?.();
   }
 }

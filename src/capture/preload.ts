@@ -68,25 +68,26 @@ async function readContents(fsys: FS, dir: string, overview: Overview | undefine
   return { segments: drafts, chunks };
 }
 
-/** Keeps the latest `size` values that it is given. */
-class Latest<T> {
-  readonly #values = new Map<number, T>();
+/** Keeps a value until it is given one for `size` places on. A `Map` that is emptied as it is filled would do, but V8 frees its values late. */
+class Ring<T> {
+  readonly #places: number[] = [];
+  readonly #values: T[] = [];
 
   constructor(private readonly size: number) {}
 
   get(place: number): T | undefined {
-    return this.#values.get(place);
+    return this.#places[place % this.size] === place ? this.#values[place % this.size] : undefined;
   }
 
   set(place: number, value: T): void {
-    this.#values.set(place, value);
-    if (this.#values.size > this.size) this.#values.delete(this.#values.keys().next().value as number);
+    this.#places[place % this.size] = place;
+    this.#values[place % this.size] = value;
   }
 }
 
 /** Loads things by their place in a row: each that is asked for the first time, and more behind it as that goes on. */
 class Ahead<T> {
-  readonly #loads = new Latest<Promise<T | undefined>>(2 * WINDOW);
+  readonly #loads = new Ring<Promise<T | undefined>>(2 * WINDOW);
   #next = 0;
   #asked = 0;
 
@@ -112,7 +113,7 @@ class Ahead<T> {
 export class Preloader {
   /** The directories of the small connections, by their places in the listing. */
   readonly #dirs: (string | undefined)[] = [];
-  readonly #logs = new Latest<ParsedLog>(OUTLINES_AHEAD);
+  readonly #logs = new Ring<ParsedLog>(OUTLINES_AHEAD);
   readonly #overviews: Ahead<Overview>;
   readonly #contents: Ahead<Contents>;
 
