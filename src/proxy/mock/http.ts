@@ -19,7 +19,7 @@ import { keepsAlive, refusal, serializeAnswer } from '../http/hop.js';
 import { bodyOf, Wire } from '../http/wire.js';
 import { sendAll } from '../inbox.js';
 import { remainderOf } from '../remainder.js';
-import { digestOf, type MockIndex, type RecordedExchange } from './library.js';
+import { digestOf, type MockIndex, type RecordedExchange } from './mock-index.js';
 import { playScript } from './script.js';
 import { acceptFor, playWebSocket } from './websocket.js';
 

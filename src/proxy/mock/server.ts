@@ -11,7 +11,7 @@ import { listen, type Reporting, type StartedServer, started } from '../listener
 import { withSafeReporting } from '../reporting.js';
 import { linger } from '../streams.js';
 import { mockHttp, type Report } from './http.js';
-import { loadIndex, type MockIndex } from './library.js';
+import { loadIndex, type MockIndex } from './mock-index.js';
 import { firstTurn, playScript } from './script.js';
 
 /** Options of `startMock`. */
