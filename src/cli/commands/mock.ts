@@ -1,3 +1,4 @@
+import { allowBlockingReads } from '../../backends/blocking.js';
 import { openArchive } from '../../capture/archive.js';
 import { startMock } from '../../proxy/mock/server.js';
 import { type Command, withExamples } from '../commander.js';
@@ -10,7 +11,13 @@ async function run(flags: Where & ServerFlags & { listen?: string; uid?: number[
   const archive = await openCaptures(flags);
   try {
     for (const one of flags.uid ?? []) await connectionOf(openArchive(archive), one);
-    await serve(startMock({ ...libraryOptions(flags), archive, uids: flags.uid }), 'mock');
+    // There is no client to hold up until the archive has been read.
+    allowBlockingReads();
+    const starting = startMock({ ...libraryOptions(flags), archive, uids: flags.uid });
+    await serve(
+      starting.finally(() => allowBlockingReads(false)),
+      'mock',
+    );
   } finally {
     await archive.close();
   }
