@@ -1,13 +1,14 @@
 // `npm run bench [-- SECTION…]`: ebfs against its peers, in one run.
 import { copy, grep, pack, unpack } from './files.js';
 import { main } from './harness.js';
+import { lag } from './lag.js';
 import { download, http, pingpong } from './network.js';
 import { follow, mock, reading } from './traffic.js';
 import { paths, patterns, startup, walks } from './trees.js';
 
 await main(['Work', 'ebfs', 'Peer', 'Ratio', 'Target'], {
   ...{ paths, walks, patterns, startup },
-  ...{ grep, pack, unpack, copy },
+  ...{ grep, pack, unpack, copy, lag },
   ...{ reading, mock, follow },
   ...{ pingpong, download, http },
 });

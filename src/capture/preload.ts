@@ -28,8 +28,9 @@ export const NOT_PRELOADED: Preloaded = { overview: () => undefined, contents: (
 
 /** A listing reads this many logs ahead. */
 export const OUTLINES_AHEAD = 256;
-/** At most this many connections are read ahead, and as many again are kept behind. */
+/** At most this many connections are read ahead, and so many are kept behind. */
 const WINDOW = 48;
+const BEHIND = 4;
 const MAX_SEGMENTS = 256;
 const NO_TIME = new Date(0);
 
@@ -87,7 +88,7 @@ class Ring<T> {
 
 /** Loads things by their place in a row: each that is asked for the first time, and more behind it as that goes on. */
 class Ahead<T> {
-  readonly #loads = new Ring<Promise<T | undefined>>(2 * WINDOW);
+  readonly #loads = new Ring<Promise<T | undefined>>(WINDOW + BEHIND);
   #next = 0;
   #asked = 0;
 

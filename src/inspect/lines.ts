@@ -31,14 +31,17 @@ const LF = 0x0a;
 
 export type Bytes = AsyncIterable<Buffer> | Iterable<Buffer>;
 
-/** Gives a stream as text, or as bytes if it is UTF-8, without cutting a character in two. */
+/** Gives a stream as text, or as bytes if it is UTF-8, without cutting a character in two. It keeps no chunk. */
 async function* textOf(chunks: Bytes, contentType?: string): AsyncGenerator<string | Buffer> {
   let held: Buffer = Buffer.alloc(0);
   let decoder: TextDecoder | 'utf-8' | undefined;
   for await (const chunk of chunks) {
     held = held.length > 0 ? Buffer.concat([held, chunk]) : chunk;
     if (!decoder) {
-      if (held.length < 3) continue;
+      if (held.length < 3) {
+        held = Buffer.from(held);
+        continue;
+      }
       const mark = charsetOfMark(held);
       const charset = mark ?? (contentType ? charsetOf(held, contentType) : undefined) ?? 'utf-8';
       decoder = charset === 'utf-8' ? charset : textDecoder(charset);
@@ -47,7 +50,7 @@ async function* textOf(chunks: Bytes, contentType?: string): AsyncGenerator<stri
     const tail =
       decoder === 'utf-8' ? /[\xc2-\xf4][\x80-\xbf]{0,2}$/.exec(held.subarray(-3).toString('latin1')) : undefined;
     const ready = held.subarray(0, held.length - (tail?.[0].length ?? 0));
-    held = held.subarray(ready.length);
+    held = Buffer.from(held.subarray(ready.length));
     yield decoder === 'utf-8' ? ready : decoder.decode(ready, { stream: true });
   }
   if (typeof decoder === 'object') return yield decoder.decode();

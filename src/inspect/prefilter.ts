@@ -25,11 +25,9 @@ const MIN_LITERAL = 3;
 /** With more than these, one search for all is quicker than one for each. */
 const MAX_LITERALS = 4;
 
-/** The two characters outside ASCII that equal a letter of it where case is ignored: the Kelvin sign and the long s. */
-const FOLDED = [
-  { letter: /k/i, bytes: Buffer.from('\u212a') },
-  { letter: /s/i, bytes: Buffer.from('\u017f') },
-];
+/** The two characters outside ASCII that equal a letter of it where case is ignored, as UTF-8: the Kelvin sign and the long s. */
+const withFoldedBytes = (source: string): string =>
+  source.replace(/[ks]/gi, (letter) => (/k/i.test(letter) ? '(?:k|\xe2\x84\xaa)' : '(?:s|\xc5\xbf)'));
 
 const escaped = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
 
@@ -111,10 +109,7 @@ export function prefilterOf(patterns: readonly RegExp[]): Prefilter {
   }
   if (literals.some((literal) => /[^ -~]/.test(literal))) return { ...none, inText };
   // Bytes become Latin-1 text far quicker than they are decoded.
-  const inBytes = new RegExp(literals.map(escaped).join('|'), ignoreCase ? 'i' : '');
-  const folds = ignoreCase ? FOLDED.filter(({ letter }) => letter.test(inBytes.source)) : [];
-  return {
-    mayBeIn: (bytes) => inBytes.test(bytes.toString('latin1')) || folds.some((it) => bytes.includes(it.bytes)),
-    inText,
-  };
+  const source = literals.map(escaped).join('|');
+  const inBytes = ignoreCase ? new RegExp(withFoldedBytes(source), 'i') : new RegExp(source);
+  return { mayBeIn: (bytes) => inBytes.test(bytes.toString('latin1')), inText };
 }

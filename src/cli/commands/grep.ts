@@ -6,8 +6,9 @@ import { ModeSymlink } from '../../fs/mode.js';
 import { asBuffer } from '../../fs/names.js';
 import { withSmallFiles } from '../../fs/prefetch.js';
 import { readChunks } from '../../fs/read-stream.js';
+import type { DirEntry, FS, SyncFS } from '../../fs/types.js';
 import { compileGrepPattern } from '../../inspect/grep-pattern.js';
-import { type FoundLine, LineMatcher, searchBytes, searchStream } from '../../inspect/lines.js';
+import { type Bytes, type FoundLine, LineMatcher, searchBytes, searchStream } from '../../inspect/lines.js';
 import { type DecodedPart, partBatches } from '../../inspect/search.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { forEachIncluded } from '../exclusions.js';
@@ -44,6 +45,22 @@ function compile(pattern: string, flags: Flags): RegExp {
   }
 }
 
+const scratch = Buffer.allocUnsafeSlow(256 * 1024);
+
+/** Each chunk is overwritten by the next, since fresh memory costs more than the read does. */
+function* blockingChunks(fsys: SyncFS, path: string): Generator<Buffer> {
+  const file = fsys.openSync(path);
+  try {
+    for (let count = file.read(scratch); count > 0; count = file.read(scratch)) yield scratch.subarray(0, count);
+  } finally {
+    file.close();
+  }
+}
+
+function streamOf(fsys: FS | (FS & SyncFS), path: string, entry: DirEntry): Bytes {
+  return entry.type === 0 && 'openSync' in fsys ? blockingChunks(fsys, path) : readChunks(fsys, path);
+}
+
 async function* files(
   { fsys, name, show, report }: Target,
   exclude: string[],
@@ -57,7 +74,7 @@ async function* files(
       if (error) report(error);
       // A pipe is read where it was asked for by name.
       else if (entry.type === 0 || (depth === 0 && !entry.isDir())) {
-        subjects.push({ path: show(path), bytes: data ? [asBuffer(data)] : readChunks(fsys, path) });
+        subjects.push({ path: show(path), bytes: data ? [asBuffer(data)] : streamOf(fsys, path, entry) });
       } else if (!entry.isDir() && entry.type !== ModeSymlink) noteSkipped(show(path));
     }
     yield subjects;
