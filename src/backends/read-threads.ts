@@ -5,7 +5,7 @@
 import type { Stats } from 'node:fs';
 import { ModeDir, ModeSymlink } from '../fs/mode.js';
 import { childPath, hasStrayBytes } from '../fs/names.js';
-import { nextTurn } from '../fs/pace.js';
+import { nextTurn, pause } from '../fs/pace.js';
 import type { ReadResult, ReadStep } from '../fs/port.js';
 import { BATCH_BYTES } from '../fs/read-batch.js';
 import type { DirEntry, FileInfo } from '../fs/types.js';
@@ -145,5 +145,7 @@ export async function readOnThread(
     fields: FIELDS,
   };
   const reply = thread ? await thread.ask(request).catch(() => undefined) : readHere?.(request);
+  // Several replies may arrive in one turn of the event loop.
+  for (let turn = pause(); turn && thread; turn = pause()) await turn;
   return reply ? resultsOf(steps, request.ops, reply, lstat) : [];
 }

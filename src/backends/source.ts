@@ -27,20 +27,20 @@ export const damaged = (message: string): Error => codedError('ERR_BAD_ARCHIVE',
 
 /** Serves small reads from the blocks last read, since headers and small members lie side by side. */
 function withBlockCache(source: Source): Source {
-  /** By their numbers, the one that was used last at the end. */
-  const blocks = new Map<number, Promise<Buffer>>();
+  /** Each block has one place here, by its number. */
+  const blocks: ({ number: number; bytes: Promise<Buffer> } | undefined)[] = [];
   let closed = false;
 
   function blockAt(number: number): Promise<Buffer> {
-    let block = blocks.get(number);
-    if (!block) {
-      block = source.read(number * BLOCK, BLOCK);
-      block.catch(() => blocks.delete(number));
-    }
-    blocks.delete(number);
-    blocks.set(number, block);
-    if (blocks.size > CACHED_BLOCKS) blocks.delete(blocks.keys().next().value as number);
-    return block;
+    const place = number % CACHED_BLOCKS;
+    const cached = blocks[place];
+    if (cached?.number === number) return cached.bytes;
+    const bytes = source.read(number * BLOCK, BLOCK);
+    blocks[place] = { number, bytes };
+    bytes.catch(() => {
+      blocks[place] = undefined;
+    });
+    return bytes;
   }
 
   return {
@@ -80,13 +80,17 @@ export async function spool(
   const iterator = chunks[Symbol.asyncIterator]();
   let size = 0;
   let ended = false;
+  let coming: Promise<IteratorResult<Buffer>> | undefined;
   let turn: Promise<void> = Promise.resolve();
 
   async function pull(until: number): Promise<void> {
     while (!ended && size < until) {
-      const step = await iterator.next().catch(onError);
+      const step = await (coming ?? iterator.next()).catch(onError);
       if (!step || step.done) ended = true;
       else {
+        // The next chunk is made while this one is used. If that fails, it counts only once it is needed.
+        coming = iterator.next();
+        coming.catch(() => {});
         const chunk = step.value;
         // A run of zeros stays a hole and costs no disk.
         const blank = ZEROS.subarray(0, chunk.length).equals(chunk);
@@ -104,10 +108,11 @@ export async function spool(
     name,
     async read(offset, length) {
       await reach(offset + length);
-      const buffer = Buffer.alloc(Math.max(Math.min(length, size - offset), 0));
-      if (mayBlock()) readSync(file.fd, buffer, 0, buffer.length, offset);
-      else await file.read(buffer, 0, buffer.length, offset);
-      return buffer;
+      const buffer = Buffer.allocUnsafeSlow(Math.max(Math.min(length, size - offset), 0));
+      const range = [0, buffer.length, offset] as const;
+      const count = mayBlock() ? readSync(file.fd, buffer, ...range) : (await file.read(buffer, ...range)).bytesRead;
+      // The file ends before a run of zeros at the end.
+      return buffer.fill(0, count);
     },
     size: () => reach(Number.POSITIVE_INFINITY).then(() => size),
     async close() {

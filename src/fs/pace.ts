@@ -1,7 +1,7 @@
 /** Work that only ever waits for settled promises holds the event loop. This lets it pause. */
 
 /** After this long without a turn of the event loop, `pause` asks for one. */
-const SLICE_MS = 8;
+const SLICE_MS = 4;
 
 // Taken now, so that a test which fakes the timers later does not stop the work for ever.
 const afterTurn = setImmediate;

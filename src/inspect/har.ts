@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import type { TextDecoder } from 'node:util';
 import type { Connection } from '../capture/connection.js';
 import { asError } from '../fs/errors.js';
+import { pause } from '../fs/pace.js';
 import { textDecoder } from '../fs/text-decoder.js';
 import { type BareExchange, type Bookmark, bookmarkOf, reread } from './bookmark.js';
 import type { DecodeOptions } from './content.js';
@@ -317,6 +318,7 @@ export async function* toHar(connections: Connections, options: HarOptions = {})
       }
     }
     yield text;
+    await pause();
     separator = ',\n';
   }
   yield '\n]}}\n';
