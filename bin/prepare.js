@@ -14,7 +14,7 @@ const GROUPS = [
   {
     name: 'core',
     priority: 2,
-    test: /src.(?:path|fs|find|filepath|backends.(?:adapter|archive-index|disk|embed|map|open|overlay))\b/,
+    test: /src.(?:path|fs|find|filepath|locations.open|backends.(?:adapter|archive-index|disk|embed|map|overlay))\b/,
   },
   {
     name: 'command',

@@ -3,7 +3,6 @@ export type { ArchiveLimits } from './backends/archive-index.js';
 export { dirFS, rootFS } from './backends/disk.js';
 export { type EmbedOptions, embedModule } from './backends/embed.js';
 export { type MapFile, type MapFiles, mapFS } from './backends/map.js';
-export { openFS } from './backends/open.js';
 export { type OverlayFS, overlayFS } from './backends/overlay.js';
 /** Go's `path/filepath`: the paths of an operating system. */
 export * as filepath from './filepath/index.js';
@@ -56,6 +55,7 @@ export { type WalkEntry, type WalkOptions, walk, walkSync } from './fs/walk.js';
 export { SkipAll, SkipDir, type WalkDirFunc, type WalkDirOptions, walkDir, walkDirSync } from './fs/walk-dir.js';
 export type * from './fs/writable.js';
 export { type WriteFileOptions, writeFile, writeFileSync } from './fs/write-file.js';
+export { openFS } from './locations/open.js';
 export { ErrBadPattern } from './path/errors.js';
 /** Go's `path`: slash-separated paths. */
 export * as path from './path/index.js';

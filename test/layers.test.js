@@ -10,8 +10,13 @@ const ROWS = [
   ['find'],
   ['backends', 'filepath', 'node'],
   ['capture', 'fstest'],
+  ['content'],
+  ['protocols'],
   ['inspect'],
+  ['formats'],
+  ['net', 'locations'],
   ['proxy'],
+  ['playback'],
   ['cli'],
 ];
 const files = findSync(dirFS(`${ROOT}src`), '**/*.ts');
@@ -50,7 +55,7 @@ test('no file imports itself through others', () => {
   for (const file of files) visit(file, []);
 });
 
-test('path imports nothing, capture no back end, and inspect no sockets', () => {
+test('path imports nothing, capture no back end, and the decoders neither sockets nor files', () => {
   const within = (folder) => files.filter((file) => folderOf(file) === folder);
   expect(
     within('path')
@@ -63,7 +68,8 @@ test('path imports nothing, capture no back end, and inspect no sockets', () => 
       .filter((file) => folderOf(file) === 'backends'),
   ).toEqual([]);
   expect(
-    within('inspect')
+    ['content', 'protocols', 'inspect', 'formats']
+      .flatMap(within)
       .flatMap(specifiers)
       .filter((name) => /^node:(?:net|tls|https?|fs)/.test(name)),
   ).toEqual([]);

@@ -1,12 +1,12 @@
 import { hostFS } from '../backends/disk.js';
-import { type Located, type LocateOptions, locate, openFS } from '../backends/open.js';
 import { isMemoryLocation } from '../backends/remote/address.js';
-import { refuseUnknownScheme } from '../backends/scheme.js';
 import { openArchive } from '../capture/archive.js';
 import { abs } from '../filepath/host.js';
 import { codedError, isMissing, PathError, withPath } from '../fs/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
 import type { ClosableFS } from '../fs/types.js';
+import { type Located, type LocateOptions, locate, openFS } from '../locations/open.js';
+import { refuseUnknownScheme } from '../locations/scheme.js';
 import { join } from '../path/slash.js';
 import { type Command, InvalidArgumentError, Option } from './commander.js';
 import { fail, warn } from './output.js';

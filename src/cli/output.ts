@@ -1,8 +1,8 @@
+import { escapeControls } from '../content/escape.js';
 import { codeOf, messageOf } from '../fs/errors.js';
 import { LimitError } from '../fs/limits.js';
 import { encodeName, hasStrayBytes } from '../fs/names.js';
 import { textDecoder } from '../fs/text-decoder.js';
-import { escapeControls } from '../inspect/escape.js';
 
 export const EXIT = { noMatch: 1, error: 2 };
 const BATCH = 64 * 1024;

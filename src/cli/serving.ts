@@ -1,4 +1,4 @@
-import type { StartedServer } from '../proxy/listener.js';
+import type { StartedServer } from '../net/listener.js';
 import { type Command, InvalidArgumentError } from './commander.js';
 import { EXIT, flushLog, log, warn } from './output.js';
 import { duration, size, whole } from './values.js';

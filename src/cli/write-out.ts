@@ -1,11 +1,11 @@
 import { basename, dirname } from 'node:path';
 import { dirFS, hostFS } from '../backends/disk.js';
-import { refuseUnknownScheme } from '../backends/scheme.js';
 import { coalesce } from '../backends/transform.js';
 import { evalSymlinks } from '../filepath/eval-symlinks.js';
 import { codedError, PathError, reasonOf } from '../fs/errors.js';
 import { isRegular } from '../fs/mode.js';
 import { writeFile } from '../fs/write-file.js';
+import { refuseUnknownScheme } from '../locations/scheme.js';
 import { flush } from './output.js';
 
 /** Runs `work` with a signal that Ctrl-C aborts, so that it can clear away what is half written. */

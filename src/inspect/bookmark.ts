@@ -1,9 +1,15 @@
 import type { Connection } from '../capture/connection.js';
 import type { Direction } from '../capture/format.js';
-import type { DecodeOptions } from './content.js';
+import type { DecodeOptions } from '../content/codings.js';
+import {
+  type Head,
+  parseRequestLine,
+  parseStatusLine,
+  requestFraming,
+  responseFraming,
+} from '../protocols/http1/head.js';
+import { MessageParser } from '../protocols/http1/parser.js';
 import { type Exchange, type Message, type MessageFacts, storedMessage } from './exchanges.js';
-import { type Head, parseRequestLine, parseStatusLine, requestFraming, responseFraming } from './head.js';
-import { MessageParser } from './parser.js';
 
 /** An exchange without its URL, its interim answers and its trailers. */
 export type BareExchange = Pick<Exchange, 'index' | 'request' | 'response'>;

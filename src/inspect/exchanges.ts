@@ -1,21 +1,20 @@
 import { type Connection, chunkBatchesOf } from '../capture/connection.js';
 import { type Direction, isData } from '../capture/format.js';
 import type { Chunk } from '../capture/segments.js';
-import { type DecodeOptions, decodeAtOnce, decodeContent } from './content.js';
+import { type DecodeOptions, decodeAtOnce, decodeContent } from '../content/codings.js';
+import { type Header, headerValue } from '../content/headers.js';
+import { charsetOf, decodeText, headerText } from '../content/text.js';
+import { HttpDecoder, type HttpEvent } from '../protocols/http1/decoder.js';
 import {
   type Framing,
   type Head,
-  type Header,
-  headerValue,
   parseStatusLine,
   type RequestHead,
   type ResponseHead,
   splitTarget,
-} from './head.js';
-import { HttpDecoder, type HttpEvent } from './http.js';
-import { MessageParser } from './parser.js';
-import { charsetOf, decodeText, headerText } from './text.js';
-import type { WebSocketMessage } from './websocket.js';
+} from '../protocols/http1/head.js';
+import { MessageParser } from '../protocols/http1/parser.js';
+import type { WebSocketMessage } from '../protocols/websocket/frames.js';
 
 /** What requests and responses share. A large body is not held in memory, but read from the archive when asked for. */
 export interface Message {

@@ -1,10 +1,11 @@
 import type { Connection } from '../capture/connection.js';
 import type { Direction } from '../capture/format.js';
-import { codingsOf, type DecodeOptions } from './content.js';
+import { codingsOf, type DecodeOptions } from '../content/codings.js';
+import { type Header, headerLines, headerValue } from '../content/headers.js';
+import { headerText } from '../content/text.js';
+import { type Head, startLine } from '../protocols/http1/head.js';
 import { bodyAtHand, type Exchange, exchangeBatches, httpEvents, type Message } from './exchanges.js';
-import { type Head, type Header, headerLines, headerValue, startLine } from './head.js';
-import type { Bytes } from './lines.js';
-import { headerText } from './text.js';
+import type { Bytes } from './grep/lines.js';
 
 /** A part of a connection, decoded so that it can be searched. */
 export interface DecodedPart {

@@ -1,4 +1,4 @@
-import type { Header } from './head.js';
+import type { Header } from '../content/headers.js';
 
 /** What stands in place of a secret. */
 const MASK = 'REDACTED';

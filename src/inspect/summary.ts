@@ -1,12 +1,12 @@
 import type { Connection } from '../capture/connection.js';
 import type { Direction } from '../capture/format.js';
+import { charsetOf, headerText } from '../content/text.js';
 import { pathMatcher } from '../find/matcher.js';
 import { splitNegatives } from '../find/segment.js';
+import { splitTarget } from '../protocols/http1/head.js';
+import { measureHello } from '../protocols/tls/handshake.js';
+import { protocolOf, readClientHello } from '../protocols/tls/hello.js';
 import { httpEventBatches, httpEvents, urlOf } from './exchanges.js';
-import { measureHello } from './handshake.js';
-import { splitTarget } from './head.js';
-import { protocolOf, readClientHello } from './protocol.js';
-import { charsetOf, headerText } from './text.js';
 
 /** What a listing of connections may be narrowed to. A connection must meet every condition that is given. */
 export interface ConnectionFilter {

@@ -3,17 +3,18 @@ import type { Update } from '../capture/follow.js';
 import { type CaptureEvent, type Direction, isData } from '../capture/format.js';
 import { timeOf } from '../capture/log.js';
 import type { Chunk } from '../capture/segments.js';
+import { ContentDecoder, codingsOf, type DecodeOptions, decodeAtOnce } from '../content/codings.js';
+import { escapeControls } from '../content/escape.js';
+import { type Header, headerValue } from '../content/headers.js';
+import { headerText } from '../content/text.js';
+import { BytesView, type Lines } from '../content/views/bytes.js';
 import { formatLocalTime } from '../fs/format.js';
-import { ContentDecoder, codingsOf, type DecodeOptions, decodeAtOnce } from './content.js';
-import { escapeControls } from './escape.js';
+import { HttpDecoder, type HttpEvent } from '../protocols/http1/decoder.js';
+import { type Framing, type Head, startLine } from '../protocols/http1/head.js';
+import { HandshakeFinder } from '../protocols/tls/handshake.js';
+import { protocolOf } from '../protocols/tls/hello.js';
+import type { WebSocketMessage } from '../protocols/websocket/frames.js';
 import { endedCleanly } from './exchanges.js';
-import { HandshakeFinder } from './handshake.js';
-import { type Framing, type Head, type Header, headerValue, startLine } from './head.js';
-import { HttpDecoder, type HttpEvent } from './http.js';
-import { protocolOf } from './protocol.js';
-import { headerText } from './text.js';
-import { BytesView, type Lines } from './view.js';
-import type { WebSocketMessage } from './websocket.js';
 
 /** Options of `transcript`. */
 export interface TranscriptOptions extends DecodeOptions {

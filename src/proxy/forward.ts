@@ -2,9 +2,9 @@ import type { Duplex } from 'node:stream';
 import type { Ending, Side } from '../capture/format.js';
 import type { Recording } from '../capture/recording.js';
 import { codeOf } from '../fs/errors.js';
-import { causeOf } from './causes.js';
-import { bytesBeforeFailure, hiddenReset, outliveWriteErrors } from './node-quirks.js';
-import { atMost, reset, takeStranded } from './streams.js';
+import { causeOf } from '../net/causes.js';
+import { bytesBeforeFailure, hiddenReset, outliveWriteErrors } from '../net/node-quirks.js';
+import { atMost, reset, takeStranded } from '../net/streams.js';
 
 export const DEFAULT_BLOCK_SIZE = 64 * 1024;
 

@@ -1,18 +1,18 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { Duplex } from 'node:stream';
 import { codedError } from '../fs/errors.js';
-import { isLoopback, parseListen } from './address.js';
-import { Boundary } from './boundary.js';
+import { isLoopback, parseListen } from '../net/address.js';
+import { Boundary } from '../net/boundary.js';
+import { bind, type Reporting, type StartedServer, started } from '../net/listener.js';
+import { withSafeReporting } from '../net/reporting.js';
+import { type TrustOptions, tlsClient } from '../net/tls/client.js';
+import { openUpstream } from '../net/upstream/index.js';
+import { RELAY_PATH } from '../net/upstream/relay.js';
 import { sameSecret } from './http/auth.js';
 import { Client } from './http/client.js';
 import type { Context } from './http/context.js';
 import { serveRequests } from './http/requests.js';
 import { DEFAULT_HEAD_TIMEOUT } from './http/server.js';
-import { bind, type Reporting, type StartedServer, started } from './listener.js';
-import { withSafeReporting } from './reporting.js';
-import { type TrustOptions, tlsClient } from './tls/client.js';
-import { openUpstream } from './upstream/index.js';
-import { RELAY_PATH } from './upstream/relay.js';
 
 /** Options of `startRelay`. */
 export interface RelayOptions extends TrustOptions, Reporting {

@@ -1,14 +1,14 @@
 import { constants } from 'node:fs';
 import { access, mkdir } from 'node:fs/promises';
 import { dirFS } from '../backends/disk.js';
-import { ARCHIVE_NAME } from '../backends/open.js';
 import { isMemoryLocation } from '../backends/remote/address.js';
-import { refuseUnknownScheme } from '../backends/scheme.js';
 import { DIR_MODE } from '../capture/format.js';
 import { createRecorder, type Recorder, type RecorderOptions } from '../capture/recorder.js';
 import { codedError, codeOf, reasonOf } from '../fs/errors.js';
 import type { WritableFS } from '../fs/writable.js';
-import { type Reporting, type StartedServer, started } from './listener.js';
+import { ARCHIVE_NAME } from '../locations/open.js';
+import { refuseUnknownScheme } from '../locations/scheme.js';
+import { type Reporting, type StartedServer, started } from '../net/listener.js';
 
 /** Where a proxy records, and how much of it is kept. */
 export interface StorageOptions extends RecorderOptions {

@@ -4,16 +4,16 @@ import type { Ending } from '../capture/format.js';
 import type { Recorder } from '../capture/recorder.js';
 import type { Recording } from '../capture/recording.js';
 import { codedError, messageOf } from '../fs/errors.js';
-import { type Endpoint, formatEndpoint, parseDestination, parseListen } from './address.js';
-import type { Boundary } from './boundary.js';
+import { type Endpoint, formatEndpoint, parseDestination, parseListen } from '../net/address.js';
+import type { Boundary } from '../net/boundary.js';
+import { listen, NO_DESCRIPTORS, type Reporting } from '../net/listener.js';
+import { withSafeReporting } from '../net/reporting.js';
+import { resolvesTo } from '../net/self.js';
+import { type TrustOptions, tlsClient } from '../net/tls/client.js';
+import { noteAddress, type UpstreamOptions } from '../net/upstream/engine.js';
+import { openUpstream } from '../net/upstream/index.js';
 import { DEFAULT_BLOCK_SIZE, forward } from './forward.js';
-import { listen, NO_DESCRIPTORS, type Reporting } from './listener.js';
-import { withSafeReporting } from './reporting.js';
-import { resolvesTo } from './self.js';
 import { type StartedProxy, type StorageOptions, startRecording } from './storage.js';
-import { type TrustOptions, tlsClient } from './tls/client.js';
-import { noteAddress, type UpstreamOptions } from './upstream/engine.js';
-import { openUpstream } from './upstream/index.js';
 
 /** Options of `startProxy`. */
 export interface ProxyOptions extends StorageOptions, UpstreamOptions, TrustOptions, Reporting {

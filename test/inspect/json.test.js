@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { indentJson } from '../../src/inspect/json.js';
+import { indentJson } from '../../src/content/json.js';
 import { SEED } from '../support/trees.js';
 
 test('JSON is indented as JSON.stringify does it', () => {

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { Worker } from 'node:worker_threads';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { alternating } from '../../src/proxy/upstream/race.js';
+import { alternating } from '../../src/net/upstream/race.js';
 import { converse, dial, echoServer, freePort, httpProxy, tcpProxy } from '../support/net.js';
 
 vi.mock('node:dns', async (original) => ({

@@ -4,7 +4,7 @@ import { memFS } from 'ebfs/memfs';
 import { startMock, startRelay } from 'ebfs/proxy';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Tape } from '../../src/capture/recording.js';
-import { MessageParser } from '../../src/inspect/parser.js';
+import { MessageParser } from '../../src/protocols/http1/parser.js';
 import { get, ok, record } from '../support/captures.js';
 import {
   converse,

@@ -9,8 +9,8 @@ import {
   outliveWriteErrors,
   settleHandshake,
   trustAlso,
-} from '../../src/proxy/node-quirks.js';
-import { layered, reset } from '../../src/proxy/streams.js';
+} from '../../src/net/node-quirks.js';
+import { layered, reset } from '../../src/net/streams.js';
 import { eventually, serve, watch } from '../support/net.js';
 import { newAuthority } from '../support/tls.js';
 

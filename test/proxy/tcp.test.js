@@ -8,7 +8,7 @@ import { faultFS } from 'ebfs/fstest';
 import { memFS } from 'ebfs/memfs';
 import { startProxy } from 'ebfs/proxy';
 import { expect, test } from 'vitest';
-import { parseListen } from '../../src/proxy/address.js';
+import { parseListen } from '../../src/net/address.js';
 import { forward } from '../../src/proxy/forward.js';
 import {
   converse,

@@ -7,7 +7,7 @@ import { startHttpProxy, startRelay } from 'ebfs/proxy';
 import ssh2 from 'ssh2';
 import { describe, expect, test } from 'vitest';
 import WebSocket, { WebSocketServer } from 'ws';
-import { knownKeys } from '../../src/proxy/upstream/known-hosts.js';
+import { knownKeys } from '../../src/net/upstream/known-hosts.js';
 import {
   converse,
   dial,

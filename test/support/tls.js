@@ -4,8 +4,8 @@ import http from 'node:http';
 import { isIP } from 'node:net';
 import tls from 'node:tls';
 import { loadAuthority } from 'ebfs/proxy';
-import { loadSigner } from '../../src/proxy/tls/authority.js';
-import { makeAuthority } from '../../src/proxy/tls/certificates.js';
+import { loadSigner } from '../../src/net/tls/authority.js';
+import { makeAuthority } from '../../src/net/tls/certificates.js';
 import { tempDir } from './trees.js';
 
 /** A new authority in a temporary directory, with the options that name its files. */

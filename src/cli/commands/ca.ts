@@ -1,4 +1,4 @@
-import { ensureAuthority } from '../../proxy/tls/authority.js';
+import { ensureAuthority } from '../../net/tls/authority.js';
 import { type Command, withExamples } from '../commander.js';
 import { flush, print } from '../output.js';
 

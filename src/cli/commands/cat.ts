@@ -1,5 +1,5 @@
+import { hexLines } from '../../content/text.js';
 import { readChunks } from '../../fs/read-stream.js';
-import { hexLines } from '../../inspect/text.js';
 import { type Command, withExamples } from '../commander.js';
 import { forEachPath, readsPaths, type Where } from '../locations.js';
 import { print, printBytes } from '../output.js';

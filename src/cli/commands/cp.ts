@@ -1,15 +1,15 @@
 import { mkdir } from 'node:fs/promises';
 import { basename, dirname } from 'node:path';
 import { dirFS, hostFS } from '../../backends/disk.js';
-import { ARCHIVE_NAME } from '../../backends/open.js';
 import type { PackSource } from '../../backends/pack.js';
 import { isMemoryLocation } from '../../backends/remote/address.js';
-import { refuseUnknownScheme } from '../../backends/scheme.js';
 import { uidOf } from '../../capture/format.js';
 import { abs } from '../../filepath/host.js';
 import { copyFS, type Progress } from '../../fs/copy.js';
 import { codedError, codeOf, PathError, reasonOf } from '../../fs/errors.js';
 import { modePerm } from '../../fs/mode.js';
+import { ARCHIVE_NAME } from '../../locations/open.js';
+import { refuseUnknownScheme } from '../../locations/scheme.js';
 import { base, ext } from '../../path/slash.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import {

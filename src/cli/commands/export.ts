@@ -1,8 +1,8 @@
 import { openArchive } from '../../capture/archive.js';
 import { FILE_MODE } from '../../capture/format.js';
+import { toHar } from '../../formats/har.js';
+import { toPcapng } from '../../formats/pcapng.js';
 import { codedError } from '../../fs/errors.js';
-import { toHar } from '../../inspect/har.js';
-import { toPcapng } from '../../inspect/pcapng.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { connectionOf, connectionsOf } from '../connections.js';
 import { openCaptures, readsCaptures, type Where } from '../locations.js';

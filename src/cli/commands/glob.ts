@@ -1,6 +1,4 @@
 import { hostFS } from '../../backends/disk.js';
-import { NOT_AN_ARCHIVE } from '../../backends/open.js';
-import { refuseUnknownScheme } from '../../backends/scheme.js';
 import { expandBraces } from '../../find/braces.js';
 import { find } from '../../find/find.js';
 import { pathMatcher } from '../../find/matcher.js';
@@ -8,6 +6,8 @@ import { exclusionPattern, splitNegatives } from '../../find/segment.js';
 import { codeOf, isMissing } from '../../fs/errors.js';
 import { glob } from '../../fs/glob.js';
 import { compareNames } from '../../fs/names.js';
+import { NOT_AN_ARCHIVE } from '../../locations/open.js';
+import { refuseUnknownScheme } from '../../locations/scheme.js';
 import { match } from '../../path/match.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { exclusionsOfGlob } from '../exclusions.js';

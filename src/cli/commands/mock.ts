@@ -1,6 +1,6 @@
 import { allowBlockingReads } from '../../backends/blocking.js';
 import { openArchive } from '../../capture/archive.js';
-import { startMock } from '../../proxy/mock/server.js';
+import { startMock } from '../../playback/mock/server.js';
 import { type Command, withExamples } from '../commander.js';
 import { connectionOf } from '../connections.js';
 import { openCaptures, readsCaptures, type Where } from '../locations.js';

@@ -1,6 +1,6 @@
 import { openArchive } from '../../capture/archive.js';
-import { escapeControls } from '../../inspect/escape.js';
-import { type ReplayOptions, replay } from '../../proxy/replay/replay.js';
+import { escapeControls } from '../../content/escape.js';
+import { type ReplayOptions, replay } from '../../playback/replay/replay.js';
 import { type Command, withExamples } from '../commander.js';
 import { connectionOf, reportDamage } from '../connections.js';
 import { openCaptures, readsCaptures, type Where } from '../locations.js';

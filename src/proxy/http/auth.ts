@@ -1,6 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
+import { headerValues } from '../../content/headers.js';
 import { codedError } from '../../fs/errors.js';
-import { headerValues, type RequestHead } from '../../inspect/head.js';
+import type { RequestHead } from '../../protocols/http1/head.js';
 
 const digest = (secret: string | Buffer): Buffer => createHash('sha256').update(secret).digest();
 

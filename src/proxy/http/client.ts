@@ -1,15 +1,15 @@
 import type { Duplex } from 'node:stream';
 import type { Ending, Opening } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
-import { parseRequestLine, type RequestHead } from '../../inspect/head.js';
-import type { Boundary } from '../boundary.js';
-import { whatWasSent } from '../causes.js';
+import type { Boundary } from '../../net/boundary.js';
+import { whatWasSent } from '../../net/causes.js';
+import { atMost, drainOf, flushed, linger, reset } from '../../net/streams.js';
+import { Wire } from '../../net/wire.js';
+import { parseRequestLine, type RequestHead } from '../../protocols/http1/head.js';
 import { endingOf, LAST_WORDS_MS, type Tap } from '../forward.js';
-import { atMost, drainOf, flushed, linger, reset } from '../streams.js';
 import { withoutCredentials } from './auth.js';
 import type { Context } from './context.js';
 import { type Answer, serializeAnswer } from './hop.js';
-import { Wire } from './wire.js';
 
 const MAX_INVALID = 4096;
 const UNRECORDED: Tap = { write: () => true, drained: async () => {}, disconnect() {} };

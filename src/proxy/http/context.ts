@@ -1,12 +1,12 @@
 import type { Opening } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
-import type { RequestHead } from '../../inspect/head.js';
-import { headerText } from '../../inspect/text.js';
-import type { Endpoint } from '../address.js';
-import type { Reporting } from '../listener.js';
-import type { Signer } from '../tls/authority.js';
-import type { Secure } from '../tls/client.js';
-import type { Upstream } from '../upstream/engine.js';
+import { headerText } from '../../content/text.js';
+import type { Endpoint } from '../../net/address.js';
+import type { Reporting } from '../../net/listener.js';
+import type { Signer } from '../../net/tls/authority.js';
+import type { Secure } from '../../net/tls/client.js';
+import type { Upstream } from '../../net/upstream/engine.js';
+import type { RequestHead } from '../../protocols/http1/head.js';
 import type { Coverage } from './coverage.js';
 import type { Answer } from './hop.js';
 

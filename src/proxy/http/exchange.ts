@@ -1,12 +1,14 @@
 import type { Ending } from '../../capture/format.js';
+import { headerTokens } from '../../content/headers.js';
 import { codeOf, messageOf } from '../../fs/errors.js';
-import { type Framing, HttpError, headerTokens, type ResponseHead } from '../../inspect/head.js';
-import { formatEndpoint } from '../address.js';
-import { causeOf, failure } from '../causes.js';
+import { formatEndpoint } from '../../net/address.js';
+import { causeOf, failure } from '../../net/causes.js';
+import { untilWriteFails } from '../../net/node-quirks.js';
+import { atMost, flushed } from '../../net/streams.js';
+import { noteAddress } from '../../net/upstream/engine.js';
+import { type Relayed, relayBody } from '../../net/wire.js';
+import { type Framing, HttpError, type ResponseHead } from '../../protocols/http1/head.js';
 import { endingOf, forward } from '../forward.js';
-import { untilWriteFails } from '../node-quirks.js';
-import { atMost, flushed } from '../streams.js';
-import { noteAddress } from '../upstream/engine.js';
 import type { Client } from './client.js';
 import { logOutcome } from './context.js';
 import {
@@ -22,7 +24,6 @@ import {
 import { keepsAlive, refusal, upgrades } from './hop.js';
 import type { Link, Links } from './links.js';
 import { Upload } from './upload.js';
-import { type Relayed, relayBody } from './wire.js';
 
 /** Requests that are sent again if a kept connection turns out to be dead, unless they have a body. */
 const REPEATABLE = ['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'];

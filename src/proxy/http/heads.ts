@@ -1,16 +1,14 @@
 /** The heads that a proxy passes on, as RFC 9110 and RFC 9112 ask of it. */
+import { type Header, headerTokens, headerValues } from '../../content/headers.js';
+import type { Carrier } from '../../net/upstream/engine.js';
 import {
   type Framing,
-  type Header,
   HttpError,
-  headerTokens,
-  headerValues,
   type RequestHead,
   type ResponseHead,
   responseFraming,
   serializeHead,
-} from '../../inspect/head.js';
-import type { Carrier } from '../upstream/engine.js';
+} from '../../protocols/http1/head.js';
 import type { Context, Origin } from './context.js';
 import { endToEnd, upgrades } from './hop.js';
 

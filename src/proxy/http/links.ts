@@ -1,9 +1,9 @@
-import { parseStatusLine, type ResponseHead } from '../../inspect/head.js';
-import type { Boundary } from '../boundary.js';
-import { outliveWriteErrors } from '../node-quirks.js';
-import type { Carrier } from '../upstream/engine.js';
+import type { Boundary } from '../../net/boundary.js';
+import { outliveWriteErrors } from '../../net/node-quirks.js';
+import type { Carrier } from '../../net/upstream/engine.js';
+import { Wire } from '../../net/wire.js';
+import { parseStatusLine, type ResponseHead } from '../../protocols/http1/head.js';
 import type { Context, Origin } from './context.js';
-import { Wire } from './wire.js';
 
 /** A stream on which requests for one origin can be sent. */
 export interface Link {

@@ -1,8 +1,8 @@
 import type { Ending } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { urlOf } from '../../inspect/exchanges.js';
-import { HttpDecoder, type HttpEvent } from '../../inspect/http.js';
-import { whatWasSent } from '../causes.js';
+import { whatWasSent } from '../../net/causes.js';
+import { HttpDecoder, type HttpEvent } from '../../protocols/http1/decoder.js';
 import type { Tap } from '../forward.js';
 import { type Context, logOutcome, type Outcome } from './context.js';
 

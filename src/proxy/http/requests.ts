@@ -1,13 +1,7 @@
 import type { Ending } from '../../capture/format.js';
-import {
-  type Framing,
-  HttpError,
-  headerValues,
-  type RequestHead,
-  requestFraming,
-  splitTarget,
-} from '../../inspect/head.js';
-import { formatEndpoint, parseAuthority } from '../address.js';
+import { headerValues } from '../../content/headers.js';
+import { formatEndpoint, parseAuthority } from '../../net/address.js';
+import { type Framing, HttpError, type RequestHead, requestFraming, splitTarget } from '../../protocols/http1/head.js';
 import type { Client } from './client.js';
 import { logOutcome, type Origin } from './context.js';
 import { exchange } from './exchange.js';

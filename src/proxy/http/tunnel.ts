@@ -3,11 +3,11 @@ import type { Duplex } from 'node:stream';
 import type { Ending } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { messageOf } from '../../fs/errors.js';
-import type { RequestHead } from '../../inspect/head.js';
-import { formatEndpoint, parseAuthority } from '../address.js';
+import { formatEndpoint, parseAuthority } from '../../net/address.js';
+import { linger, reset } from '../../net/streams.js';
+import { LoginNeeded, noteAddress } from '../../net/upstream/engine.js';
+import type { RequestHead } from '../../protocols/http1/head.js';
 import { forward } from '../forward.js';
-import { linger, reset } from '../streams.js';
-import { LoginNeeded, noteAddress } from '../upstream/engine.js';
 import type { Client } from './client.js';
 import { logOutcome } from './context.js';
 import { statusFor } from './exchange.js';
@@ -64,7 +64,9 @@ export async function tunnel(client: Client, head: RequestHead): Promise<Ending>
   try {
     stream.write(ESTABLISHED);
     const patience = interception?.covers(target) ? context.headTimeout : Math.min(context.headTimeout, HELLO_MS);
-    const hello = mayIntercept ? await (await import('../tls/server.js')).sniffHello(stream, far, patience) : undefined;
+    const hello = mayIntercept
+      ? await (await import('../../net/tls/server.js')).sniffHello(stream, far, patience)
+      : undefined;
     const isCovered = interception?.covers(target, hello?.serverName) === true;
     const recording = record(hello && isCovered ? 'intercept' : 'tunnel');
     if (far) noteAddress(recording, upstream, far, server);

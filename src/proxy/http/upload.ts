@@ -1,8 +1,8 @@
-import type { Framing, HttpError } from '../../inspect/head.js';
-import { drainOf } from '../streams.js';
+import { drainOf } from '../../net/streams.js';
+import { relayBody } from '../../net/wire.js';
+import type { Framing, HttpError } from '../../protocols/http1/head.js';
 import type { Client } from './client.js';
 import type { Link } from './links.js';
-import { relayBody } from './wire.js';
 
 /** A request on its way to the server, which may go on while the response comes back. */
 export class Upload {

@@ -1,0 +1,211 @@
+import type { Direction } from '../../capture/format.js';
+import { type Header, headerTokens } from '../../content/headers.js';
+import { messageOf } from '../../fs/errors.js';
+import { asBuffer } from '../../fs/names.js';
+import { WebSocketDecoder, type WebSocketMessage } from '../websocket/frames.js';
+import {
+  type Framing,
+  type Head,
+  parseRequestLine,
+  parseStatusLine,
+  type RequestHead,
+  type ResponseHead,
+  requestFraming,
+  responseFraming,
+  switchesProtocol,
+} from './head.js';
+import { MessageParser, type Token } from './parser.js';
+
+/**
+ * What an `HttpDecoder` finds. `exchange` counts a connection's requests from 0, and `offset` counts the bytes of
+ * one direction. `body` is de-chunked but still compressed. `frames` are the bytes that the next `message`s come
+ * from, and `raw` is whatever is not HTTP.
+ */
+export type HttpEvent = { direction: Direction } & (
+  | { type: 'request'; exchange: number; head: RequestHead; offset: number; size: number; framing: Framing }
+  | { type: 'response'; exchange: number; head: ResponseHead; offset: number; size: number; framing: Framing }
+  | { type: 'interim'; exchange: number; head: ResponseHead; offset: number }
+  | { type: 'body'; exchange: number; data: Buffer }
+  | { type: 'end'; exchange: number; offset: number; trailers: Header[]; complete: boolean }
+  | { type: 'frames'; data: Buffer }
+  | { type: 'message'; exchange: number; message: WebSocketMessage }
+  | { type: 'raw'; data: Buffer; offset: number }
+  | { type: 'note'; text: string }
+);
+
+interface Lane {
+  direction: Direction;
+  parser: MessageParser<Head>;
+  /** The exchange whose body is in hand. */
+  body?: number;
+  /** What reads the bytes once they are no longer HTTP. */
+  after?: WebSocketDecoder | 'raw';
+}
+
+/** How much may follow a request to switch protocols before its answer is seen. */
+const MAX_HELD = 2 ** 20;
+
+const [LF, CR] = [0x0a, 0x0d];
+
+/** The first `length` bytes that follow any blank lines, which may stand before a message. */
+function startOf(bytes: Buffer, length: number): string {
+  const start = bytes.findIndex((byte) => byte !== CR && byte !== LF);
+  return start < 0 ? '' : bytes.toString('latin1', start, start + length);
+}
+
+/** Tells whether `bytes` could be the start of a request. */
+export function mayBeRequest(bytes: Buffer): boolean {
+  return /^(?:[A-Z_-]{0,32}$|[A-Z_-]{1,32} (?:$|[^\0- ]))/.test(startOf(bytes, 64));
+}
+
+/**
+ * Makes sense of both directions of a connection as HTTP/1, and as WebSocket after an upgrade. Give it the bytes in
+ * the order in which they passed, cut anywhere. It does no I/O and never throws: what it cannot read comes out as `raw`.
+ */
+export class HttpDecoder {
+  readonly #lanes: Record<Direction, Lane> = {
+    output: { direction: 'output', parser: new MessageParser<Head>(parseRequestLine, false) },
+    input: { direction: 'input', parser: new MessageParser<Head>(parseStatusLine, false) },
+  };
+  /** The methods of the requests that wait for an answer. */
+  readonly #methods = new Map<number, string>();
+  #requests = 0;
+  #responses = 0;
+  /** The request that asked to switch protocols. What follows it is read only once the answer is known. */
+  #switching: number | undefined;
+
+  /** Takes the next bytes of one direction, which must not be changed afterwards. */
+  *push(direction: Direction, bytes: Uint8Array): Generator<HttpEvent> {
+    const lane = this.#lanes[direction];
+    if (direction === 'input' && bytes.length > 0 && this.#requests === 0) yield* this.#settle();
+    lane.parser.push(asBuffer(bytes));
+    yield* this.#read(lane);
+    const { output } = this.#lanes;
+    if (direction === 'input' && output.parser.unread.length > 0) yield* this.#read(output);
+  }
+
+  /** Says that live traffic pauses. A lone word such as `PING` is then no longer taken for the start of a request. */
+  *pause(): Generator<HttpEvent> {
+    if (!this.#lanes.output.parser.unread.includes(' ')) yield* this.#settle();
+  }
+
+  /** Stops waiting for the first line of a first request. */
+  *#settle(): Generator<HttpEvent> {
+    const { output } = this.#lanes;
+    if (this.#requests === 0 && !output.parser.started && output.parser.unread.length > 0) yield* this.#giveUp(output);
+  }
+
+  /** Says that no more bytes come. `serverEnded` tells whether the server's side was seen to end. */
+  *end(serverEnded = true): Generator<HttpEvent> {
+    for (const lane of Object.values(this.#lanes)) {
+      const { direction, parser, after } = lane;
+      if (after instanceof WebSocketDecoder) {
+        for (const message of after.end()) yield { type: 'message', direction, exchange: this.#responses - 1, message };
+      } else if (parser.endsWithClose) yield* this.#endBody(lane, [], serverEnded);
+      else if (/[^\r\n]/.test(parser.unread.toString('latin1')) || lane.body !== undefined || parser.offset === 0) {
+        yield* this.#giveUp(lane, parser.started ? 'the head is cut off' : undefined);
+      }
+    }
+  }
+
+  *#endBody(lane: Lane, trailers: Header[], complete: boolean): Generator<HttpEvent> {
+    const { direction, body: exchange, parser } = lane;
+    lane.body = undefined;
+    if (exchange !== undefined) yield { type: 'end', direction, exchange, offset: parser.offset, trailers, complete };
+  }
+
+  *#giveUp(lane: Lane, text?: string, read?: Buffer): Generator<HttpEvent> {
+    if (lane.after) return;
+    yield* this.#endBody(lane, [], false);
+    lane.after = 'raw';
+    // Blank lines of the server, which were held in the hope of HTTP, came before these bytes.
+    if (lane.direction === 'output' && this.#requests === 0) yield* this.#read(this.#lanes.input);
+    if (text) yield { type: 'note', direction: lane.direction, text };
+    if (read) yield { type: 'raw', direction: lane.direction, data: read, offset: lane.parser.offset - read.length };
+    yield* this.#read(lane);
+  }
+
+  /** Judges the first bytes of a lane. A blank line may lead to a response, unless the client speaks no HTTP. */
+  #mayBeHttp({ direction, parser: { unread } }: Lane): boolean {
+    if (direction === 'output') return mayBeRequest(unread);
+    const otherProtocol = this.#requests === 0 && this.#lanes.output.after !== undefined;
+    return 'HTTP/1.'.startsWith(otherProtocol ? unread.toString('latin1', 0, 7) : startOf(unread, 7));
+  }
+
+  *#read(lane: Lane): Generator<HttpEvent> {
+    const { direction, parser } = lane;
+    while (!lane.after) {
+      const first = lane.body === undefined && (direction === 'output' ? this.#requests : this.#responses) === 0;
+      if (first && parser.offset === 0 && !this.#mayBeHttp(lane)) {
+        return yield* this.#giveUp(lane);
+      }
+      if (direction === 'output' && lane.body === undefined && this.#switching !== undefined) {
+        if (parser.unread.length > MAX_HELD) yield* this.#giveUp(lane);
+        return;
+      }
+      let token: Token | undefined;
+      try {
+        token = parser.next();
+        if (!token) return;
+        if (token.type === 'head') {
+          yield* 'method' in token.head ? this.#request(token, token.head) : this.#response(token, token.head);
+        }
+      } catch (error) {
+        const wasHttp = !first || parser.started || token !== undefined;
+        return yield* this.#giveUp(
+          lane,
+          wasHttp ? `not valid HTTP from here on: ${messageOf(error)}` : undefined,
+          token?.raw,
+        );
+      }
+      if (token.type === 'data') yield { type: 'body', direction, exchange: lane.body as number, data: token.raw };
+      else if (token.type === 'end') yield* this.#endBody(lane, token.trailers, true);
+    }
+
+    const data = parser.takeUnread();
+    if (data.length === 0) return;
+    if (lane.after === 'raw') return yield { type: 'raw', direction, data, offset: parser.offset - data.length };
+    yield { type: 'frames', direction, data };
+    for (const message of lane.after.push(data)) {
+      yield { type: 'message', direction, exchange: this.#responses - 1, message };
+    }
+  }
+
+  *#request({ raw }: Token, head: RequestHead): Generator<HttpEvent> {
+    const lane = this.#lanes.output;
+    const framing = requestFraming(head, false);
+    const exchange = Math.max(this.#requests, this.#responses);
+    this.#requests = exchange + 1;
+    lane.parser.expect(framing);
+    lane.body = exchange;
+    this.#methods.set(exchange, head.method);
+    if (head.method === 'CONNECT' || headerTokens(head, 'upgrade').length > 0) this.#switching = exchange;
+    const offset = lane.parser.offset - raw.length;
+    yield { type: 'request', direction: 'output', exchange, head, offset, size: raw.length, framing };
+  }
+
+  *#response({ raw }: Token, head: ResponseHead): Generator<HttpEvent> {
+    const lane = this.#lanes.input;
+    const exchange = this.#responses;
+    const offset = lane.parser.offset - raw.length;
+    if (head.status < 200 && head.status !== 101) {
+      return yield { type: 'interim', direction: 'input', exchange, head, offset };
+    }
+
+    const method = this.#methods.get(exchange);
+    const framing = responseFraming(head, method);
+    this.#methods.delete(exchange);
+    this.#responses++;
+    lane.parser.expect(framing);
+    lane.body = exchange;
+    if (this.#switching === exchange) this.#switching = undefined;
+    yield { type: 'response', direction: 'input', exchange, head, offset, size: raw.length, framing };
+    if (!switchesProtocol(head, method)) return;
+
+    const webSocket = headerTokens(head, 'upgrade').includes('websocket');
+    for (const each of Object.values(this.#lanes)) {
+      yield* this.#endBody(each, [], each === lane);
+      each.after ??= webSocket ? new WebSocketDecoder() : 'raw';
+    }
+  }
+}
