@@ -4,7 +4,7 @@ import { readDir } from '../fs/read-dir.js';
 import { stat } from '../fs/stat.js';
 import type { WritableFS } from '../fs/writable.js';
 import { connectionName, DIR_MODE, LOG_NAME, type Opening, uidOf } from './format.js';
-import { type Job, type Queue, type Recording, Tape } from './recording.js';
+import { BufferedRecording, type Job, type Queue, type Recording } from './recording.js';
 import { Retention } from './retention.js';
 
 /** Options of `createRecorder`. */
@@ -38,9 +38,9 @@ const MAX_RETRIES = 200;
 class BatchRecorder implements Recorder, Queue {
   failed = false;
   readonly #retention: Retention;
-  readonly #open = new Set<Tape>();
+  readonly #open = new Set<BufferedRecording>();
   readonly #warned = new Set<string>();
-  #dirty = new Set<Tape>();
+  #dirty = new Set<BufferedRecording>();
   #queue = { bytes: 0, files: 0, since: 0 };
   #waiting: (() => void)[] = [];
   #timer: NodeJS.Timeout | undefined;
@@ -73,15 +73,15 @@ class BatchRecorder implements Recorder, Queue {
   }
 
   open(opening: Opening): Recording {
-    const tape = new Tape(this, opening);
-    this.#open.add(tape);
-    return tape;
+    const recording = new BufferedRecording(this, opening);
+    this.#open.add(recording);
+    return recording;
   }
 
-  queued(tape: Tape, bytes: number, files: number): boolean {
+  queued(recording: BufferedRecording, bytes: number, files: number): boolean {
     const now = Date.now();
     if (this.#dirty.size === 0) this.#queue.since = now;
-    this.#dirty.add(tape);
+    this.#dirty.add(recording);
     this.#queue.bytes += bytes;
     this.#queue.files += files;
     const full = this.#queue.bytes >= MAX_QUEUED.bytes || this.#queue.files >= MAX_QUEUED.files;
@@ -108,7 +108,7 @@ class BatchRecorder implements Recorder, Queue {
   }
 
   async close(): Promise<void> {
-    await Promise.all([...this.#open].map((tape) => tape.close()));
+    await Promise.all([...this.#open].map((recording) => recording.close()));
     await this.flush();
   }
 
@@ -156,13 +156,13 @@ class BatchRecorder implements Recorder, Queue {
 
   async #writeOnce(): Promise<void> {
     await Promise.resolve();
-    if ([...this.#dirty].some((tape) => !tape.held)) await this.#lookAround();
+    if ([...this.#dirty].some((recording) => !recording.retained)) await this.#lookAround();
     if (this.#retention.behind) await this.#retention.sweep();
-    const tapes = [...this.#dirty];
+    const recordings = [...this.#dirty];
     this.#dirty = new Set();
     this.#queue = { bytes: 0, files: 0, since: 0 };
-    const uids = tapes.map((tape) => tape.held?.uid ?? this.#nextUid++);
-    const jobs = tapes.map((tape, i) => tape.takeJob(uids[i] as number));
+    const uids = recordings.map((recording) => recording.retained?.uid ?? this.#nextUid++);
+    const jobs = recordings.map((recording, i) => recording.takeJob(uids[i] as number));
     for (const resume of this.#waiting.splice(0)) resume();
 
     const steps = jobs.map((job) => job.steps);
@@ -171,39 +171,39 @@ class BatchRecorder implements Recorder, Queue {
     );
     const failureOf = new Map(failures.map((failure) => [failure.job, failure]));
     for (const [i, job] of jobs.entries()) {
-      const { tape } = job;
+      const { recording } = job;
       const failure = failureOf.get(i);
-      tape.settle(job, uids[i] as number, failure?.step ?? job.steps.length);
-      if (tape.held) this.#retention.add(tape.held);
-      if (!failure) tape.retries = 0;
+      recording.settle(job, uids[i] as number, failure?.step ?? job.steps.length);
+      if (recording.retained) this.#retention.add(recording.retained);
+      if (!failure) recording.retries = 0;
       else if (this.#recover(job, failure)) {
-        this.queued(tape, 0, 0);
+        this.queued(recording, 0, 0);
         continue;
       }
       if (!job.final) continue;
-      this.#open.delete(tape);
-      this.#dirty.delete(tape);
-      tape.finish();
+      this.#open.delete(recording);
+      this.#dirty.delete(recording);
+      recording.finish();
     }
     this.#retention.sweep();
   }
 
-  /** Decides what becomes of a job that failed. Tells whether its tape is to be tried again. */
-  #recover({ tape, steps, final }: Job, { step, error }: BatchFailure): boolean {
+  /** Decides what becomes of a job that failed. Tells whether its recording is to be tried again. */
+  #recover({ recording, steps, final }: Job, { step, error }: BatchFailure): boolean {
     const code = codeOf(error);
-    const contested = !tape.held && (code === 'EEXIST' || code === 'ENOENT');
+    const contested = !recording.retained && (code === 'EEXIST' || code === 'ENOENT');
     this.#rescan ||= contested;
     // Nothing was written in these cases, so the same bytes can be tried again.
-    if ((contested || code === 'EMFILE' || code === 'ENFILE') && ++tape.retries < MAX_RETRIES) return true;
+    if ((contested || code === 'EMFILE' || code === 'ENFILE') && ++recording.retries < MAX_RETRIES) return true;
 
     this.failed = true;
     this.#warn('write', `cannot record: ${messageOf(error)}. Traffic is still forwarded, but recordings are truncated`);
     const failed = steps[step];
-    tape.abandon(reasonOf(error), failed?.name.endsWith(LOG_NAME) === true);
+    recording.abandon(reasonOf(error), failed?.name.endsWith(LOG_NAME) === true);
     // The mark is tried once now, and once more with the close event.
-    const triedMark = tape.retries > MAX_RETRIES;
-    tape.retries = MAX_RETRIES + 1;
-    return !triedMark && (final || tape.held !== undefined);
+    const triedMark = recording.retries > MAX_RETRIES;
+    recording.retries = MAX_RETRIES + 1;
+    return !triedMark && (final || recording.retained !== undefined);
   }
 }
 

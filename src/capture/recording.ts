@@ -15,7 +15,7 @@ import {
   segmentName,
 } from './format.js';
 import { ownIdentity } from './identity.js';
-import type { Held } from './retention.js';
+import type { RetainedConnection } from './retention.js';
 
 /** One connection as it is being recorded. No method throws, and after `close` they do nothing. */
 export interface Recording {
@@ -46,7 +46,7 @@ export interface Totals extends Ending {
 /** What a recording needs from its recorder. */
 export interface Queue {
   /** Announces work. Tells whether there is room for more. */
-  queued(recording: Tape, bytes: number, files: number): boolean;
+  queued(recording: BufferedRecording, bytes: number, files: number): boolean;
   drained(): Promise<void>;
   reserve(cost: number, own: number): number;
   overCap(): void;
@@ -93,9 +93,9 @@ function bytesOf(data: unknown): Uint8Array | undefined {
   }
 }
 
-/** The work that a tape has handed to the recorder, kept so that it can be taken back. */
+/** The work that a recording has handed to the recorder, kept so that it can be taken back. */
 export interface Job {
-  tape: Tape;
+  recording: BufferedRecording;
   steps: RecordingStep[];
   pieces: Piece[];
   events: string;
@@ -103,10 +103,10 @@ export interface Job {
 }
 
 /** A `Recording` from the inside: it gathers what has to be written, and the recorder takes that away in jobs. */
-export class Tape implements Recording {
+export class BufferedRecording implements Recording {
   readonly uid: Promise<number | undefined>;
   /** Set once the directory is claimed. */
-  held: Held | undefined;
+  retained: RetainedConnection | undefined;
   /** How often its current work has been tried in vain. */
   retries = 0;
   #claimed!: (uid: number | undefined) => void;
@@ -139,7 +139,7 @@ export class Tape implements Recording {
     const bytes = bytesOf(data);
     if (bytes && isData(direction)) return bytes.length === 0 || this.#add(direction, bytes);
     if (this.#closed) return true;
-    this.truncate(bytes ? 'a write named neither output nor input' : 'a write held no bytes');
+    this.truncate(bytes ? 'a write named neither output nor input' : 'a write retained no bytes');
     return this.queue.queued(this, 0, 0);
   }
 
@@ -216,7 +216,7 @@ export class Tape implements Recording {
 
   /** Hands over all that has gathered. `uid` is the number to claim, if it has none yet. */
   takeJob(uid: number): Job {
-    const dir = this.held?.path ?? connectionName(uid);
+    const dir = this.retained?.path ?? connectionName(uid);
     const append = (name: string, data: Uint8Array[]): RecordingStep => ({
       op: 'append',
       name: `${dir}/${name}`,
@@ -226,7 +226,7 @@ export class Tape implements Recording {
     const [pieces, events] = [this.#pieces, this.#events];
     [this.#pieces, this.#events] = [[], ''];
 
-    const steps: RecordingStep[] = this.held ? [] : [{ op: 'mkdir', name: dir, mode: DIR_MODE }];
+    const steps: RecordingStep[] = this.retained ? [] : [{ op: 'mkdir', name: dir, mode: DIR_MODE }];
     if (this.#opening) steps.push(append(LOG_NAME, [Buffer.from(this.#opening)]));
     let { segments, bytes } = this.#written;
     for (const piece of pieces) {
@@ -240,14 +240,14 @@ export class Tape implements Recording {
     const closing = ending && line('close', { time: ending.time, segments, bytes, truncated }, ending.members);
     const text = events + (closing ?? '');
     if (text) steps.push(append(LOG_NAME, [Buffer.from(text)]));
-    return { tape: this, steps, pieces, events, final: closing !== undefined };
+    return { recording: this, steps, pieces, events, final: closing !== undefined };
   }
 
   /** Takes note that the first `done` steps of `job` succeeded, and takes the others back. */
   settle(job: Job, uid: number, done: number): void {
     let left = done;
-    if (!this.held && left-- > 0) {
-      this.held = { uid, path: connectionName(uid), state: 'open', cost: 0 };
+    if (!this.retained && left-- > 0) {
+      this.retained = { uid, path: connectionName(uid), state: 'open', cost: 0 };
       this.#claimed(uid);
     }
     if (this.#opening && left-- > 0) this.#opening = '';
@@ -269,9 +269,9 @@ export class Tape implements Recording {
   }
 
   finish(): void {
-    if (this.held) Object.assign(this.held, { state: 'finished', cost: this.#cost });
+    if (this.retained) Object.assign(this.retained, { state: 'finished', cost: this.#cost });
     this.#claimed(undefined);
     const { reason = '', error }: Partial<Ending> = JSON.parse(`{${this.#ending?.members.slice(1) ?? ''}}`);
-    this.#finish({ reason, error, uid: this.held?.uid, ...this.#written, truncated: this.#truncated });
+    this.#finish({ reason, error, uid: this.retained?.uid, ...this.#written, truncated: this.#truncated });
   }
 }

@@ -5,7 +5,7 @@ import { readConnection } from './connection.js';
 import { isRemovable, removeConnection } from './prune.js';
 
 /** A connection that counts towards the bounds. One that was `found` in the archive may be open or finished. */
-export interface Held extends ConnectionDir {
+export interface RetainedConnection extends ConnectionDir {
   state: 'open' | 'finished' | 'found';
   cost: number;
 }
@@ -14,8 +14,8 @@ const OWN_SHARE = 63 / 64;
 
 /** Keeps a recorder's archive within a count and a size, by removing the oldest finished connections. */
 export class Retention {
-  readonly #held = new Map<string, Held>();
-  #doomed: Held[] = [];
+  readonly #retained = new Map<string, RetainedConnection>();
+  #doomed: RetainedConnection[] = [];
   #used = 0;
   #sweeping: Promise<void> | undefined;
   #stale = false;
@@ -28,9 +28,9 @@ export class Retention {
   ) {}
 
   /** Counts a connection. They must come roughly from old to new. */
-  add(held: Held): void {
+  add(retained: RetainedConnection): void {
     const bounded = Number.isFinite(this.keep) || Number.isFinite(this.maxBytes);
-    if (bounded && !this.#held.has(held.path)) this.#held.set(held.path, held);
+    if (bounded && !this.#retained.has(retained.path)) this.#retained.set(retained.path, retained);
   }
 
   /** Makes room for more bytes of a connection that has `own` already, and says how many fit. */
@@ -38,9 +38,9 @@ export class Retention {
     // No connection may take the last of the room, or one that stays open would shut all others out.
     const cost = Math.max(Math.min(wanted, Math.floor(this.maxBytes * OWN_SHARE) - own), 0);
     if (this.#used + cost > this.maxBytes) {
-      for (const held of this.#held.values()) {
+      for (const retained of this.#retained.values()) {
         if (this.#used + cost <= this.maxBytes) break;
-        if (held.state === 'finished') this.#doom(held);
+        if (retained.state === 'finished') this.#doom(retained);
       }
       this.sweep();
     }
@@ -51,7 +51,7 @@ export class Retention {
 
   /** Set while removing lags so far behind that recording should wait for it. */
   get behind(): boolean {
-    return this.#sweeping !== undefined && this.#held.size > this.keep + 2000;
+    return this.#sweeping !== undefined && this.#retained.size > this.keep + 2000;
   }
 
   /** Starts removing what is over the bounds, and gives a promise of the end of that. */
@@ -61,15 +61,15 @@ export class Retention {
     return this.#sweeping;
   }
 
-  #doom(held: Held): void {
-    this.#held.delete(held.path);
-    this.#used -= held.cost;
-    this.#doomed.push(held);
+  #doom(retained: RetainedConnection): void {
+    this.#retained.delete(retained.path);
+    this.#used -= retained.cost;
+    this.#doomed.push(retained);
   }
 
-  async #mayGo({ uid, path }: Held): Promise<boolean> {
+  async #mayGo({ uid, path }: RetainedConnection): Promise<boolean> {
     const connection = await readConnection(this.fsys, path, uid);
-    if (!connection) this.#held.delete(path);
+    if (!connection) this.#retained.delete(path);
     return connection !== undefined && (await isRemovable(this.fsys, connection));
   }
 
@@ -77,12 +77,12 @@ export class Retention {
     await Promise.resolve();
     while (this.#stale) {
       this.#stale = false;
-      for (const held of this.#held.values()) {
-        if (this.#held.size <= this.keep) break;
-        if (held.state === 'open') continue;
-        if (held.state === 'finished' || (await this.#mayGo(held).catch(() => false))) this.#doom(held);
+      for (const retained of this.#retained.values()) {
+        if (this.#retained.size <= this.keep) break;
+        if (retained.state === 'open') continue;
+        if (retained.state === 'finished' || (await this.#mayGo(retained).catch(() => false))) this.#doom(retained);
       }
-      const remove = ({ path }: Held) => wait(removeConnection(this.fsys, path).catch(this.onError));
+      const remove = ({ path }: RetainedConnection) => wait(removeConnection(this.fsys, path).catch(this.onError));
       await runAsync(drain(false, this.#doomed.splice(0), remove, 4));
     }
     this.#sweeping = undefined;

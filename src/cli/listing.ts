@@ -33,7 +33,7 @@ export const TYPES: [letter: string, name: string, type: FileMode][] = [
   ['c', 'char', ModeDevice + ModeCharDevice],
 ];
 
-export function listsPaths(command: Command): Command {
+export function addListingOptions(command: Command): Command {
   return command
     .option('-l, --long', 'add mode, size and time')
     .option('--json', 'print one JSON object a line')

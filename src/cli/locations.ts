@@ -35,21 +35,21 @@ function limit(text: string, before: Partial<Limits> = {}): Partial<Limits> {
   throw new InvalidArgumentError(`Use NAME=NUMBER with one of ${Object.keys(DEFAULT_LIMITS).join(', ')}`);
 }
 
-const withLimits = (command: Command): Command =>
+const addLimitOption = (command: Command): Command =>
   command.option('--limit <name=n>', 'raise a limit that refused the input', limit);
 
 /** Adds the options of a command that reads captures. */
-export function readsCaptures(command: Command): Command {
+export function addArchiveOptions(command: Command): Command {
   const help = 'a directory, zip, tar or mem:NAME (default: $EBFS_ARCHIVE, ./captures, or a running mem:)';
-  return withLimits(command.option('-a, --archive <location>', help));
+  return addLimitOption(command.option('-a, --archive <location>', help));
 }
 
 /** Adds the options of a command that takes paths. */
-export function readsPaths(command: Command, { allFlag = false } = {}): Command {
+export function addPathOptions(command: Command, { allFlag = false } = {}): Command {
   command.option('-C, --directory <location>', 'take paths as relative to this directory or archive');
   // Accept and ignore `-a`: hidden files are always listed.
   if (allFlag) command.addOption(new Option('-a, --all').hideHelp());
-  return withLimits(
+  return addLimitOption(
     command.option(
       `${allFlag ? '' : '-a, '}--archive <location>`,
       'the archive in which paths that begin with conn- lie',

@@ -9,13 +9,13 @@ export interface ServerFlags {
   upstreamCa?: string;
 }
 
-export function verifiesServers(command: Command): Command {
+export function addTrustOptions(command: Command): Command {
   return command
     .option('--upstream-ca <file>', "also trust this authority for servers' certificates")
     .option('--insecure', "accept any server's certificate, and old TLS");
 }
 
-export function goesUpstream(command: Command): Command {
+export function addUpstreamOptions(command: Command): Command {
   command
     .option(
       '--via <url>',
@@ -24,7 +24,7 @@ export function goesUpstream(command: Command): Command {
     .option('--identity <file>', 'the private key for ssh://')
     .option('--known-hosts <file>', 'the trusted host keys for ssh://')
     .option('--connect-timeout <time>', 'how long to wait for a server (default: 30s)', duration);
-  return verifiesServers(command);
+  return addTrustOptions(command);
 }
 
 export function positiveSize(text: string): number {
@@ -32,7 +32,7 @@ export function positiveSize(text: string): number {
   return size(text);
 }
 
-export function records(command: Command): Command {
+export function addRecordingOptions(command: Command): Command {
   return command
     .option('-a, --archive <location>', 'a directory, or mem:NAME (default: $EBFS_ARCHIVE, else ./captures)')
     .option('-s, --keep <count>', 'keep this many connections (default: all on disk, 128 in mem:)', whole(1))

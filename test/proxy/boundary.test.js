@@ -3,7 +3,7 @@ import tls from 'node:tls';
 import { memFS } from 'ebfs/memfs';
 import { startMock, startRelay } from 'ebfs/proxy';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Tape } from '../../src/capture/recording.js';
+import { BufferedRecording } from '../../src/capture/recording.js';
 import { MessageParser } from '../../src/protocols/http1/parser.js';
 import { get, ok, record } from '../support/captures.js';
 import {
@@ -76,7 +76,7 @@ async function say(peer, word) {
 
 describe.each(Object.keys(MODES))('%s', (mode) => {
   test('an exception resets its connection, is recorded and logged, and the others go on', async () => {
-    plantBug(Tape.prototype, 'write');
+    plantBug(BufferedRecording.prototype, 'write');
     const { open, closed, logs, warnings } = await MODES[mode]();
     const victim = await say(await open(), 'first');
     const bystander = await say(await open(), 'second');
@@ -105,7 +105,7 @@ describe.each(Object.keys(MODES))('%s', (mode) => {
 });
 
 test('an onWarning that throws becomes a warning of the process', async () => {
-  plantBug(Tape.prototype, 'write');
+  plantBug(BufferedRecording.prototype, 'write');
   const warned = once(process, 'warning');
   const { open } = await MODES.tcp({ onWarning: () => JSON.parse('{') });
   open().socket.write('POISON');

@@ -1,7 +1,7 @@
 import { hexLines } from '../../content/text.js';
 import { readChunks } from '../../fs/read-stream.js';
 import { type Command, withExamples } from '../commander.js';
-import { forEachPath, readsPaths, type Where } from '../locations.js';
+import { addPathOptions, forEachPath, type Where } from '../locations.js';
 import { print, printBytes } from '../output.js';
 
 async function printHex(chunks: AsyncIterable<Buffer>): Promise<void> {
@@ -26,7 +26,7 @@ export function define(command: Command): void {
       ),
     );
   withExamples(
-    readsPaths(command),
+    addPathOptions(command),
     'ebfs cat bug.zip/conn-000000/seg-000000.output',
     'ebfs cat --hex conn-000003/seg-000001.input',
   );

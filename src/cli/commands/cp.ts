@@ -13,11 +13,11 @@ import { refuseUnknownScheme } from '../../locations/scheme.js';
 import { base, ext } from '../../path/slash.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import {
+  addPathOptions,
   exists,
   inDefaultArchive,
   joined,
   openPath,
-  readsPaths,
   refuseUnusedLocations,
   type Target,
   type Where,
@@ -139,7 +139,7 @@ export function define(command: Command): void {
     .addOption(new Option('-r, --recursive').hideHelp())
     .action(run);
   withExamples(
-    readsPaths(command),
+    addPathOptions(command),
     'ebfs cp mem: bug.zip',
     'ebfs cp bug.zip unpacked',
     'ebfs cp conn-000003 conn-000007 two.tgz',

@@ -3,7 +3,7 @@ import { compareNames } from '../../fs/names.js';
 import { type Usage, usage } from '../../fs/usage.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { forEachIncluded } from '../exclusions.js';
-import { readsPaths, type Where } from '../locations.js';
+import { addPathOptions, type Where } from '../locations.js';
 import { noteSkipped, print, printJson, safe } from '../output.js';
 import { counted, formatSize, texts } from '../values.js';
 
@@ -47,5 +47,5 @@ export function define(command: Command): void {
     .option('-H, --human', 'print sizes as KiB, MiB and so on')
     .option('--json', 'print one JSON object a line')
     .action(run);
-  withExamples(readsPaths(command), 'ebfs du captures bug.zip', 'ebfs du --by ext -H node_modules');
+  withExamples(addPathOptions(command), 'ebfs du captures bug.zip', 'ebfs du --by ext -H node_modules');
 }

@@ -6,7 +6,7 @@ import type { WalkEntry } from '../../fs/walk.js';
 import { isDraft } from '../../fs/write-file.js';
 import { type Command, withExamples } from '../commander.js';
 import { exclusionsOfWalk } from '../exclusions.js';
-import { forEachPath, joined, readsPaths, type Where } from '../locations.js';
+import { addPathOptions, forEachPath, joined, type Where } from '../locations.js';
 import { noteSkipped } from '../output.js';
 import { texts } from '../values.js';
 import { writeOut } from '../write-out.js';
@@ -36,5 +36,5 @@ export function define(command: Command): void {
     .requiredOption('-o, --output <file>', 'a .js, .mjs, .cjs or .ts file, or - for the standard output')
     .option('-x, --exclude <pattern>', 'leave out these names or paths, and all below them', texts)
     .action(run);
-  withExamples(readsPaths(command), 'ebfs embed public -o src/assets.js');
+  withExamples(addPathOptions(command), 'ebfs embed public -o src/assets.js');
 }

@@ -5,7 +5,7 @@ import { toPcapng } from '../../formats/pcapng.js';
 import { codedError } from '../../fs/errors.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { connectionOf, connectionsOf } from '../connections.js';
-import { openCaptures, readsCaptures, type Where } from '../locations.js';
+import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
 import { fail, onTerminal, safeJson, warn } from '../output.js';
 import { many, uid } from '../values.js';
 import { writeOut } from '../write-out.js';
@@ -48,7 +48,7 @@ export function define(command: Command): void {
     .option('--keep-secrets', 'do not mask credentials and cookies in HAR; pcapng always holds every byte')
     .action(run);
   withExamples(
-    readsCaptures(command),
+    addArchiveOptions(command),
     'ebfs export --format har -o session.har',
     'ebfs export --format pcapng -u3 -u4 -o two.pcapng',
   );

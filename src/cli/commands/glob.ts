@@ -11,13 +11,13 @@ import { refuseUnknownScheme } from '../../locations/scheme.js';
 import { match } from '../../path/match.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { exclusionsOfGlob } from '../exclusions.js';
-import { detailedLine, type Layout, listsPaths, needsInfo, plainLine } from '../listing.js';
+import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine } from '../listing.js';
 import {
+  addPathOptions,
   exists,
   inDefaultArchive,
   joined,
   openPath,
-  readsPaths,
   refuseUnusedLocations,
   type Where,
 } from '../locations.js';
@@ -148,7 +148,7 @@ export function define(command: Command): void {
     .addOption(new Option('--go', "use the syntax of Go's fs.Glob").conflicts(['exclude', 'ignoreCase', 'follow']))
     .action(run);
   withExamples(
-    readsPaths(listsPaths(command)),
+    addPathOptions(addListingOptions(command)),
     "ebfs glob 'conn-*/seg-*'",
     "ebfs glob 'src/**/*.{js,ts}' '!**/*.test.*'",
     "ebfs glob 'bug.zip/**/*.output'",

@@ -12,7 +12,7 @@ import { compileGrepPattern } from '../../inspect/grep/pattern.js';
 import { type DecodedPart, partBatches } from '../../inspect/search.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { forEachIncluded } from '../exclusions.js';
-import { defaultArchive, readsPaths, refuseUnusedLocations, type Target, type Where } from '../locations.js';
+import { addPathOptions, defaultArchive, refuseUnusedLocations, type Target, type Where } from '../locations.js';
 import { fail, noMatch, noteSkipped, onTerminal, print, safe, safeJson } from '../output.js';
 import { texts } from '../values.js';
 
@@ -245,7 +245,7 @@ export function define(command: Command): void {
     .addOption(new Option('-E, --extended-regexp').hideHelp())
     .action(run);
   withExamples(
-    readsPaths(command),
+    addPathOptions(command),
     "ebfs grep -in 'status: (4|5)..' bug.zip",
     "ebfs grep -lF 'a[0]' src",
     'ebfs grep --decode user_id',

@@ -1,7 +1,14 @@
 import { codedError } from '../../fs/errors.js';
 import { type HttpProxyOptions, startHttpProxy } from '../../proxy/http/server.js';
 import { type Command, Option, withExamples } from '../commander.js';
-import { archiveName, goesUpstream, libraryOptions, records, type ServerFlags, serve } from '../serving.js';
+import {
+  addRecordingOptions,
+  addUpstreamOptions,
+  archiveName,
+  libraryOptions,
+  type ServerFlags,
+  serve,
+} from '../serving.js';
 import { duration } from '../values.js';
 
 type Flags = HttpProxyOptions & ServerFlags & { archive?: string; engine?: string; remote?: string };
@@ -44,7 +51,7 @@ export function define(command: Command): void {
     .addOption(new Option('--remote <url>', "mallory's -remote").conflicts('via'))
     .action(run);
   withExamples(
-    goesUpstream(records(command)),
+    addUpstreamOptions(addRecordingOptions(command)),
     'ebfs http                      # then: curl -x 127.0.0.1:1315 http://example.com',
     "ebfs http --intercept '*.example.com'",
     'ebfs http --via socks5://localhost:1080',

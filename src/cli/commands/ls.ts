@@ -1,7 +1,7 @@
 import { select } from '../../find/select.js';
 import { type Command, withExamples } from '../commander.js';
-import { detailedLine, type Layout, listsPaths, needsInfo, plainLine } from '../listing.js';
-import { forEachPath, readsPaths, type Where } from '../locations.js';
+import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine } from '../listing.js';
+import { addPathOptions, forEachPath, type Where } from '../locations.js';
 import { print, safe } from '../output.js';
 
 async function run(paths: string[], flags: Where & Layout): Promise<void> {
@@ -33,5 +33,9 @@ export function define(command: Command): void {
     .description('List each PATH, one name a line, hidden ones too. A zip or tar is entered.')
     .argument('[path...]', 'a file, directory, archive or mem:NAME (default: .)')
     .action(run);
-  withExamples(readsPaths(listsPaths(command), { allFlag: true }), 'ebfs ls bug.zip', 'ebfs ls -l bug.zip/conn-000000');
+  withExamples(
+    addPathOptions(addListingOptions(command), { allFlag: true }),
+    'ebfs ls bug.zip',
+    'ebfs ls -l bug.zip/conn-000000',
+  );
 }

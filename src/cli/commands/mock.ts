@@ -3,7 +3,7 @@ import { openArchive } from '../../capture/archive.js';
 import { startMock } from '../../playback/mock/server.js';
 import { type Command, withExamples } from '../commander.js';
 import { connectionOf } from '../connections.js';
-import { openCaptures, readsCaptures, type Where } from '../locations.js';
+import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
 import { libraryOptions, type ServerFlags, serve } from '../serving.js';
 import { many, uid } from '../values.js';
 
@@ -32,5 +32,5 @@ export function define(command: Command): void {
     .option('-u, --uid <uid>', 'answer only from this connection; may be repeated', many(uid))
     .option('--quiet', 'print no line for each answer')
     .action(run);
-  withExamples(readsCaptures(command), 'ebfs mock -a bug.zip -i :8000');
+  withExamples(addArchiveOptions(command), 'ebfs mock -a bug.zip -i :8000');
 }

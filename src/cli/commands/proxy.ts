@@ -1,11 +1,11 @@
 import { type ProxyOptions, startProxy } from '../../proxy/tcp.js';
 import { type Command, withExamples } from '../commander.js';
 import {
+  addRecordingOptions,
+  addUpstreamOptions,
   archiveName,
-  goesUpstream,
   libraryOptions,
   positiveSize,
-  records,
   type ServerFlags,
   serve,
 } from '../serving.js';
@@ -22,7 +22,7 @@ export function define(command: Command): void {
     .option('-k, --block-size <bytes>', 'make no write to a peer larger than this (default: 64k)', positiveSize)
     .action(run);
   withExamples(
-    goesUpstream(records(command)),
+    addUpstreamOptions(addRecordingOptions(command)),
     'ebfs proxy -d 127.0.0.1:8000 -i :8080',
     'ebfs proxy -d tls://example.com:443 -i :8080 -a mem:',
     'ebfs proxy -d db.internal:5432 -i :5433 --via ssh://me@bastion -s 100',

@@ -1,7 +1,7 @@
 import { prune } from '../../capture/prune.js';
 import { codedError } from '../../fs/errors.js';
 import { type Command, withExamples } from '../commander.js';
-import { defaultArchive, joined, openCaptures, readsCaptures, type Where } from '../locations.js';
+import { addArchiveOptions, defaultArchive, joined, openCaptures, type Where } from '../locations.js';
 import { fail, flush, print, printJson, safe, warn } from '../output.js';
 import { counted, formatSize, moment, size, whole } from '../values.js';
 
@@ -45,5 +45,9 @@ export function define(command: Command): void {
     .option('-n, --dry-run', 'only print what would be removed')
     .option('--json', 'print one JSON object a line')
     .action(run);
-  withExamples(readsCaptures(command), 'ebfs prune --keep 100', 'ebfs prune --older-than 7d --max-size 1G --dry-run');
+  withExamples(
+    addArchiveOptions(command),
+    'ebfs prune --keep 100',
+    'ebfs prune --older-than 7d --max-size 1G --dry-run',
+  );
 }

@@ -5,7 +5,7 @@ import { codedError } from '../../fs/errors.js';
 import { formatLocalTime } from '../../fs/format.js';
 import { type Command, InvalidArgumentError, Option, withExamples } from '../commander.js';
 import { connectionOf, connectionsOf, reportDamage } from '../connections.js';
-import { openCaptures, readsCaptures, type Where } from '../locations.js';
+import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
 import { fail, noMatch, print, printBytes, printJson, safe, warn } from '../output.js';
 import { many, moment, texts, uid } from '../values.js';
 
@@ -166,7 +166,7 @@ export function define(command: Command): void {
     .option('--json', 'print one JSON object a line')
     .action(run);
   withExamples(
-    readsCaptures(command),
+    addArchiveOptions(command),
     'ebfs query -l --status 5xx --since 10m',
     'ebfs -q -u0',
     'ebfs -q -u0 -p0-1 -a bug.zip',

@@ -1,6 +1,6 @@
 import { type RelayOptions, startRelay } from '../../proxy/relay.js';
 import { type Command, withExamples } from '../commander.js';
-import { libraryOptions, type ServerFlags, serve, verifiesServers } from '../serving.js';
+import { addTrustOptions, libraryOptions, type ServerFlags, serve } from '../serving.js';
 
 async function run(flags: RelayOptions & ServerFlags): Promise<void> {
   const { PORT, EBFS_RELAY_TOKEN } = process.env;
@@ -20,5 +20,5 @@ export function define(command: Command): void {
     .option('--token <token>', 'what clients must give; needed off loopback (default: $EBFS_RELAY_TOKEN)')
     .option('--quiet', 'print no line for each request')
     .action(run);
-  withExamples(verifiesServers(command), 'EBFS_RELAY_TOKEN=secret ebfs relay -i 0.0.0.0:8080');
+  withExamples(addTrustOptions(command), 'EBFS_RELAY_TOKEN=secret ebfs relay -i 0.0.0.0:8080');
 }

@@ -3,9 +3,9 @@ import { escapeControls } from '../../content/escape.js';
 import { type ReplayOptions, replay } from '../../playback/replay/replay.js';
 import { type Command, withExamples } from '../commander.js';
 import { connectionOf, reportDamage } from '../connections.js';
-import { openCaptures, readsCaptures, type Where } from '../locations.js';
+import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
 import { noMatch, print, printJson } from '../output.js';
-import { goesUpstream, libraryOptions, type ServerFlags } from '../serving.js';
+import { addUpstreamOptions, libraryOptions, type ServerFlags } from '../serving.js';
 import { counted, duration, texts, uid } from '../values.js';
 
 type Flags = Where & ReplayOptions & ServerFlags & { uid: number; ignoreHeader?: string[]; json?: boolean };
@@ -41,5 +41,9 @@ export function define(command: Command): void {
     .option('--ignore-header <name>', 'leave this header out of the comparison too', texts)
     .option('--json', 'print one JSON object for each difference')
     .action(run);
-  withExamples(goesUpstream(readsCaptures(command)), 'ebfs replay -u3', 'ebfs replay -a bug.zip -u0 -d localhost:3000');
+  withExamples(
+    addUpstreamOptions(addArchiveOptions(command)),
+    'ebfs replay -u3',
+    'ebfs replay -a bug.zip -u0 -d localhost:3000',
+  );
 }

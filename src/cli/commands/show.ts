@@ -4,7 +4,7 @@ import { codeOf, reasonOf } from '../../fs/errors.js';
 import { liveTranscript, transcript } from '../../inspect/transcript.js';
 import { type Command, withExamples } from '../commander.js';
 import { connectionOf, connectionsOf, reportDamage } from '../connections.js';
-import { openCaptures, readsCaptures, type Where } from '../locations.js';
+import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
 import { fail, flush, print, useColor, warn } from '../output.js';
 import { many, uid } from '../values.js';
 
@@ -61,5 +61,5 @@ export function define(command: Command): void {
     .option('--full', 'do not cut long bodies')
     .option('-f, --follow', 'go on printing traffic as it is recorded')
     .action(run);
-  withExamples(readsCaptures(command), 'ebfs show 3', 'ebfs show --follow', 'ebfs show -a bug.zip --full | less');
+  withExamples(addArchiveOptions(command), 'ebfs show 3', 'ebfs show --follow', 'ebfs show -a bug.zip --full | less');
 }

@@ -4,7 +4,7 @@ import { childPath } from '../../fs/names.js';
 import { type Command, withExamples } from '../commander.js';
 import { forEachIncluded } from '../exclusions.js';
 import { detailedLine } from '../listing.js';
-import { readsPaths, type Target, type Where } from '../locations.js';
+import { addPathOptions, type Target, type Where } from '../locations.js';
 import { print, safe, useColor } from '../output.js';
 import { counted, formatSize, texts, whole } from '../values.js';
 
@@ -56,5 +56,5 @@ export function define(command: Command): void {
         (flags.json ? list : draw)(target, exclude, flags),
       ),
     );
-  withExamples(readsPaths(command, { allFlag: true }), 'ebfs tree -s bug.zip', 'ebfs tree -L 2 -x node_modules');
+  withExamples(addPathOptions(command, { allFlag: true }), 'ebfs tree -s bug.zip', 'ebfs tree -L 2 -x node_modules');
 }

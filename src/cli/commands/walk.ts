@@ -3,8 +3,8 @@ import type { FileMode } from '../../fs/mode.js';
 import { base } from '../../path/slash.js';
 import { type Command, InvalidArgumentError, withExamples } from '../commander.js';
 import { type Excluding, forEachIncluded } from '../exclusions.js';
-import { detailedLine, type Layout, listsPaths, needsInfo, plainLine, TYPES } from '../listing.js';
-import { readsPaths } from '../locations.js';
+import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine, TYPES } from '../listing.js';
+import { addPathOptions } from '../locations.js';
 import { noMatch, print } from '../output.js';
 import { moment, size, texts, whole } from '../values.js';
 
@@ -73,7 +73,7 @@ export function define(command: Command): void {
     .option('-L, --follow', 'follow links')
     .action(run);
   withExamples(
-    readsPaths(listsPaths(command)),
+    addPathOptions(addListingOptions(command)),
     'ebfs walk captures/',
     "ebfs walk bug.zip --name '*.output' --size +1k",
     'ebfs walk . -t f -x node_modules --newer 2h -0 | xargs -0 wc -l',
