@@ -4,7 +4,16 @@ import { pause } from '../fs/pace.js';
 import { readDir } from '../fs/read-dir.js';
 import { type ByteRange, readChunks } from '../fs/read-stream.js';
 import type { DirEntry, FS } from '../fs/types.js';
-import { type CaptureEvent, type Direction, FORMAT, LOG_NAME, type Opening, parseSegmentName } from './format.js';
+import {
+  type CaptureEvent,
+  type Direction,
+  FORMAT,
+  LOG_NAME,
+  type Opening,
+  type OtherWord,
+  parseSegmentName,
+  type Reason,
+} from './format.js';
 import { liveness } from './identity.js';
 import { type ParsedLog, readLog, readOutline, timeOf } from './log.js';
 import { isSmall, NOT_PRELOADED, type Preloaded } from './preload.js';
@@ -26,7 +35,7 @@ export interface Connection extends Readonly<Opening> {
   readonly address?: string;
   readonly endTime?: Date;
   /** Why it ended, if it is closed. */
-  readonly reason?: string;
+  readonly reason?: Reason | OtherWord;
   readonly error?: string;
   /** Set if traffic passed that was not recorded. */
   readonly truncated: boolean;

@@ -23,10 +23,16 @@ export interface CaptureEvent {
   [field: string]: unknown;
 }
 
+/** `http` is requests to the HTTP proxy, `tunnel` a CONNECT, and `intercept` a decrypted CONNECT. */
+export type Mode = 'tcp' | 'http' | 'tunnel' | 'intercept';
+/** Why a connection ended. */
+export type Reason = `${Side}-end` | `${Side}-reset` | 'error' | 'shutdown';
+/** A word of another recorder, or of a later release. */
+export type OtherWord = string & {};
+
 /** What is known of a connection when it opens. */
 export interface Opening {
-  /** `tcp`, `http` (requests to the HTTP proxy), `tunnel` (CONNECT) or `intercept` (a decrypted CONNECT). */
-  mode: string;
+  mode: Mode | OtherWord;
   client: string;
   server: string;
   /** The `HOST:PORT` that a CONNECT asked for. */
@@ -39,9 +45,13 @@ export interface Opening {
 
 /** How a connection ended. */
 export interface Ending {
-  /** `client-end`, `server-end`, `client-reset`, `server-reset`, `error` or `shutdown`. */
-  reason: string;
+  reason: Reason | OtherWord;
   error?: string;
+}
+
+/** An ending as our own proxies give it. */
+export interface OwnEnding extends Ending {
+  reason: Reason;
 }
 
 const padded = (number: number): string => String(number).padStart(6, '0');

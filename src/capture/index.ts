@@ -6,7 +6,9 @@ export {
   type Direction,
   type Ending,
   FORMAT,
+  type Mode,
   type Opening,
+  type Reason,
   type SegmentKind,
   type Side,
 } from './format.js';

@@ -175,7 +175,7 @@ class BatchRecorder implements Recorder, Queue {
       const failure = failureOf.get(i);
       recording.settle(job, uids[i] as number, failure?.step ?? job.steps.length);
       if (recording.retained) this.#retention.add(recording.retained);
-      if (!failure) recording.retries = 0;
+      if (!failure) recording.writeState = { name: 'writing', retries: 0 };
       else if (this.#recover(job, failure)) {
         this.queued(recording, 0, 0);
         continue;
@@ -194,16 +194,17 @@ class BatchRecorder implements Recorder, Queue {
     const contested = !recording.retained && (code === 'EEXIST' || code === 'ENOENT');
     this.#rescan ||= contested;
     // Nothing was written in these cases, so the same bytes can be tried again.
-    if ((contested || code === 'EMFILE' || code === 'ENFILE') && ++recording.retries < MAX_RETRIES) return true;
+    const { writeState } = recording;
+    const mayPass = contested || code === 'EMFILE' || code === 'ENFILE';
+    if (mayPass && writeState.name === 'writing' && ++writeState.retries < MAX_RETRIES) return true;
 
     this.failed = true;
     this.#warn('write', `cannot record: ${messageOf(error)}. Traffic is still forwarded, but recordings are truncated`);
     const failed = steps[step];
     recording.abandon(reasonOf(error), failed?.name.endsWith(LOG_NAME) === true);
     // The mark is tried once now, and once more with the close event.
-    const triedMark = recording.retries > MAX_RETRIES;
-    recording.retries = MAX_RETRIES + 1;
-    return !triedMark && (final || recording.retained !== undefined);
+    recording.writeState = { name: 'marking' };
+    return writeState.name === 'writing' && (final || recording.retained !== undefined);
   }
 }
 

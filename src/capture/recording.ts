@@ -68,7 +68,8 @@ const MARK_MS = 5;
 let stampedAt = 0;
 let stamp = '';
 function timestamp(now: number): string {
-  if (now !== stampedAt) [stampedAt, stamp] = [now, new Date(now).toISOString()];
+  if (now !== stampedAt) stamp = new Date(now).toISOString();
+  stampedAt = now;
   return stamp;
 }
 
@@ -102,13 +103,18 @@ export interface Job {
   final: boolean;
 }
 
+/** A closed recording has the time of that, and the fields of its `Ending` as they were then. */
+type State =
+  | { name: 'open' }
+  | { name: 'closed'; time: string; members: string; totals: Promise<Totals>; finish(totals: Totals): void };
+
 /** A `Recording` from the inside: it gathers what has to be written, and the recorder takes that away in jobs. */
 export class BufferedRecording implements Recording {
   readonly uid: Promise<number | undefined>;
   /** Set once the directory is claimed. */
   retained: RetainedConnection | undefined;
-  /** How often its current work has been tried in vain. */
-  retries = 0;
+  /** `marking` is after a write has failed for good, until the line that says so has been written or has failed too. */
+  writeState: { name: 'writing'; retries: number } | { name: 'marking' } = { name: 'writing', retries: 0 };
   #claimed!: (uid: number | undefined) => void;
   #opening: string;
   #events = '';
@@ -118,10 +124,7 @@ export class BufferedRecording implements Recording {
   #cost = 0;
   #disconnected = false;
   #truncated = false;
-  /** When it was closed, and the fields of its `Ending` as they were then. */
-  #ending: { time: string; members: string } | undefined;
-  #closed: Promise<Totals> | undefined;
-  #finish!: (totals: Totals) => void;
+  #state: State = { name: 'open' };
 
   constructor(
     private readonly queue: Queue,
@@ -138,7 +141,7 @@ export class BufferedRecording implements Recording {
   write(direction: Direction, data: Uint8Array): boolean {
     const bytes = bytesOf(data);
     if (bytes && isData(direction)) return bytes.length === 0 || this.#add(direction, bytes);
-    if (this.#closed) return true;
+    if (this.#state.name === 'closed') return true;
     this.truncate(bytes ? 'a write named neither output nor input' : 'a write retained no bytes');
     return this.queue.queued(this, 0, 0);
   }
@@ -154,24 +157,24 @@ export class BufferedRecording implements Recording {
   }
 
   note(event: string, fields?: Record<string, unknown>): void {
-    if (this.#closed) return;
+    if (this.#state.name === 'closed') return;
     const name = textOf(event).slice(0, MAX_EVENT_NAME);
     this.#events += line(OWN_EVENTS.includes(name) ? `_${name}` : name, undefined, encodeFields(fields));
     this.queue.queued(this, 0, 0);
   }
 
   close(ending?: Ending): Promise<Totals> {
-    this.#closed ??= new Promise((resolve) => {
-      this.#finish = resolve;
-      const members = encodeFields(ending ?? { reason: 'shutdown' }, ['segments', 'bytes', 'truncated']);
-      this.#ending = { time: timestamp(Date.now()), members };
-      this.queue.queued(this, 0, 1);
-    });
-    return this.#closed;
+    if (this.#state.name === 'closed') return this.#state.totals;
+    let finish: (totals: Totals) => void = () => {};
+    const totals = new Promise<Totals>((resolve) => (finish = resolve));
+    const members = encodeFields(ending ?? { reason: 'shutdown' }, ['segments', 'bytes', 'truncated']);
+    this.#state = { name: 'closed', time: timestamp(Date.now()), members, totals, finish };
+    this.queue.queued(this, 0, 1);
+    return totals;
   }
 
   #add(kind: SegmentKind, whole: Uint8Array): boolean {
-    if (this.#closed || this.#truncated) return true;
+    if (this.#state.name === 'closed' || this.#truncated) return true;
     const first = kind !== this.#segment.kind;
     const overhead = first ? FILE_COST : 0;
     const granted = this.queue.reserve(whole.length + overhead, this.#cost);
@@ -223,8 +226,9 @@ export class BufferedRecording implements Recording {
       mode: FILE_MODE,
       data,
     });
-    const [pieces, events] = [this.#pieces, this.#events];
-    [this.#pieces, this.#events] = [[], ''];
+    const pieces = this.#pieces.splice(0);
+    const events = this.#events;
+    this.#events = '';
 
     const steps: RecordingStep[] = this.retained ? [] : [{ op: 'mkdir', name: dir, mode: DIR_MODE }];
     if (this.#opening) steps.push(append(LOG_NAME, [Buffer.from(this.#opening)]));
@@ -235,7 +239,7 @@ export class BufferedRecording implements Recording {
       bytes += piece.size;
     }
     // The log comes last, so it never tells of more than the segment files hold.
-    const ending = this.#ending;
+    const ending = this.#state.name === 'closed' ? this.#state : undefined;
     const truncated = this.#truncated || undefined;
     const closing = ending && line('close', { time: ending.time, segments, bytes, truncated }, ending.members);
     const text = events + (closing ?? '');
@@ -271,7 +275,8 @@ export class BufferedRecording implements Recording {
   finish(): void {
     if (this.retained) Object.assign(this.retained, { state: 'finished', cost: this.#cost });
     this.#claimed(undefined);
-    const { reason = '', error }: Partial<Ending> = JSON.parse(`{${this.#ending?.members.slice(1) ?? ''}}`);
-    this.#finish({ reason, error, uid: this.retained?.uid, ...this.#written, truncated: this.#truncated });
+    if (this.#state.name !== 'closed') return;
+    const { reason = '', error }: Partial<Ending> = JSON.parse(`{${this.#state.members.slice(1)}}`);
+    this.#state.finish({ reason, error, uid: this.retained?.uid, ...this.#written, truncated: this.#truncated });
   }
 }

@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { Ending } from '../capture/format.js';
+import type { OwnEnding } from '../capture/format.js';
 import { asError, messageOf } from '../fs/errors.js';
 import { reset } from './streams.js';
 
@@ -25,7 +25,7 @@ export function contained<T extends Duplex>(stream: T): T {
 /** Confines an unexpected exception to one connection: its streams are reset, and the others go on. */
 export class Boundary {
   /** Hears how the connection ended, before its streams are reset. It is called at most once. */
-  onFailure: ((ending: Required<Ending>) => void) | undefined;
+  onFailure: ((ending: Required<OwnEnding>) => void) | undefined;
   readonly #streams = new Set<Duplex>();
   #failed = false;
 

@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { Ending, Side } from '../capture/format.js';
+import type { OwnEnding, Side } from '../capture/format.js';
 import type { Recording } from '../capture/recording.js';
 import { codeOf } from '../fs/errors.js';
 import { causeOf } from '../net/causes.js';
@@ -12,7 +12,7 @@ export const DEFAULT_BLOCK_SIZE = 64 * 1024;
 export type Tap = Pick<Recording, 'write' | 'drained' | 'disconnect'>;
 
 /** How a connection ends when one side fails. */
-export function endingOf(side: Side, error: unknown): Ending {
+export function endingOf(side: Side, error: unknown): OwnEnding {
   const wasReset = ['ECONNRESET', 'EPIPE'].includes(codeOf(error) ?? '');
   return { reason: wasReset ? `${side}-reset` : 'error', error: `${side}: ${causeOf(error)}` };
 }
@@ -83,10 +83,10 @@ class Pump {
  * Carries bytes both ways, unchanged, until both sides are done. An end is passed on as an end, and a reset as a
  * reset, after all that came before it. The slower of the reader and the recording sets the pace.
  */
-export function forward(client: Duplex, server: Duplex, tap: Tap, blockSize = DEFAULT_BLOCK_SIZE): Promise<Ending> {
+export function forward(client: Duplex, server: Duplex, tap: Tap, blockSize = DEFAULT_BLOCK_SIZE): Promise<OwnEnding> {
   return new Promise((resolve, reject) => {
     let first: Side | undefined;
-    let failed: Ending | undefined;
+    let failed: OwnEnding | undefined;
     let open = 2;
 
     function watch(side: Side, stream: Duplex, other: Duplex): void {

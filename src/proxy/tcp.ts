@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Ending } from '../capture/format.js';
+import type { OwnEnding } from '../capture/format.js';
 import type { Recorder } from '../capture/recorder.js';
 import type { Recording } from '../capture/recording.js';
 import { codedError, messageOf } from '../fs/errors.js';
@@ -46,7 +46,7 @@ export async function startProxy(given: ProxyOptions): Promise<StartedProxy> {
     );
   }
 
-  async function carry(client: Socket, recording: Recording, boundary: Boundary): Promise<Ending> {
+  async function carry(client: Socket, recording: Recording, boundary: Boundary): Promise<OwnEnding> {
     let far: Duplex;
     try {
       far = boundary.add(await upstream.connect(destination));
@@ -63,12 +63,12 @@ export async function startProxy(given: ProxyOptions): Promise<StartedProxy> {
 
   function start(recorder: Recorder) {
     /** Opens a recording. `finish` closes and logs it, with the first ending that it is given. */
-    function record(client: string): { recording: Recording; finish(ending: Ending): Promise<void> } {
+    function record(client: string): { recording: Recording; finish(ending: OwnEnding): Promise<void> } {
       const began = Date.now();
       const tls = destination.tls || undefined;
       const recording = recorder.open({ mode: 'tcp', client, server, tls, via: upstream.label });
       let finished = false;
-      async function finish(ending: Ending): Promise<void> {
+      async function finish(ending: OwnEnding): Promise<void> {
         if (finished) return;
         finished = true;
         const took = Date.now() - began;

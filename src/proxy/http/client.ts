@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { Ending, Opening } from '../../capture/format.js';
+import type { Opening, OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import type { Boundary } from '../../net/boundary.js';
 import { whatWasSent } from '../../net/causes.js';
@@ -70,14 +70,14 @@ export class Client {
   }
 
   /** Sends an answer of our own, and closes. */
-  answer(answer: Answer, method?: string, error?: string): Ending {
+  answer(answer: Answer, method?: string, error?: string): OwnEnding {
     this.#keepRest();
     this.send(serializeAnswer(answer, method));
     return this.close(error);
   }
 
   /** Closes from our side, once all is sent. */
-  close(error?: string): Ending {
+  close(error?: string): OwnEnding {
     this.#keepRest();
     this.tap.disconnect('server');
     linger(this.stream);
@@ -93,7 +93,7 @@ export class Client {
   }
 
   /** Closes after the client has gone. */
-  left(): Ending {
+  left(): OwnEnding {
     const { error } = this.wire;
     this.#keepRest();
     this.tap.disconnect('client');

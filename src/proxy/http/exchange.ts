@@ -1,4 +1,4 @@
-import type { Ending } from '../../capture/format.js';
+import type { OwnEnding } from '../../capture/format.js';
 import { headerTokens } from '../../content/headers.js';
 import { codeOf, messageOf } from '../../fs/errors.js';
 import { formatEndpoint } from '../../net/address.js';
@@ -48,14 +48,17 @@ interface Attempt {
 type Reply =
   { type: 'response'; head: ResponseHead; framing: Framing } | { type: 'dropped' } | { type: 'failed'; error: Error };
 
+/** A link is destroyed at the end, unless it has been `kept` for the next request. */
+type State = { name: 'connecting' } | ({ name: 'forwarding' } & Attempt) | { name: 'kept' };
+
+/** A client that has `ended` its side is given a while. Then the server is `told` of that end. */
+type ClientSide = { name: 'open' } | { name: 'ended' | 'told'; timer: NodeJS.Timeout };
+
 /** One request on its way to the server, and the response on its way back. */
 class Exchange {
   readonly #began = Date.now();
-  /** The link in use. It is destroyed at the end, unless it has been handed on. */
-  #link: Link | undefined;
-  #upload: Upload | undefined;
-  #endPassedOn = false;
-  #timer: NodeJS.Timeout | undefined;
+  #state: State = { name: 'connecting' };
+  #clientSide: ClientSide = { name: 'open' };
 
   constructor(
     private readonly client: Client,
@@ -63,14 +66,14 @@ class Exchange {
     private readonly request: Request,
   ) {}
 
-  async run(): Promise<Ending | undefined> {
+  async run(): Promise<OwnEnding | undefined> {
     const { client } = this;
     client.wire.onEnd = this.#clientEnded;
     client.stream.on('close', this.#abort);
     try {
       return await this.#attempt();
     } finally {
-      clearTimeout(this.#timer);
+      if (this.#clientSide.name !== 'open') clearTimeout(this.#clientSide.timer);
       client.wire.onEnd = undefined;
       client.stream.off('close', this.#abort);
       this.#abort();
@@ -81,23 +84,35 @@ class Exchange {
     return formatEndpoint(this.request.origin);
   }
 
-  get #clientLeft(): boolean {
-    return this.client.stream.destroyed || this.#upload?.state === 'abandoned';
+  get #current(): Attempt | undefined {
+    return this.#state.name === 'forwarding' ? this.#state : undefined;
   }
 
-  readonly #abort = (): void => void this.#link?.wire.stream.destroy();
+  /** Tells whether a failure from here on is the client's doing. */
+  get #clientGaveUp(): boolean {
+    return this.#clientLeft || this.#clientSide.name === 'told';
+  }
+
+  get #clientLeft(): boolean {
+    return this.client.stream.destroyed || this.#current?.upload.state === 'abandoned';
+  }
+
+  readonly #abort = (): void => void this.#current?.link.wire.stream.destroy();
 
   readonly #clientEnded = (): void => {
     const { client } = this;
     if (client.context.keepsHalfOpen && !upgrades(this.request.head)) return;
-    if (this.#upload?.state === 'sent' && client.wire.parser.unread.length === 0) client.tap.disconnect('client');
-    this.#timer ??= client.boundary.after(HALF_CLOSE_MS, () => {
-      const stream = this.#link?.wire.stream;
-      this.#endPassedOn = true;
+    if (this.#current?.upload.state === 'sent' && client.wire.parser.unread.length === 0)
+      client.tap.disconnect('client');
+    if (this.#clientSide.name !== 'open') return;
+    const timer = client.boundary.after(HALF_CLOSE_MS, () => {
+      const stream = this.#current?.link.wire.stream;
+      this.#clientSide = { name: 'told', timer };
       // A link that was ended with its request can tell of it only by closing.
       if (stream?.writableEnded) stream.destroy(new Error('the client left'));
       else stream?.end();
     });
+    this.#clientSide = { name: 'ended', timer };
   };
 
   #log(status: number | '-', size: number, error?: string): void {
@@ -114,7 +129,7 @@ class Exchange {
     });
   }
 
-  async #attempt(): Promise<Ending | undefined> {
+  async #attempt(): Promise<OwnEnding | undefined> {
     const { client, links, request } = this;
     const { context, recording } = client;
     let link: Link;
@@ -123,9 +138,11 @@ class Exchange {
     } catch (error) {
       return this.#fail(error);
     }
-    this.#link = link;
     link.wire.onEnd = undefined;
-    if (client.stream.destroyed) return this.#left('-', 0);
+    if (client.stream.destroyed) {
+      link.wire.stream.destroy();
+      return this.#left('-', 0);
+    }
     if (!link.reused && recording) noteAddress(recording, context.upstream, link.wire.stream, this.#server);
 
     const upload = new Upload(client, link, {
@@ -133,7 +150,7 @@ class Exchange {
       framing: request.framing,
       endsLink: link.carrier?.oneShot === true && !upgrades(request.head),
     });
-    this.#upload = upload;
+    this.#state = { name: 'forwarding', link, upload };
     if (client.wire.ended) this.#clientEnded();
 
     const reply = await this.#reply(link);
@@ -178,12 +195,12 @@ class Exchange {
   }
 
   /** Repeats what is safe to repeat. Otherwise the client sees what it would have seen of the server, and decides. */
-  async #dropped({ wire }: Link): Promise<Ending | undefined> {
+  async #dropped({ wire }: Link): Promise<OwnEnding | undefined> {
     const { client, request } = this;
     const cause = wire.error ? causeOf(wire.error) : 'it closed the connection';
     const error = `no response from ${this.#server} on a kept connection: ${cause}`;
     wire.stream.destroy();
-    if (this.#clientLeft || this.#endPassedOn || this.#upload?.fault) return this.#fail(error);
+    if (this.#clientGaveUp || this.#current?.upload.fault) return this.#fail(error);
     if (request.framing === 0 && REPEATABLE.includes(request.head.method)) {
       client.recording?.note('retry', { error });
       return this.#attempt();
@@ -194,26 +211,26 @@ class Exchange {
     return endingOf('server', wire.error);
   }
 
-  #left(status: number | '-', size: number): Ending {
+  #left(status: number | '-', size: number): OwnEnding {
     this.#log(status, size, 'the client left');
     return this.client.left();
   }
 
-  async #fail(error: unknown): Promise<Ending> {
+  async #fail(error: unknown): Promise<OwnEnding> {
     const { client, request } = this;
     const { head, path } = request;
-    if (this.#clientLeft || this.#endPassedOn) return this.#left('-', 0);
+    if (this.#clientGaveUp) return this.#left('-', 0);
     const isForUs = codeOf(error) === 'ELOOP' && !client.context.upstream.label;
     const own = isForUs ? await client.context.page?.(head, path) : undefined;
     if (own?.status === 200) return client.answer(own, head.method);
-    const fault = this.#upload?.fault;
+    const fault = this.#current?.upload.fault;
     const status = fault?.status ?? statusFor(error);
     const reason = messageOf(fault ?? error);
     this.#log(status, 0, reason);
     return client.answer(refusal(status, reason), head.method, reason);
   }
 
-  async #switch({ link, upload }: Attempt, response: ResponseHead): Promise<Ending> {
+  async #switch({ link, upload }: Attempt, response: ResponseHead): Promise<OwnEnding> {
     const { client } = this;
     await upload.done;
     client.send(interimHeadForClient(response));
@@ -223,7 +240,7 @@ class Exchange {
   }
 
   /** Passes the response on. Gives `undefined` if the connection can take another request. */
-  async #respond({ link, upload }: Attempt, response: ResponseHead, framing: Framing): Promise<Ending | undefined> {
+  async #respond({ link, upload }: Attempt, response: ResponseHead, framing: Framing): Promise<OwnEnding | undefined> {
     const { client, request } = this;
     const { wire } = link;
     if (upload.state === 'sending' && response.status >= 300) {
@@ -236,7 +253,7 @@ class Exchange {
 
     wire.parser.expect(framing);
     const send = (bytes: Buffer) => {
-      this.#timer?.refresh();
+      if (this.#clientSide.name !== 'open') this.#clientSide.timer.refresh();
       return client.send(bytes);
     };
     const relayed = await relayBody(wire, send, headForClient(request.head, response, framing, closing), dechunk);
@@ -250,7 +267,7 @@ class Exchange {
     if (this.#clientLeft) return client.left();
     if (closing || client.stream.writableEnded || upload.state !== 'sent') return client.close(upload.fault?.message);
     if (keepsAlive(response) && !link.carrier?.oneShot && !wire.ended && wire.stream.writable) {
-      this.#link = undefined;
+      this.#state = { name: 'kept' };
       this.links.keep(link);
     }
     return undefined;
@@ -294,9 +311,9 @@ class Exchange {
     { status }: ResponseHead,
     { size, fault }: Relayed,
     endsWithClose: boolean,
-  ): Promise<Ending> {
+  ): Promise<OwnEnding> {
     const { client } = this;
-    if (this.#clientLeft || this.#endPassedOn || this.#upload?.fault) return this.#left(status, size);
+    if (this.#clientGaveUp || this.#current?.upload.fault) return this.#left(status, size);
     const sent = fault && client.noteInvalid(this.#server, wire.parser.unread);
     const cause = fault ?? wire.error ?? new Error('the server closed the connection');
     const error = failure('the response was cut off', cause, sent).message;
@@ -309,6 +326,6 @@ class Exchange {
 }
 
 /** Carries one request and its response. Gives how the connection ended, or `undefined` if it goes on. */
-export function exchange(client: Client, links: Links, request: Request): Promise<Ending | undefined> {
+export function exchange(client: Client, links: Links, request: Request): Promise<OwnEnding | undefined> {
   return new Exchange(client, links, request).run();
 }

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import type { Ending } from '../../capture/format.js';
+import type { OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import type { Header } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
@@ -70,7 +70,7 @@ function adviseTrust(opened: Opened, host: string, what: string): void {
   warnOnce(opened, host, `a client ${what} for ${host}. ${advice}`);
 }
 
-function handshakeFailed(opened: Opened, host: string, error: unknown): Ending {
+function handshakeFailed(opened: Opened, host: string, error: unknown): OwnEnding {
   const cause = causeOf(error);
   if (MAY_BE_DISTRUST.test(`${codeOf(error)} ${cause}`)) {
     adviseTrust(opened, host, `rejected our certificate (${cause})`);
@@ -81,7 +81,7 @@ function handshakeFailed(opened: Opened, host: string, error: unknown): Ending {
 }
 
 /** Decrypts a tunnel: one TLS session with the server, another with the client, and plain bytes in between. */
-export async function intercept(opened: Opened): Promise<Ending & { logged?: boolean }> {
+export async function intercept(opened: Opened): Promise<OwnEnding & { logged?: boolean }> {
   const { context, boundary, stream, peer, recording, target, far, hello } = opened;
   const host = (hello.serverName && isHost(hello.serverName) ? hello.serverName : target.host).toLowerCase();
   const [identity, outcome] = await Promise.all([
@@ -104,7 +104,7 @@ export async function intercept(opened: Opened): Promise<Ending & { logged?: boo
   const serverName = hello.serverName && headerText(hello.serverName);
   recording.note('tls', { serverName, alpn: protocol, version: client.getProtocol() });
   const secured = Date.now();
-  let ending: Ending & { logged?: boolean };
+  let ending: OwnEnding & { logged?: boolean };
   if (server) {
     const tap = observeRequests(context, recording, formatEndpoint(target));
     ending = await forward(client, server, tap);

@@ -1,4 +1,4 @@
-import type { Ending } from '../../capture/format.js';
+import type { OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { urlOf } from '../../inspect/exchanges.js';
 import { whatWasSent } from '../../net/causes.js';
@@ -8,7 +8,7 @@ import { type Context, logOutcome, type Outcome } from './context.js';
 
 interface Observer extends Tap {
   /** Logs the requests that are still open. Tells whether the log then says all about the connection. */
-  end(ending: Ending): boolean;
+  end(ending: OwnEnding): boolean;
 }
 
 /** Logs the requests that pass through a decrypted tunnel, without touching them. */

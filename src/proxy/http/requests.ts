@@ -1,4 +1,4 @@
-import type { Ending } from '../../capture/format.js';
+import type { OwnEnding } from '../../capture/format.js';
 import { headerValues } from '../../content/headers.js';
 import { formatEndpoint, parseAuthority } from '../../net/address.js';
 import { type Framing, HttpError, type RequestHead, requestFraming, splitTarget } from '../../protocols/http1/head.js';
@@ -11,7 +11,7 @@ import { Links } from './links.js';
 /** How the requests of one connection are treated. */
 export interface Handling {
   /** Takes over the connection at a CONNECT. */
-  connect?(client: Client, head: RequestHead): Promise<Ending>;
+  connect?(client: Client, head: RequestHead): Promise<OwnEnding>;
   /** Inside an intercepted tunnel: the server that all requests go to. */
   origin?: Origin;
   /** Answer with this, and forward nothing. */
@@ -60,10 +60,15 @@ async function nextHead(
   }
 }
 
-async function serveOne(client: Client, links: Links, handling: Handling, first: boolean): Promise<Ending | undefined> {
+async function serveOne(
+  client: Client,
+  links: Links,
+  handling: Handling,
+  first: boolean,
+): Promise<OwnEnding | undefined> {
   const { context, wire } = client;
   let read: { head: RequestHead; raw: Buffer } | undefined;
-  const answer = (it: Answer): Ending => {
+  const answer = (it: Answer): OwnEnding => {
     const { method = '-', target: url = '-' } = read?.head ?? {};
     const error = it.status >= 400 ? String(it.body).replace(/^ebfs: |\n$/g, '') : undefined;
     const ending = client.answer(it, method, error);
@@ -113,7 +118,7 @@ async function serveOne(client: Client, links: Links, handling: Handling, first:
 }
 
 /** Serves a client's requests, one after the other, until the connection ends. */
-export async function serveRequests(client: Client, handling: Handling): Promise<Ending> {
+export async function serveRequests(client: Client, handling: Handling): Promise<OwnEnding> {
   const links = new Links(client.context, client.boundary);
   try {
     for (let first = true; ; first = false) {

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Ending } from '../../capture/format.js';
+import type { OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { messageOf } from '../../fs/errors.js';
 import { formatEndpoint, parseAuthority } from '../../net/address.js';
@@ -20,7 +20,7 @@ const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
 const HELLO_MS = 500;
 
 /** Serves a CONNECT. It gets a recording of its own, which holds only what passes through the tunnel. */
-export async function tunnel(client: Client, head: RequestHead): Promise<Ending> {
+export async function tunnel(client: Client, head: RequestHead): Promise<OwnEnding> {
   const { context, boundary, peer } = client;
   const { upstream, interception } = context;
   const began = Date.now();
@@ -36,7 +36,7 @@ export async function tunnel(client: Client, head: RequestHead): Promise<Ending>
   };
   const log = (status: number, size: number, error?: string): void =>
     logOutcome(context, client.recording, { method: 'CONNECT', url: server || '-', status, size, began, error });
-  const refuse = (answer: Answer): Ending => {
+  const refuse = (answer: Answer): OwnEnding => {
     const error = String(answer.body).replace(/^ebfs: |\n$/g, '');
     record('tunnel');
     log(answer.status, 0, error);
@@ -70,7 +70,7 @@ export async function tunnel(client: Client, head: RequestHead): Promise<Ending>
     const isCovered = interception?.covers(target, hello?.serverName) === true;
     const recording = record(hello && isCovered ? 'intercept' : 'tunnel');
     if (far) noteAddress(recording, upstream, far, server);
-    let ending: Ending & { logged?: boolean };
+    let ending: OwnEnding & { logged?: boolean };
     if (hello && isCovered) {
       const { intercept } = await import('./intercept.js');
       ending = await intercept({
