@@ -6,6 +6,7 @@ import { codedError, isMissing, PathError, withPath } from '../fs/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
 import type { ClosableFS } from '../fs/types.js';
 import { type Located, type LocateOptions, locate, openFS } from '../locations/open.js';
+import { exists, isRooted, joined } from '../locations/paths.js';
 import { refuseUnknownScheme } from '../locations/scheme.js';
 import { join } from '../path/slash.js';
 import { type Command, InvalidArgumentError, Option } from './commander.js';
@@ -57,10 +58,6 @@ export function addPathOptions(command: Command, { allFlag = false } = {}): Comm
   );
 }
 
-export const exists = (path: string): Promise<boolean> => hostFS.lstat(path).then(Boolean, () => false);
-const isRooted = (path: string): boolean => path.startsWith('/') || isMemoryLocation(path);
-export const joined = (dir: string, name: string): string => (dir.endsWith('/') ? dir + name : `${dir}/${name}`);
-
 /** The archive that a reader uses, or `undefined` if there is none. */
 export async function defaultArchive({ archive }: Where): Promise<string | undefined> {
   const named = archive ?? (process.env.EBFS_ARCHIVE || undefined);
@@ -77,7 +74,11 @@ const announced = new Set<string>();
 
 /** Says once what is wrong with an archive, however often it is opened. */
 function announce({ warnings, damage }: ClosableFS): void {
-  const isNew = (text: string): boolean => announced.size < announced.add(text).size;
+  function isNew(text: string): boolean {
+    if (announced.has(text)) return false;
+    announced.add(text);
+    return true;
+  }
   for (const warning of warnings.filter(isNew)) warn(warning);
   if (damage && isNew(damage.message)) fail(damage);
 }

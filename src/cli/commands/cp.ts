@@ -1,22 +1,18 @@
 import { mkdir } from 'node:fs/promises';
-import { basename, dirname } from 'node:path';
 import { dirFS, hostFS } from '../../backends/disk.js';
 import type { PackSource } from '../../backends/pack.js';
 import { isMemoryLocation } from '../../backends/remote/address.js';
-import { uidOf } from '../../capture/format.js';
-import { abs } from '../../filepath/host.js';
 import { copyFS, type Progress } from '../../fs/copy.js';
 import { codedError, codeOf, PathError, reasonOf } from '../../fs/errors.js';
 import { modePerm } from '../../fs/mode.js';
+import { type CopySource, enteringOf, nameInside, placeOnDisk, refuseNamesakes } from '../../locations/copy-names.js';
 import { ARCHIVE_NAME } from '../../locations/open.js';
+import { exists, joined } from '../../locations/paths.js';
 import { refuseUnknownScheme } from '../../locations/scheme.js';
-import { base, ext } from '../../path/slash.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import {
   addPathOptions,
-  exists,
   inDefaultArchive,
-  joined,
   openPath,
   refuseUnusedLocations,
   type Target,
@@ -43,19 +39,13 @@ function progressLine(): ((progress: Progress) => void) | undefined {
   };
 }
 
-const ownName = (source: Target): string => base(abs(source.show(source.name))).replace(/^mem:/, '') || 'mem';
-
-/** A lone tree gives its contents. A connection keeps its name where it can, since that is what makes it one. */
-function nameInside(source: Target, alone: boolean, intoContainer: boolean): string {
-  const name = ownName(source);
-  return alone && source.info.isDir() && !(intoContainer && uidOf(name) !== undefined) ? '.' : name;
-}
+const asSource = ({ show, name, info }: Target): CopySource => ({ path: show(name), isDir: info.isDir() });
 
 async function pack(sources: Target[], dest: string, flags: Flags, signal: AbortSignal): Promise<void> {
   if (!flags.force && (await exists(dest))) throw codedError('EEXIST', `${dest} exists. ${FORCE}`);
   const [only] = sources.length === 1 ? sources : [];
   const parts = sources.map(
-    (source): PackSource => ({ fsys: source.fsys, from: source.name, to: nameInside(source, !!only, true) }),
+    (source): PackSource => ({ fsys: source.fsys, from: source.name, to: nameInside(asSource(source), !!only, true) }),
   );
   const onSkip = (path: string): void => noteSkipped(only?.show(path) ?? path);
   const options = { signal, onSkip, onError: only?.report ?? fail, onProgress: progressLine() };
@@ -68,8 +58,7 @@ async function copy(sources: Target[], dest: string, flags: Flags, signal: Abort
   const alone = sources.length === 1;
   const onProgress = progressLine();
   for (const source of sources) {
-    const renaming = alone && !isDir && !source.info.isDir();
-    const [dir, to] = renaming ? [dirname(dest), basename(dest)] : [dest, nameInside(source, alone, isDir)];
+    const { dir, to } = placeOnDisk(asSource(source), alone, { path: dest, isDir });
     const mode = to === '.' ? modePerm(source.info.mode) | 0o700 : 0o777;
     await mkdir(dir, { recursive: true, mode }).catch((error) => {
       throw codedError(
@@ -110,17 +99,12 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   const sources: Target[] = [];
   try {
     for (const path of paths) {
-      // A .docx or .jar is a zip too, and is meant as a file unless a slash follows it.
-      const enter = ext(path) === '' || ARCHIVE_NAME.test(path) ? 'archives' : 'never';
-      sources.push(await openPath(await inDefaultArchive(path, flags), flags, enter));
+      sources.push(await openPath(await inDefaultArchive(path, flags), flags, enteringOf(path)));
     }
     if (UNSUPPORTED.test(dest) && sources.some(({ info }) => info.isDir())) {
       throw codedError('ENOTSUP', `cannot pack ${dest}. Use .zip, .tar, .tgz or .tar.gz`);
     }
-    const twice = sources.map(ownName).find((name, i, names) => names.indexOf(name) < i);
-    if (twice !== undefined) {
-      throw codedError('EEXIST', `two sources are called ${twice}. Copy them to different places`);
-    }
+    refuseNamesakes(sources.map(asSource));
     await interruptible((signal) => (ARCHIVE_NAME.test(dest) ? pack : copy)(sources, dest, flags, signal));
   } finally {
     for (const { fsys } of sources) await fsys.close();

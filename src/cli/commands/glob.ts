@@ -1,43 +1,22 @@
 import { hostFS } from '../../backends/disk.js';
-import { expandBraces } from '../../find/braces.js';
-import { find } from '../../find/find.js';
 import { pathMatcher } from '../../find/matcher.js';
 import { exclusionPattern, splitNegatives } from '../../find/segment.js';
-import { codeOf, isMissing } from '../../fs/errors.js';
-import { glob } from '../../fs/glob.js';
 import { compareNames } from '../../fs/names.js';
-import { NOT_AN_ARCHIVE } from '../../locations/open.js';
+import { matchesBelow, meansNoMatch, type PatternOptions, rootedPatterns } from '../../locations/glob.js';
 import { refuseUnknownScheme } from '../../locations/scheme.js';
 import { match } from '../../path/match.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { exclusionsOfGlob } from '../exclusions.js';
 import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine } from '../listing.js';
-import {
-  addPathOptions,
-  exists,
-  inDefaultArchive,
-  joined,
-  openPath,
-  refuseUnusedLocations,
-  type Where,
-} from '../locations.js';
+import { addPathOptions, inDefaultArchive, openPath, refuseUnusedLocations, type Where } from '../locations.js';
 import { fail, noMatch, print } from '../output.js';
 import { texts } from '../values.js';
 
 type Flags = Where &
   Layout & { go?: boolean; dot?: boolean; ignoreCase?: boolean; follow?: boolean; exclude?: string[] };
 
-/** A pattern, cut into the directory that it starts in (as typed, with its slash) and the rest. */
-type Rooted = [base: string, pattern: string];
-
-const SPECIAL = { shell: /[*?[{]|[@!+]\(/, go: /[*?[]/, wildcards: /[*?]/ };
-
-function cutBase(pattern: string, special: RegExp): Rooted {
-  const segments = pattern.replace(/\/+$/, '').split('/');
-  const first = segments.findIndex((segment) => special.test(segment.replace(/\\./gs, '')));
-  const literal = segments.slice(0, first < 0 && segments.at(-1) === '..' ? undefined : first);
-  const base = literal.map((segment) => `${segment}/`).join('');
-  return [base.replace(/\\(.)/gs, '$1'), pattern.slice(base.length) || '.'];
+function optionsOf({ limit, go, dot, ignoreCase, follow, directory }: Flags): PatternOptions {
+  return { ...limit, go, dot, nocase: ignoreCase, follow, directory };
 }
 
 /** What is put in front of `pattern`: the default archive with a slash, or nothing. */
@@ -49,25 +28,6 @@ async function archiveOf(pattern: string, flags: Flags): Promise<string> {
   return (await inDefaultArchive(pattern, flags, fitsHere)).slice(0, -pattern.length);
 }
 
-async function rootedPatterns(pattern: string, archive: string, flags: Flags): Promise<Rooted[]> {
-  // Braces are left to `find`, unless they hide the way into an archive or out of the working directory.
-  const hidden = /\{.*(?<=[{,/])\.\.[,/}]|^\{(?:.*,)?\/|\{.*\.(?:zip|tar|tgz|gz)(?:,[^}]*)?\}?\//is.test(pattern);
-  const rooted: Rooted[] = [];
-  for (const form of hidden && !flags.go ? expandBraces(pattern, flags.limit ?? {}) : [pattern]) {
-    rooted.push(cutBase(form, flags.go ? SPECIAL.go : SPECIAL.shell));
-    // Without regard to case, other directories than the one that was typed may match too.
-    if (flags.ignoreCase && !/^\/|^mem:/.test(form)) rooted.push(cutBase(form, /[^.]/));
-    // A directory such as `Photos [2]` may be meant as the plain name that it is.
-    const [plain, rest] = cutBase(form, SPECIAL.wildcards);
-    const there =
-      !flags.go &&
-      SPECIAL.shell.test(plain) &&
-      (await exists(flags.directory ? joined(flags.directory, plain) : plain));
-    if (there) rooted.push([plain, rest]);
-  }
-  return rooted.map(([base, rest]) => [archive + base, rest]);
-}
-
 /** Adds the matches below `base` to `lines`, under the paths that they are printed as. */
 async function search(
   base: string,
@@ -76,27 +36,14 @@ async function search(
   flags: Flags,
   lines: Map<string, string>,
 ): Promise<void> {
-  const target = await openPath(base || '.', flags, 'always').catch((error) => {
-    const absent = isMissing(error) || codeOf(error) === NOT_AN_ARCHIVE;
-    const named = base.startsWith('mem:');
-    return absent && !named && !/\.(?:zip|tar|tgz|gz)\/$/.test(base) ? undefined : fail(error);
-  });
+  const target = await openPath(base || '.', flags, 'always').catch((error) =>
+    meansNoMatch(base, error) ? undefined : fail(error),
+  );
   if (!target) return;
   const { fsys, report } = target;
   try {
-    const options = {
-      ...flags.limit,
-      dot: flags.dot,
-      nocase: flags.ignoreCase,
-      follow: flags.follow,
-      ignore,
-      onError: report,
-    };
-    const names = flags.go
-      ? (await Promise.all(patterns.map((pattern) => glob(fsys, pattern)))).flat()
-      : await find(fsys, patterns, options);
-    for (const name of names) {
-      const shown = name === '.' ? base.replace(/(?<=.)\/$/, '') || '.' : (base && joined(base, name)) || name;
+    const options = { ...optionsOf(flags), ignore, onError: report };
+    for (const { name, path: shown } of await matchesBelow(fsys, base, patterns, options)) {
       const info = needsInfo(flags) ? await fsys.lstat(name).catch(report) : undefined;
       lines.set(
         shown,
@@ -121,8 +68,8 @@ async function run(all: string[], flags: Flags): Promise<void> {
   for (const pattern of patterns) {
     const archive = await archiveOf(pattern, flags);
     if (archive) archives.add(archive);
-    for (const [base, rest] of await rootedPatterns(pattern, archive, flags)) {
-      groups.set(base, [...(groups.get(base) ?? []), rest]);
+    for (const [base, rest] of await rootedPatterns(pattern, optionsOf(flags))) {
+      groups.set(archive + base, [...(groups.get(archive + base) ?? []), rest]);
     }
   }
   const lines = new Map<string, string>();

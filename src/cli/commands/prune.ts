@@ -1,7 +1,8 @@
 import { prune } from '../../capture/prune.js';
 import { codedError } from '../../fs/errors.js';
+import { joined } from '../../locations/paths.js';
 import { type Command, withExamples } from '../commander.js';
-import { addArchiveOptions, defaultArchive, joined, openCaptures, type Where } from '../locations.js';
+import { addArchiveOptions, defaultArchive, openCaptures, type Where } from '../locations.js';
 import { fail, flush, print, printJson, safe, warn } from '../output.js';
 import { counted, formatSize, moment, size, whole } from '../values.js';
 

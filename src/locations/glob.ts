@@ -1,0 +1,67 @@
+/** Patterns whose fixed start may lead anywhere: up the tree, into an archive, or to `mem:`. */
+import { expandBraces } from '../find/braces.js';
+import { type FindOptions, find } from '../find/find.js';
+import { codeOf, isMissing } from '../fs/errors.js';
+import { glob } from '../fs/glob.js';
+import type { FS } from '../fs/types.js';
+import { NOT_AN_ARCHIVE } from './open.js';
+import { exists, joined } from './paths.js';
+
+/** How patterns are read. */
+export interface PatternOptions extends FindOptions {
+  /** Use the syntax of Go's `fs.Glob`. */
+  go?: boolean;
+  /** Where relative patterns start. */
+  directory?: string;
+}
+
+/** A pattern, cut into the location that it starts in (as typed, with its slash) and the rest. */
+type Rooted = [base: string, pattern: string];
+
+const SPECIAL = { shell: /[*?[{]|[@!+]\(/, go: /[*?[]/, wildcards: /[*?]/ };
+/** Braces that hide the way into an archive, or out of the working directory. */
+const HIDDEN_BASE = /\{.*(?<=[{,/])\.\.[,/}]|^\{(?:.*,)?\/|\{.*\.(?:zip|tar|tgz|gz)(?:,[^}]*)?\}?\//is;
+
+function cutBase(pattern: string, special: RegExp): Rooted {
+  const segments = pattern.replace(/\/+$/, '').split('/');
+  const first = segments.findIndex((segment) => special.test(segment.replace(/\\./gs, '')));
+  const literal = segments.slice(0, first < 0 && segments.at(-1) === '..' ? undefined : first);
+  const base = literal.map((segment) => `${segment}/`).join('');
+  return [base.replace(/\\(.)/gs, '$1'), pattern.slice(base.length) || '.'];
+}
+
+/** Every way in which `pattern` may be meant. */
+export async function rootedPatterns(pattern: string, options: PatternOptions): Promise<Rooted[]> {
+  const { go, nocase, directory } = options;
+  const rooted: Rooted[] = [];
+  for (const form of !go && HIDDEN_BASE.test(pattern) ? expandBraces(pattern, options) : [pattern]) {
+    rooted.push(cutBase(form, go ? SPECIAL.go : SPECIAL.shell));
+    // Without regard to case, other directories than the one that was typed may match too.
+    if (nocase && !/^\/|^mem:/.test(form)) rooted.push(cutBase(form, /[^.]/));
+    // A directory such as `Photos [2]` may be meant as the plain name that it is.
+    const [plain, rest] = cutBase(form, SPECIAL.wildcards);
+    const looksSpecial = !go && SPECIAL.shell.test(plain);
+    if (looksSpecial && (await exists(directory ? joined(directory, plain) : plain))) rooted.push([plain, rest]);
+  }
+  return rooted;
+}
+
+/** Tells whether the failure to open `base` only means that nothing matches. An archive or `mem:` must be there. */
+export function meansNoMatch(base: string, error: unknown): boolean {
+  const isAbsent = isMissing(error) || codeOf(error) === NOT_AN_ARCHIVE;
+  return isAbsent && !base.startsWith('mem:') && !/\.(?:zip|tar|tgz|gz)\/$/.test(base);
+}
+
+/** The matches in `fsys`, which `base` was opened as, each with its path as that would be typed. */
+export async function matchesBelow(
+  fsys: FS,
+  base: string,
+  patterns: string[],
+  options: PatternOptions,
+): Promise<{ name: string; path: string }[]> {
+  const names = options.go
+    ? (await Promise.all(patterns.map((pattern) => glob(fsys, pattern)))).flat()
+    : await find(fsys, patterns, options);
+  const root = base.replace(/(?<=.)\/$/, '') || '.';
+  return names.map((name) => ({ name, path: name === '.' ? root : (base && joined(base, name)) || name }));
+}
