@@ -2,7 +2,7 @@ export { ContentDecoder, type DecodeOptions, decodeContent } from './content/cod
 export { escapeControls } from './content/escape.js';
 export { type Header, headerValue } from './content/headers.js';
 export { charsetOf, hexLines } from './content/text.js';
-export { type HarOptions, toHar } from './formats/har.js';
+export { type HarOptions, toHar } from './formats/har/write.js';
 export { toPcapng } from './formats/pcapng.js';
 export {
   type Exchange,

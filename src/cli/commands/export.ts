@@ -1,6 +1,6 @@
 import { openArchive } from '../../capture/archive.js';
 import { FILE_MODE } from '../../capture/format.js';
-import { toHar } from '../../formats/har.js';
+import { toHar } from '../../formats/har/write.js';
 import { toPcapng } from '../../formats/pcapng.js';
 import { codedError } from '../../fs/errors.js';
 import { type Command, Option, withExamples } from '../commander.js';

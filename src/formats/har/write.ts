@@ -1,17 +1,17 @@
 import { createRequire } from 'node:module';
 import type { TextDecoder } from 'node:util';
-import type { Connection } from '../capture/connection.js';
-import type { DecodeOptions } from '../content/codings.js';
-import { type Header, headerTokens, headerValue, headerValues } from '../content/headers.js';
-import { charsetOf, headerText } from '../content/text.js';
-import { asError } from '../fs/errors.js';
-import { pause } from '../fs/pace.js';
-import { textDecoder } from '../fs/text-decoder.js';
-import { type BareExchange, type Bookmark, bookmarkOf, reread } from '../inspect/bookmark.js';
-import { bodyAtHand, type Exchange, exchanges, type Message, urlOf, webSocketMessages } from '../inspect/exchanges.js';
-import { type Connections, mergeByTime } from '../inspect/merge.js';
-import { maskBody, maskHeader, maskUrl } from '../inspect/secrets.js';
-import type { Head, ResponseHead } from '../protocols/http1/head.js';
+import type { Connection } from '../../capture/connection.js';
+import type { DecodeOptions } from '../../content/codings.js';
+import { type Header, headerTokens, headerValue, headerValues } from '../../content/headers.js';
+import { charsetOf, headerText } from '../../content/text.js';
+import { asError } from '../../fs/errors.js';
+import { pause } from '../../fs/pace.js';
+import { textDecoder } from '../../fs/text-decoder.js';
+import { type BareExchange, type Bookmark, bookmarkOf, reread } from '../../inspect/bookmark.js';
+import { bodyAtHand, type Exchange, exchanges, type Message, urlOf, webSocketMessages } from '../../inspect/exchanges.js';
+import { type Connections, mergeByTime } from '../../inspect/merge.js';
+import { maskBody, maskHeader, maskUrl } from '../../inspect/secrets.js';
+import type { Head, ResponseHead } from '../../protocols/http1/head.js';
 
 /** Options of `toHar`. */
 export interface HarOptions extends DecodeOptions {
