@@ -68,6 +68,15 @@ export async function* chunkBatchesOf(connection: Connection): AsyncGenerator<Ch
   for await (const chunk of connection.chunks()) yield [chunk];
 }
 
+const logsBehind = new WeakMap<Connection['events'], () => AsyncIterable<CaptureEvent[]>>();
+
+/** `connection.events()`, likewise. */
+export async function* logBatchesOf(connection: Connection): AsyncGenerator<CaptureEvent[]> {
+  const batches = logsBehind.get(connection.events);
+  if (batches) return yield* batches();
+  for await (const event of connection.events()) yield [event];
+}
+
 function describeDamage(log: string, line: number | undefined): string | undefined {
   return line === undefined
     ? undefined
@@ -128,7 +137,15 @@ export async function readConnection(
   async function* chunks(): AsyncGenerator<Chunk> {
     for await (const batch of chunkBatches()) yield* batch;
   }
+  async function* logBatches(): AsyncGenerator<CaptureEvent[]> {
+    const overview = await preloaded.overview();
+    yield* overview ? [overview.events] : readLog(fsys, log);
+  }
+  async function* events(): AsyncGenerator<CaptureEvent> {
+    for await (const batch of logBatches()) yield* batch;
+  }
   batchesBehind.set(chunks, chunkBatches);
+  logsBehind.set(events, logBatches);
   const damage = open
     ? describeDamage(log, damagedLine)
     : `${log} is missing or damaged, so times and addresses are unknown`;
@@ -160,10 +177,7 @@ export async function readConnection(
     },
     segments,
     read: ({ path, size }, { start, end = size } = {}) => readChunks(fsys, path, { start, end: Math.min(end, size) }),
-    async *events() {
-      const overview = await preloaded.overview();
-      for await (const events of overview ? [overview.events] : readLog(fsys, log)) yield* events;
-    },
+    events,
     async *stream(direction, range) {
       yield* bytesOf(fsys, await segments(), direction, range);
     },

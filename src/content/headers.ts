@@ -27,7 +27,8 @@ export function headerValues({ headers }: { headers: Header[] }, name: string): 
 
 /** The first value of the header `name`, in any case. */
 export function headerValue(head: { headers: Header[] }, name: string): string | undefined {
-  return headerValues(head, name.toLowerCase())[0];
+  const lower = name.toLowerCase();
+  return head.headers.find((header) => header[0].length === lower.length && header[0].toLowerCase() === lower)?.[1];
 }
 
 /** The items of a comma-separated header, in lower case. */

@@ -2,7 +2,7 @@ import type { ListOptions } from '../capture/archive.js';
 import type { Connection } from '../capture/connection.js';
 import { isData } from '../capture/format.js';
 import type { Chunk } from '../capture/segments.js';
-import { type Connections, mergeByTime } from '../inspect/merge.js';
+import { type Connections, earliestFirst, mergeByTime } from '../inspect/merge.js';
 import { addressBytes, FLAGS, MAX_PAYLOAD, type Peer, tcpPacket } from './packets.js';
 
 /** Packets that passed at one moment, as pcapng blocks. */
@@ -121,7 +121,10 @@ export async function* toPcapng(connections: Connections, options: ListOptions =
     ...block(0x0a0d0d0a, words(0x1a2b3c4d, 1, 0xffffffff, 0xffffffff)),
     ...block(1, words(RAW_IP, 0)),
   ]);
-  for await (const { blocks } of mergeByTime(connections, burstsOf, options)) {
-    if (blocks.length > 0) yield Buffer.concat(blocks);
+  async function* oneByOne(connection: Connection, mayStream: boolean): AsyncGenerator<Burst[]> {
+    for await (const burst of burstsOf(connection, mayStream)) yield [burst];
+  }
+  for await (const bursts of mergeByTime(earliestFirst(connections), oneByOne, options)) {
+    for (const { blocks } of bursts) if (blocks.length > 0) yield Buffer.concat(blocks);
   }
 }

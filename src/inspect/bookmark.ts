@@ -1,55 +1,49 @@
 import type { Connection } from '../capture/connection.js';
 import type { Direction } from '../capture/format.js';
-import type { DecodeOptions } from '../content/codings.js';
-import {
-  type Head,
-  parseRequestLine,
-  parseStatusLine,
-  requestFraming,
-  responseFraming,
-} from '../protocols/http1/head.js';
+import { headerValue } from '../content/headers.js';
+import type { Start } from '../protocols/events.js';
+import { type Head, parseRequestLine, parseStatusLine, startLine, urlOf } from '../protocols/http1/head.js';
 import { MessageParser } from '../protocols/http1/parser.js';
-import { type Exchange, type Message, type MessageFacts, storedMessage } from './exchanges.js';
+import type { Half, Pair } from './pairing.js';
 
-/** An exchange without its URL, its interim answers and its trailers. */
-export type BareExchange = Pick<Exchange, 'index' | 'request' | 'response'>;
+const NO_HEAD = { line: '', headers: [], contentType: undefined, head: undefined };
 
-/** What it takes to read an exchange again. It holds no traffic, so that very many can wait their turn. */
-export interface Bookmark {
-  index: number;
-  request: MessageFacts;
-  response: MessageFacts | undefined;
+/** Drops the heads that can be read again from where they lie, so that very many exchanges can wait their turn. */
+export function dropHeads(pair: Pair): Pair {
+  const { request, response } = pair;
+  if (request.start.framing !== undefined) Object.assign(request.start, NO_HEAD, { target: '' });
+  if (response?.start.framing !== undefined) Object.assign(response.start, NO_HEAD);
+  return pair;
 }
 
-function factsOf({ time, endTime, offset, headSize, endOffset, bodySize, complete }: Message): MessageFacts {
-  return { time, endTime, offset, headSize, endOffset, bodySize, complete, trailers: [] };
-}
-
-export function bookmarkOf({ index, request, response }: Exchange): Bookmark {
-  return { index, request: factsOf(request), response: response && factsOf(response) };
-}
-
+/** Reads an HTTP/1 head from where it lies. */
 export async function readHead<H extends Head>(
   connection: Connection,
-  direction: Direction,
-  { offset, headSize }: Pick<MessageFacts, 'offset' | 'headSize'>,
+  { direction, offset, size }: { direction: Direction; offset: number; size: number },
   parseStartLine: (line: string) => H,
 ): Promise<H> {
   const parser = new MessageParser(parseStartLine, false);
-  for await (const bytes of connection.stream(direction, { start: offset, end: offset + headSize })) parser.push(bytes);
+  for await (const bytes of connection.stream(direction, { start: offset, end: offset + size })) parser.push(bytes);
   const token = parser.next();
   if (token?.type !== 'head') throw new Error(`${connection.path} changed while it was being read`);
   return token.head;
 }
 
-/** Reads the heads of an exchange again. Its bodies are read when they are asked for. */
-export async function reread(connection: Connection, mark: Bookmark, options: DecodeOptions): Promise<BareExchange> {
-  const { index } = mark;
-  const asked = await readHead(connection, 'output', mark.request, parseRequestLine);
-  const sent = { direction: 'output', head: asked, framing: requestFraming(asked, false) } as const;
-  const request = storedMessage(connection, sent, mark.request, options);
-  if (!mark.response) return { index, request };
-  const answer = await readHead(connection, 'input', mark.response, parseStatusLine);
-  const received = { direction: 'input', head: answer, framing: responseFraming(answer, asked.method) } as const;
-  return { index, request, response: storedMessage(connection, received, mark.response, options) };
+function withHead<S extends Start, H extends Head>(half: Half<S>, head: H): Half<S> {
+  const contentType = headerValue(head, 'content-type');
+  return { ...half, start: { ...half.start, head, line: startLine(head), headers: head.headers, contentType } };
+}
+
+/** Undoes `dropHeads`, in a copy. */
+export async function withHeads(connection: Connection, pair: Pair): Promise<Pair> {
+  let { request, response } = pair;
+  if (request.start.framing !== undefined) {
+    const head = await readHead(connection, request.start, parseRequestLine);
+    request = withHead(request, head);
+    request.start.target = urlOf(connection, head);
+  }
+  if (response?.start.framing !== undefined) {
+    response = withHead(response, await readHead(connection, response.start, parseStatusLine));
+  }
+  return { ...pair, request, response };
 }

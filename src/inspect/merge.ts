@@ -7,13 +7,17 @@ import { asError } from '../fs/errors.js';
 export type Connections = AsyncIterable<Connection> | Iterable<Connection>;
 
 /**
- * Gives the items of one connection, in order of time. Unless it `mayStream`, it must hold no open file and no traffic
- * while it waits with an item that is later than the one before.
+ * Gives the items of one connection in order of time, in batches that are not empty. Unless it `mayStream`, it should
+ * hold no open file and no traffic while it waits with an item that is later than the one before.
  */
-type ItemsOf<T> = (connection: Connection, mayStream: boolean) => AsyncGenerator<T>;
+type BatchesOf<T> = (connection: Connection, mayStream: boolean) => AsyncGenerator<T[]>;
 
 interface Source<T> {
-  items: AsyncGenerator<T>;
+  batches: AsyncGenerator<T[]>;
+  batch: T[];
+  next: number;
+  /** That of its next item. */
+  time: number;
   /** How much of the budget it takes. It is 0 unless it streams. */
   cost: number;
   /** Its place among the connections, which settles ties. */
@@ -28,66 +32,84 @@ const LARGE_COST = STREAM_BUDGET / 16;
 const costOf = (connection: Connection): number =>
   isSmall(connection) ? 8192 + 2 * connection.bytes + 512 * connection.segmentCount : LARGE_COST;
 
-/** The latest first, so that the next is popped and its segments can then be freed. */
-async function latestFirst(connections: Connections): Promise<Connection[]> {
+/** Sorts connections by the time at which they opened, and lets go of each as it gives it. */
+export async function* earliestFirst(connections: Connections): AsyncGenerator<Connection> {
   const all: Connection[] = [];
   for await (const connection of connections) all.push(connection);
-  return all.sort((a, b) => +a.time - +b.time).reverse();
+  all.sort((a, b) => +a.time - +b.time).reverse();
+  while (all.length > 0) yield all.pop() as Connection;
 }
 
-/** Merges the items of any number of connections by time. A connection is read only once its time has come. */
+/**
+ * Merges the items of any number of connections by time. The connections must come earliest first, and each is read
+ * only once its time has come. A connection is asked for its next batch only after the last has been used.
+ */
 export async function* mergeByTime<T extends { time: number }>(
-  connections: Connections,
-  itemsOf: ItemsOf<T>,
+  connections: AsyncGenerator<Connection>,
+  batchesOf: BatchesOf<T>,
   { onError }: ListOptions,
-): AsyncGenerator<T> {
-  const unread = await latestFirst(connections);
-  /** The next item of each connection that has begun, the latest first. */
-  const queue: { item: T; source: Source<T> }[] = [];
+): AsyncGenerator<T[]> {
+  /** The connections that have begun, the one with the latest next item first. */
+  const queue: Source<T>[] = [];
   let room = STREAM_BUDGET;
   let begun = 0;
 
-  function enqueue(item: T, source: Source<T>): void {
+  function enqueue(source: Source<T>): void {
+    source.time = (source.batch[source.next] as T).time;
     let low = 0;
     let high = queue.length;
     while (low < high) {
       const middle = (low + high) >> 1;
-      const other = queue[middle] as (typeof queue)[number];
-      if ((other.item.time - item.time || other.source.rank - source.rank) > 0) low = middle + 1;
+      const other = queue[middle] as Source<T>;
+      if ((other.time - source.time || other.rank - source.rank) > 0) low = middle + 1;
       else high = middle;
     }
-    queue.splice(low, 0, { item, source });
+    queue.splice(low, 0, source);
   }
 
-  async function advance(source: Source<T>): Promise<void> {
-    const step = await source.items.next().catch((error) => {
+  async function refill(source: Source<T>): Promise<void> {
+    const step = await source.batches.next().catch((error) => {
       if (!onError) throw error;
       onError(asError(error));
     });
-    if (step && !step.done) enqueue(step.value, source);
-    else room += source.cost;
+    if (!step || step.done) room += source.cost;
+    else {
+      source.batch = step.value;
+      source.next = 0;
+      enqueue(source);
+    }
   }
 
   function begin(connection: Connection): Promise<void> {
     const mayStream = costOf(connection) <= room;
     const cost = mayStream ? costOf(connection) : 0;
     room -= cost;
-    return advance({ items: itemsOf(connection, mayStream), cost, rank: begun++ });
+    return refill({ batches: batchesOf(connection, mayStream), batch: [], next: 0, time: 0, cost, rank: begun++ });
+  }
+
+  /** Takes the items up to `time`, or up to the end of a batch. The source of that is left at the head of the queue. */
+  function takeUntil(time: number): { items: T[]; isSpent: boolean } {
+    const items: T[] = [];
+    for (let source = queue.at(-1); source && source.time <= time; source = queue.at(-1)) {
+      items.push(source.batch[source.next++] as T);
+      if (source.next === source.batch.length) return { items, isSpent: true };
+      enqueue(queue.pop() as Source<T>);
+    }
+    return { items, isSpent: false };
   }
 
   try {
-    while (queue.length > 0 || unread.length > 0) {
-      const next = queue.at(-1);
-      const opensAt = +(unread.at(-1)?.time ?? Number.POSITIVE_INFINITY);
-      if (!next || opensAt < next.item.time) {
-        await begin(unread.pop() as Connection);
-        continue;
+    for (let coming = await connections.next(); queue.length > 0 || !coming.done; ) {
+      const { items, isSpent } = takeUntil(coming.done ? Number.POSITIVE_INFINITY : coming.value.time.getTime());
+      if (items.length > 0) yield items;
+      if (isSpent) await refill(queue.pop() as Source<T>);
+      else if (!coming.done) {
+        await begin(coming.value);
+        coming = await connections.next();
       }
-      yield next.item;
-      queue.pop();
-      await advance(next.source);
     }
   } finally {
-    for (const { source } of queue) await source.items.return(undefined);
+    for (const { batches } of queue) await batches.return(undefined);
+    await connections.return(undefined);
   }
 }

@@ -1,12 +1,11 @@
 import type { Connection } from '../capture/connection.js';
-import type { Direction } from '../capture/format.js';
 import { charsetOf, headerText } from '../content/text.js';
-import { pathMatcher } from '../find/matcher.js';
-import { splitNegatives } from '../find/segment.js';
+import type { RequestStart, TrafficEvent } from '../protocols/events.js';
 import { splitTarget } from '../protocols/http1/head.js';
-import { measureHello } from '../protocols/tls/handshake.js';
-import { protocolOf, readClientHello } from '../protocols/tls/hello.js';
-import { httpEventBatches, httpEvents, urlOf } from './exchanges.js';
+import { readClientHello } from '../protocols/tls/hello.js';
+import { TrafficDecoder } from '../protocols/traffic.js';
+import { eventBatches } from './events.js';
+import { hostMatcher } from './hosts.js';
 
 /** What a listing of connections may be narrowed to. A connection must meet every condition that is given. */
 export interface ConnectionFilter {
@@ -19,48 +18,39 @@ export interface ConnectionFilter {
   until?: Date;
 }
 
-function describeRaw(start: Buffer): string {
-  const protocol = protocolOf(start);
-  const hello = protocol === 'TLS' ? readClientHello(start) : undefined;
+const SAMPLE = 200;
+const QUOTED = 40;
+
+const quote = (text: string): string => JSON.stringify(text.trim().replace(/\s+/g, ' ').slice(0, QUOTED));
+
+function describeRaw({ data, encrypted }: TrafficEvent & { type: 'raw' }): string {
+  const hello = encrypted ? readClientHello(data) : undefined;
   if (typeof hello === 'object' && hello.serverName) return `TLS ${headerText(hello.serverName)}`;
-  if (protocol) return protocol;
-  const sample = start.subarray(0, 200);
-  return charsetOf(sample) ? JSON.stringify(sample.toString().trim().replace(/\s+/g, ' ').slice(0, 40)) : 'binary';
+  if (encrypted) return 'TLS';
+  const sample = data.subarray(0, SAMPLE);
+  return charsetOf(sample) ? quote(sample.toString()) : 'binary';
+}
+
+function describeRequest({ method, target, head }: RequestStart): string {
+  if (head) return `${method} ${headerText(splitTarget(head.target)?.path ?? head.target)}`;
+  return quote(headerText(target.toUpperCase().startsWith(method) ? target : `${method} ${target}`));
 }
 
 /** A few words on how a connection began: `GET /path 200`, `TLS example.com`, or the start of its text. */
 export async function summarize(connection: Connection): Promise<string> {
-  let request: string | undefined;
-  let raw: { direction: Direction; start: Buffer } | undefined;
-  for await (const event of httpEvents(connection)) {
-    if (raw && event.direction !== raw.direction) break;
-    if (event.type === 'response') return `${request ?? 'HTTP'} ${event.head.status}`;
-    if (event.type === 'raw') {
-      raw = { direction: event.direction, start: raw ? Buffer.concat([raw.start, event.data]) : event.data };
-      if (request || measureHello(raw.start) !== 'more') break;
+  let request: RequestStart | undefined;
+  let remark = '';
+  for await (const events of eventBatches(connection)) {
+    for (const event of events) {
+      if (event.type === 'request') request ??= event;
+      if (event.type === 'remark') remark ||= event.text;
+      if (request && !request.head) return describeRequest(request);
+      if (event.type === 'raw') return request ? describeRequest(request) : describeRaw(event);
+      if (event.type !== 'response' || (request && event.exchange !== request.exchange)) continue;
+      return `${request ? describeRequest(request) : 'HTTP'} ${event.head?.status}`;
     }
-    if (event.type !== 'request') continue;
-    const { method, target } = event.head;
-    request ??= `${method} ${headerText(splitTarget(target)?.path ?? target)}`;
   }
-  return request ?? (raw ? describeRaw(raw.start) : '');
-}
-
-/** Compiles shell patterns into a test for `HOST` or `HOST:PORT`, which ignores case. A `!` in front excludes. */
-export function hostMatcher(patterns: readonly string[]): (authority: string) => boolean {
-  const compile = (list: string[]) =>
-    pathMatcher(
-      list.map((pattern) => pattern.replace(/^\[([\da-f:.]*:[\da-f:.]*)\]/i, '\\[$1\\]')),
-      { dot: true, nocase: true },
-    );
-  const { positive, negative } = splitNegatives(patterns);
-  const included = compile(positive.length > 0 ? positive : ['*']);
-  const excluded = compile(negative);
-  return (authority) => {
-    const host = authority.replace(/:\d+$/, '');
-    const forms = [authority, host, host.replace(/^\[|\]$|\.$/g, '')];
-    return forms.some((form) => included(form)) && !forms.some((form) => excluded(form));
-  };
+  return request ? describeRequest(request) : remark;
 }
 
 /** Compiles a filter. Segments are read only where the log cannot decide. */
@@ -75,14 +65,15 @@ export function connectionFilter(filter: ConnectionFilter): (connection: Connect
     let statusFits = statuses.length === 0 || statuses.includes(connection.status);
     if (hostFits && statusFits) return true;
     if (!statusFits && codes.length === 0) return false;
-    for await (const events of httpEventBatches(connection)) {
+    const decoder = new TrafficDecoder(connection);
+    for await (const events of eventBatches(connection, decoder)) {
       for (const event of events) {
-        if (event.type === 'request') {
-          hostFits ||= isHost?.(headerText(splitTarget(urlOf(connection, event.head))?.authority ?? '')) === true;
-        } else if (event.type === 'response') statusFits ||= isCode.test(String(event.head.status));
-        else if (event.type === 'frames' || (event.type === 'raw' && event.direction === 'input')) return false;
+        if (event.type === 'request' && event.head) {
+          hostFits ||= isHost?.(headerText(splitTarget(event.target)?.authority ?? '')) === true;
+        } else if (event.type === 'response') statusFits ||= isCode.test(String(event.head?.status));
         if (hostFits && statusFits) return true;
       }
+      if (decoder.isOver) break;
     }
     return false;
   };

@@ -3,6 +3,7 @@ import { textDecoder } from '../../fs/text-decoder.js';
 import { escapeControls } from '../escape.js';
 import { indentJson } from '../json.js';
 import { charsetOf, charsetOfMark, decodeText, hexLines } from '../text.js';
+import type { Lines, View } from './view.js';
 
 /** How much of a body is shown, unless all is asked for. */
 const SHOWN = { text: 4096, hex: 512 };
@@ -10,16 +11,10 @@ const SHOWN = { text: 4096, hex: 512 };
 const GATHERED = 4 * 2 ** 20;
 const SAMPLE = 64 * 1024;
 
-/** One or more lines for the screen, already escaped. A note is ours, and not part of the traffic. */
-export interface Lines {
-  text: string;
-  note?: boolean;
-}
-
-const forScreen = (text: string): Lines => ({ text: escapeControls(text, '\t\n') });
+export const forScreen = (text: string): Lines => ({ text: escapeControls(text, '\t\n') });
 
 /** Turns a run of bytes into lines: indented JSON, text or a hex dump. */
-export class BytesView {
+export class BytesView implements View {
   #held: Buffer[] = [];
   #heldSize = 0;
   /** A charset, or `hex`. It is chosen when the first bytes are shown. */
@@ -42,7 +37,6 @@ export class BytesView {
     return this.#heldSize > GATHERED ? this.#show(false, false) : [];
   }
 
-  /** Shows all that has gathered. What is added later gets a fresh allowance, unless the run has `ended`. */
   flush(ended = true): Lines[] {
     const lines = this.#show(true, ended);
     if (this.#hidden > 0) lines.push({ text: `${this.#hidden} more bytes are not shown: use --full`, note: true });

@@ -37,8 +37,8 @@ async function play(
 ): Promise<boolean> {
   const { stream } = wire;
   if (sequel === 'websocket') {
-    const place = { offset: responseStart, headSize: responseHeadSize };
-    const response = await readHead(connection, 'input', place, parseStatusLine);
+    const place = { direction: 'input', offset: responseStart, size: responseHeadSize } as const;
+    const response = await readHead(connection, place, parseStatusLine);
     const accept = acceptFor(headerValue(head, 'sec-websocket-key') ?? '');
     const headers = response.headers.map(
       ([name, value]): Header => [name, /^sec-websocket-accept$/i.test(name) ? accept : value],

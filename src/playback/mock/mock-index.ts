@@ -3,13 +3,22 @@ import type { Archive, ConnectionDir, ListOptions } from '../../capture/archive.
 import { type Connection, readConnection } from '../../capture/connection.js';
 import { isData } from '../../capture/format.js';
 import { isSmall } from '../../capture/preload.js';
-import { type Header, headerTokens, headerValue } from '../../content/headers.js';
+import { type Header, headerValue } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import { asError } from '../../fs/errors.js';
 import type { FS } from '../../fs/types.js';
-import { bodyAtHand, type Exchange, exchangeBatches } from '../../inspect/exchanges.js';
-import { type RequestHead, responseFraming, splitTarget, switchesProtocol } from '../../protocols/http1/head.js';
+import { bodyAtHand, decodedBody, endOffsetOf } from '../../inspect/bodies.js';
+import type { Half } from '../../inspect/pairing.js';
+import {
+  isWebSocketAnswer,
+  type RequestHead,
+  type ResponseHead,
+  responseFraming,
+  splitTarget,
+  switchesProtocol,
+} from '../../protocols/http1/head.js';
 import { keepsAlive } from '../../proxy/http/hop.js';
+import { playablePairs } from '../exchanges.js';
 import { likenessTo } from './likeness.js';
 import { NumberTable } from './number-table.js';
 
@@ -72,10 +81,10 @@ export async function digestOf(head: { headers: Header[] }, body: AsyncIterable<
   return hash?.update(held, 'latin1').digest('base64') ?? NO_BODY;
 }
 
-function sequelOf({ method }: RequestHead, response: NonNullable<Exchange['response']>): Sequel {
-  if (response.status === 101 && headerTokens(response, 'upgrade').includes('websocket')) return 'websocket';
+function sequelOf({ method }: RequestHead, response: ResponseHead, { end }: Half): Sequel {
+  if (isWebSocketAnswer(response)) return 'websocket';
   if (switchesProtocol(response, method)) return 'bytes';
-  const isDelimited = response.complete && responseFraming(response, method) !== 'close';
+  const isDelimited = end?.complete && responseFraming(response, method) !== 'close';
   return isDelimited && keepsAlive(response) ? 'request' : 'close';
 }
 
@@ -116,33 +125,36 @@ export class MockIndex {
     const source = this.#sources.length;
     this.#sources.push({ uid, path, mode, connection: isSmall(connection) ? undefined : connection });
     let isHttp = false;
-    for await (const batch of exchangeBatches(connection, { keptBody: 1024 })) {
+    for await (const batch of playablePairs(connection, 1024)) {
       for (const { index, request, response } of batch) {
+        const asked = request.start.head as RequestHead;
+        const answer = response?.start.head;
         isHttp = true;
         // A challenge of the recording proxy was no answer of the server.
-        if (!response || (response.status === 407 && mode === 'http')) continue;
+        if (!answer || (answer.status === 407 && mode === 'http')) continue;
         const body = request.bodySize > 0 ? bodyAtHand(request, {}) : undefined;
-        const digest = request.bodySize > 0 ? await digestOf(request, body ? [body] : request.body()) : NO_BODY;
+        const digest =
+          request.bodySize > 0 ? await digestOf(asked, body ? [body] : decodedBody(connection, request, {})) : NO_BODY;
         // Joining makes a string of its own, which does not keep the whole head alive.
-        const key = [lineOf(request), digest].join(' ');
+        const key = [lineOf(asked), digest].join(' ');
         const row = this.#table.add({
           source,
           index,
           time: request.time.getTime(),
-          host: this.#numberOf(headerValue(request, 'host')),
-          status: response.status,
-          sequel: SEQUELS.indexOf(sequelOf(request, response)),
-          requestEnd: request.endOffset,
-          responseStart: response.offset,
-          responseHeadSize: response.headSize,
-          responseEnd: response.endOffset,
+          host: this.#numberOf(headerValue(asked, 'host')),
+          status: answer.status,
+          sequel: SEQUELS.indexOf(sequelOf(asked, answer, response)),
+          requestEnd: endOffsetOf(request),
+          responseStart: response.start.offset,
+          responseHeadSize: response.start.size,
+          responseEnd: endOffsetOf(response),
           previous: this.#latest.get(key) ?? NO_ROW,
         });
         this.#latest.set(key, row);
       }
     }
-    const spoke = (await connection.segments()).some(({ kind }) => isData(kind));
-    if (!isHttp && spoke && connection.reason !== 'error') this.scripts.push(connection);
+    if (isHttp || connection.reason === 'error') return;
+    if ((await connection.segments()).some(({ kind }) => isData(kind))) this.scripts.push(connection);
   }
 
   #numberOf(host: string | undefined): number {

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import type { Connection } from '../../capture/connection.js';
 import { quoteStart } from '../../content/text.js';
-import { httpEvents } from '../../inspect/exchanges.js';
+import { httpEvents } from '../../inspect/events.js';
 import { WebSocketDecoder, type WebSocketMessage } from '../../protocols/websocket/frames.js';
 import { Inbox, sendAll } from '../inbox.js';
 

@@ -1,12 +1,13 @@
 import type { Duplex } from 'node:stream';
 import type { Connection } from '../../capture/connection.js';
 import { decodeContent } from '../../content/codings.js';
-import { type Header, headerTokens, headerValue } from '../../content/headers.js';
+import { type Header, headerValue } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import { messageOf } from '../../fs/errors.js';
-import { type Exchange, exchanges } from '../../inspect/exchanges.js';
+import { type Exchange, exchangeOf } from '../../inspect/exchanges.js';
 import { bodyOf, Wire } from '../../net/wire.js';
 import {
+  isWebSocketAnswer,
   parseStatusLine,
   type ResponseHead,
   responseFraming,
@@ -15,6 +16,7 @@ import {
   switchesProtocol,
 } from '../../protocols/http1/head.js';
 import { endToEnd, keepsAlive, upgrades } from '../../proxy/http/hop.js';
+import { playablePairs } from '../exchanges.js';
 import { sendAll } from '../inbox.js';
 import { remainderOf } from '../remainder.js';
 import { compareBytes, compareHeads, NOTHING, sampleOf } from './difference.js';
@@ -120,13 +122,18 @@ async function compare(
   }
 }
 
+async function* recordedExchanges(connection: Connection): AsyncGenerator<Exchange> {
+  for await (const pairs of playablePairs(connection))
+    yield* pairs.flatMap((pair) => exchangeOf(connection, pair, {}) ?? []);
+}
+
 /** Sends each recorded request and compares the answers. Tells whether the connection held any. */
 export async function replayHttp(replay: HttpReplay, findings: Findings): Promise<boolean> {
   const { connection, timeout } = replay;
   let link: { server: string; wire: Wire<ResponseHead> } | undefined;
   let any = false;
   try {
-    for await (const exchange of exchanges(connection)) {
+    for await (const exchange of recordedExchanges(connection)) {
       any = true;
       const server = replay.serverOf(exchange);
       if (link?.server !== server || link.wire.ended) {
@@ -142,7 +149,7 @@ export async function replayHttp(replay: HttpReplay, findings: Findings): Promis
       clearTimeout(silence);
       wire.stream.off('data', alive).off('drain', alive);
       const switched = [head, exchange.response].every((it) => it && switchesProtocol(it, exchange.request.method));
-      if (switched && head && headerTokens(head, 'upgrade').includes('websocket')) {
+      if (switched && head && isWebSocketAnswer(head)) {
         await replayWebSocket(wire.release(), connection, timeout, findings);
       } else if (switched) {
         const offsets = { output: exchange.request.endOffset, input: exchange.response?.endOffset ?? 0 };

@@ -1,22 +1,13 @@
 import type { Connection } from '../../capture/connection.js';
-import { httpEvents } from '../../inspect/exchanges.js';
+import { eventBatches } from '../../inspect/events.js';
 import { isHost } from '../../net/address.js';
-import { HandshakeFinder } from '../../protocols/tls/handshake.js';
 
 /** Tells whether the recorded bytes are TLS, from the start or from some point on, as after STARTTLS or a CONNECT. */
 export async function holdsTls(connection: Connection): Promise<boolean> {
-  const finders = { output: new HandshakeFinder(), input: new HandshakeFinder() };
-  for await (const event of httpEvents(connection)) {
-    const own = finders[event.direction];
-    const other = finders[event.direction === 'output' ? 'input' : 'output'];
-    other.pause();
-    if (event.type === 'raw') own.push(event.data);
-    if (own.found || other.found) return true;
+  for await (const events of eventBatches(connection)) {
+    for (const event of events) if (event.type === 'raw' && event.encrypted) return true;
   }
-  return Object.values(finders).some((finder) => {
-    finder.pause();
-    return finder.found;
-  });
+  return false;
 }
 
 /** The server name that an intercepted client asked for, and the protocol that it agreed on by ALPN. */

@@ -2,7 +2,6 @@ import type { Direction } from '../../capture/format.js';
 import { type Header, headerTokens } from '../../content/headers.js';
 import { messageOf } from '../../fs/errors.js';
 import { asBuffer } from '../../fs/names.js';
-import { WebSocketDecoder, type WebSocketMessage } from '../websocket/frames.js';
 import {
   type Framing,
   type Head,
@@ -17,18 +16,15 @@ import {
 import { MessageParser, type Token } from './parser.js';
 
 /**
- * What an `HttpDecoder` finds. `exchange` counts a connection's requests from 0, and `offset` counts the bytes of
- * one direction. `body` is de-chunked but still compressed. `frames` are the bytes that the next `message`s come
- * from, and `raw` is whatever is not HTTP.
+ * `exchange` counts a connection's requests from 0, and `offset` counts the bytes of one direction. `body` is
+ * de-chunked but still compressed. `raw` is whatever is not HTTP.
  */
-export type HttpEvent = { direction: Direction } & (
+export type Http1Event = { direction: Direction } & (
   | { type: 'request'; exchange: number; head: RequestHead; offset: number; size: number; framing: Framing }
   | { type: 'response'; exchange: number; head: ResponseHead; offset: number; size: number; framing: Framing }
   | { type: 'interim'; exchange: number; head: ResponseHead; offset: number }
   | { type: 'body'; exchange: number; data: Buffer }
   | { type: 'end'; exchange: number; offset: number; trailers: Header[]; complete: boolean }
-  | { type: 'frames'; data: Buffer }
-  | { type: 'message'; exchange: number; message: WebSocketMessage }
   | { type: 'raw'; data: Buffer; offset: number }
   | { type: 'note'; text: string }
 );
@@ -38,14 +34,15 @@ interface Lane {
   parser: MessageParser<Head>;
   /** The exchange whose body is in hand. */
   body?: number;
-  /** What reads the bytes once they are no longer HTTP. */
-  after?: WebSocketDecoder | 'raw';
+  /** Set once its bytes are no longer HTTP. */
+  isRaw?: boolean;
 }
 
 /** How much may follow a request to switch protocols before its answer is seen. */
 const MAX_HELD = 2 ** 20;
 
-const [LF, CR] = [0x0a, 0x0d];
+const LF = 0x0a;
+const CR = 0x0d;
 
 /** The first `length` bytes that follow any blank lines, which may stand before a message. */
 function startOf(bytes: Buffer, length: number): string {
@@ -59,10 +56,12 @@ export function mayBeRequest(bytes: Buffer): boolean {
 }
 
 /**
- * Makes sense of both directions of a connection as HTTP/1, and as WebSocket after an upgrade. Give it the bytes in
+ * Makes sense of both directions of a connection as HTTP/1, up to any switch of protocols. Give it the bytes in
  * the order in which they passed, cut anywhere. It does no I/O and never throws: what it cannot read comes out as `raw`.
  */
-export class HttpDecoder {
+export class Http1Decoder {
+  /** Set once a response has switched protocols. */
+  hasSwitched = false;
   readonly #lanes: Record<Direction, Lane> = {
     output: { direction: 'output', parser: new MessageParser<Head>(parseRequestLine, false) },
     input: { direction: 'input', parser: new MessageParser<Head>(parseStatusLine, false) },
@@ -74,8 +73,15 @@ export class HttpDecoder {
   /** The request that asked to switch protocols. What follows it is read only once the answer is known. */
   #switching: number | undefined;
 
+  /** Tells whether no exchange can begin or go on. */
+  get isOver(): boolean {
+    const { output, input } = this.#lanes;
+    const isAnswered = this.#methods.size === 0 && input.body === undefined;
+    return output.isRaw ? isAnswered || input.isRaw === true : this.#requests === 0 && input.isRaw === true;
+  }
+
   /** Takes the next bytes of one direction, which must not be changed afterwards. */
-  *push(direction: Direction, bytes: Uint8Array): Generator<HttpEvent> {
+  *push(direction: Direction, bytes: Uint8Array): Generator<Http1Event> {
     const lane = this.#lanes[direction];
     if (direction === 'input' && bytes.length > 0 && this.#requests === 0) yield* this.#settle();
     lane.parser.push(asBuffer(bytes));
@@ -85,39 +91,37 @@ export class HttpDecoder {
   }
 
   /** Says that live traffic pauses. A lone word such as `PING` is then no longer taken for the start of a request. */
-  *pause(): Generator<HttpEvent> {
+  *pause(): Generator<Http1Event> {
     if (!this.#lanes.output.parser.unread.includes(' ')) yield* this.#settle();
   }
 
   /** Stops waiting for the first line of a first request. */
-  *#settle(): Generator<HttpEvent> {
+  *#settle(): Generator<Http1Event> {
     const { output } = this.#lanes;
     if (this.#requests === 0 && !output.parser.started && output.parser.unread.length > 0) yield* this.#giveUp(output);
   }
 
   /** Says that no more bytes come. `serverEnded` tells whether the server's side was seen to end. */
-  *end(serverEnded = true): Generator<HttpEvent> {
+  *end(serverEnded = true): Generator<Http1Event> {
     for (const lane of Object.values(this.#lanes)) {
-      const { direction, parser, after } = lane;
-      if (after instanceof WebSocketDecoder) {
-        for (const message of after.end()) yield { type: 'message', direction, exchange: this.#responses - 1, message };
-      } else if (parser.endsWithClose) yield* this.#endBody(lane, [], serverEnded);
+      const { parser } = lane;
+      if (parser.endsWithClose) yield* this.#endBody(lane, [], serverEnded);
       else if (/[^\r\n]/.test(parser.unread.toString('latin1')) || lane.body !== undefined || parser.offset === 0) {
         yield* this.#giveUp(lane, parser.started ? 'the head is cut off' : undefined);
       }
     }
   }
 
-  *#endBody(lane: Lane, trailers: Header[], complete: boolean): Generator<HttpEvent> {
+  *#endBody(lane: Lane, trailers: Header[], complete: boolean): Generator<Http1Event> {
     const { direction, body: exchange, parser } = lane;
     lane.body = undefined;
     if (exchange !== undefined) yield { type: 'end', direction, exchange, offset: parser.offset, trailers, complete };
   }
 
-  *#giveUp(lane: Lane, text?: string, read?: Buffer): Generator<HttpEvent> {
-    if (lane.after) return;
+  *#giveUp(lane: Lane, text?: string, read?: Buffer): Generator<Http1Event> {
+    if (lane.isRaw) return;
     yield* this.#endBody(lane, [], false);
-    lane.after = 'raw';
+    lane.isRaw = true;
     // Blank lines of the server, which were held in the hope of HTTP, came before these bytes.
     if (lane.direction === 'output' && this.#requests === 0) yield* this.#read(this.#lanes.input);
     if (text) yield { type: 'note', direction: lane.direction, text };
@@ -128,13 +132,13 @@ export class HttpDecoder {
   /** Judges the first bytes of a lane. A blank line may lead to a response, unless the client speaks no HTTP. */
   #mayBeHttp({ direction, parser: { unread } }: Lane): boolean {
     if (direction === 'output') return mayBeRequest(unread);
-    const otherProtocol = this.#requests === 0 && this.#lanes.output.after !== undefined;
+    const otherProtocol = this.#requests === 0 && this.#lanes.output.isRaw;
     return 'HTTP/1.'.startsWith(otherProtocol ? unread.toString('latin1', 0, 7) : startOf(unread, 7));
   }
 
-  *#read(lane: Lane): Generator<HttpEvent> {
+  *#read(lane: Lane): Generator<Http1Event> {
     const { direction, parser } = lane;
-    while (!lane.after) {
+    while (!lane.isRaw) {
       const first = lane.body === undefined && (direction === 'output' ? this.#requests : this.#responses) === 0;
       if (first && parser.offset === 0 && !this.#mayBeHttp(lane)) {
         return yield* this.#giveUp(lane);
@@ -163,15 +167,10 @@ export class HttpDecoder {
     }
 
     const data = parser.takeUnread();
-    if (data.length === 0) return;
-    if (lane.after === 'raw') return yield { type: 'raw', direction, data, offset: parser.offset - data.length };
-    yield { type: 'frames', direction, data };
-    for (const message of lane.after.push(data)) {
-      yield { type: 'message', direction, exchange: this.#responses - 1, message };
-    }
+    if (data.length > 0) yield { type: 'raw', direction, data, offset: parser.offset - data.length };
   }
 
-  *#request({ raw }: Token, head: RequestHead): Generator<HttpEvent> {
+  *#request({ raw }: Token, head: RequestHead): Generator<Http1Event> {
     const lane = this.#lanes.output;
     const framing = requestFraming(head, false);
     const exchange = Math.max(this.#requests, this.#responses);
@@ -184,7 +183,7 @@ export class HttpDecoder {
     yield { type: 'request', direction: 'output', exchange, head, offset, size: raw.length, framing };
   }
 
-  *#response({ raw }: Token, head: ResponseHead): Generator<HttpEvent> {
+  *#response({ raw }: Token, head: ResponseHead): Generator<Http1Event> {
     const lane = this.#lanes.input;
     const exchange = this.#responses;
     const offset = lane.parser.offset - raw.length;
@@ -199,13 +198,12 @@ export class HttpDecoder {
     lane.parser.expect(framing);
     lane.body = exchange;
     if (this.#switching === exchange) this.#switching = undefined;
+    this.hasSwitched = switchesProtocol(head, method);
     yield { type: 'response', direction: 'input', exchange, head, offset, size: raw.length, framing };
-    if (!switchesProtocol(head, method)) return;
-
-    const webSocket = headerTokens(head, 'upgrade').includes('websocket');
+    if (!this.hasSwitched) return;
     for (const each of Object.values(this.#lanes)) {
       yield* this.#endBody(each, [], each === lane);
-      each.after ??= webSocket ? new WebSocketDecoder() : 'raw';
+      each.isRaw = true;
     }
   }
 }

@@ -1,4 +1,4 @@
-import { type Header, headerLines, headerTokens, headerValues, trimmed } from '../../content/headers.js';
+import { type Header, headerLines, headerTokens, headerValue, headerValues, trimmed } from '../../content/headers.js';
 
 /** The request line and headers of an HTTP/1 request. */
 export interface RequestHead {
@@ -124,3 +124,16 @@ export function splitTarget(target: string): { scheme: string; authority: string
   if (scheme === undefined || authority === undefined) return undefined;
   return { scheme: scheme.toLowerCase(), authority, path: rest?.startsWith('/') ? rest : `/${rest}` };
 }
+
+/** The full URL of a request that was made on `connection`, in Latin-1 like its head. */
+export function urlOf(connection: { server: string; tls?: boolean }, head: RequestHead): string {
+  const { target } = head;
+  if (target[0] !== '/' && splitTarget(target)) return target;
+  if (head.method === 'CONNECT') return `https://${target}`;
+  const host =
+    headerValue(head, 'host') || (connection.server.startsWith('unix:') ? '' : connection.server) || 'localhost';
+  return `${connection.tls ? 'https' : 'http'}://${host}${target[0] === '/' ? target : '/'}`;
+}
+
+export const isWebSocketAnswer = (head: ResponseHead): boolean =>
+  head.status === 101 && headerTokens(head, 'upgrade').includes('websocket');

@@ -1,5 +1,3 @@
-import { measureHello } from './handshake.js';
-
 /** What a TLS client says it wants. */
 export interface ClientHello {
   serverName?: string;
@@ -9,19 +7,12 @@ export interface ClientHello {
   isModern?: boolean;
 }
 
-const HTTP2_PREFACE = 'PRI * HTTP/2.0';
 const HANDSHAKE = 0x16;
 const MAX_HELLO = 64 * 1024;
 /** The numbers of RFC 8446, section 4.2. */
 const EXTENSIONS = { serverName: 0, signatures: 13, alpn: 16, versions: 43 };
 const TLS_1_3 = 0x0304;
 const ECDSA_P256 = 0x0403;
-
-/** Names a protocol that is not decoded, from the first bytes that the client sent. TLS takes a whole ClientHello. */
-export function protocolOf(start: Buffer): 'TLS' | 'HTTP/2' | undefined {
-  if (typeof measureHello(start) === 'number') return 'TLS';
-  return start.toString('latin1', 0, HTTP2_PREFACE.length) === HTTP2_PREFACE ? 'HTTP/2' : undefined;
-}
 
 /** Reads the vectors that follow one another in `bytes`, each behind a length of `width` bytes. */
 function vectors(bytes: Buffer, start = 0): { next(width: number): Buffer; more(): boolean } {

@@ -1,7 +1,7 @@
 import { isIPv6 } from 'node:net';
 import { domainToUnicode } from 'node:url';
 import { splitNegatives } from '../../find/segment.js';
-import { hostMatcher } from '../../inspect/summary.js';
+import { hostMatcher } from '../../inspect/hosts.js';
 import { type Endpoint, formatEndpoint } from '../../net/address.js';
 
 /** Which tunnels the patterns of `--intercept` ask to decrypt. */

@@ -1,0 +1,98 @@
+/**
+ * What every protocol's decoder gives. `exchange` counts a connection's requests from 0, in the order in which they
+ * began. An offset counts the bytes of one direction. Texts from the wire are Latin-1, so that no byte is lost.
+ */
+import type { Direction } from '../capture/format.js';
+import type { Header } from '../content/headers.js';
+import type { Framing, RequestHead, ResponseHead } from './http1/head.js';
+
+/** What the start of a request and of an answer share. */
+export interface Start {
+  direction: Direction;
+  exchange: number;
+  /** Its first line, as it is shown. */
+  line: string;
+  headers: Header[];
+  /** Unset if it is known that no body follows. */
+  hasBody: boolean;
+  /** The media type of the body. */
+  contentType: string | undefined;
+  /** Where its head lies. */
+  offset: number;
+  size: number;
+  /** Set if the body follows the head as in HTTP/1. */
+  framing?: Framing;
+}
+
+/** How an exchange went. */
+export interface Verdict {
+  status: number | string;
+  failed: boolean;
+}
+
+export interface RequestStart extends Start {
+  type: 'request';
+  protocol: string;
+  method: string;
+  /** What it is about: a URL, arguments, a statement. Passwords are masked, except in a URL. */
+  target: string;
+  /** Set if the exchange is one of HTTP. */
+  head?: RequestHead;
+}
+
+export interface ResponseStart extends Start {
+  type: 'response';
+  /** Unset if only the end will tell. */
+  verdict?: Verdict;
+  /** Set if it comes in another protocol than its request did. */
+  protocol?: string;
+  /** Set if `message`s of this exchange may follow its end. */
+  opensStream?: boolean;
+  head?: ResponseHead;
+}
+
+/** The end of a request or of an answer. An answer that is not expected has an end and no start. */
+export interface End {
+  type: 'end';
+  direction: Direction;
+  exchange: number;
+  offset: number;
+  trailers: Header[];
+  complete: boolean;
+  /** Replaces that of the answer's start. */
+  verdict?: Verdict;
+  /** Its size on the wire, where the body does not tell that. */
+  size?: number;
+  /** Why it is not complete. */
+  note?: string;
+}
+
+/** Something that is neither a request nor an answer, such as a WebSocket message or a notification. */
+export interface StreamMessage {
+  /** What kind it is, in a few words. */
+  label: string;
+  data: Buffer;
+  /** Set if it serves the protocol itself, as a ping does. */
+  isControl?: boolean;
+  contentType?: string;
+  /** Set if `data` is not the whole message, or not as it was meant. */
+  note?: string;
+}
+
+export type DecoderEvent =
+  | RequestStart
+  | ResponseStart
+  | End
+  | ({ direction: Direction } & (
+      | { type: 'interim'; exchange: number; line: string; head: ResponseHead }
+      /** It is still compressed. It has an `offset` if it stands on the wire as it is. */
+      | { type: 'body'; exchange: number; data: Buffer; offset?: number }
+      | { type: 'message'; exchange: number | undefined; message: StreamMessage }
+      /** Bytes that are not decoded. */
+      | { type: 'raw'; data: Buffer; offset: number; encrypted?: boolean }
+      /** A `remark` tells what a side does, and a `note` what is wrong with its bytes. */
+      | { type: 'remark' | 'note'; text: string }
+    ));
+
+/** An event with the time of the bytes that completed it. */
+export type TrafficEvent = DecoderEvent & { time: Date };

@@ -1,0 +1,58 @@
+import type { Direction } from '../capture/format.js';
+import type { ByteQueue } from '../content/byte-queue.js';
+import type { DecoderEvent } from './events.js';
+
+/** The unread bytes of both directions. */
+export type Queues = Record<Direction, ByteQueue>;
+
+/** What a decoder is started with. */
+export interface Context {
+  queues: Queues;
+  /** The number of its first exchange. After an upgrade, that of the exchange which asked for it. */
+  first: number;
+  upgraded: boolean;
+  connection: { server: string; tls?: boolean };
+  /** The protocols that it may hand over to. */
+  protocols: readonly Protocol[];
+}
+
+/** The last thing that a decoder says if its protocol ends before the connection does. */
+export interface Handover {
+  type: 'handover';
+  /** Without it, what follows is recognised anew. */
+  to?: Protocol;
+  first: number;
+  /** How to get readable traffic, if what follows is TLS. */
+  advice?: string;
+}
+
+/** Reads one protocol on one connection. It does no I/O. */
+export interface Decoder {
+  /**
+   * Takes from the queue of `direction` what it can understand so far. It may throw at bytes that make no sense: those
+   * that it has left in the queues, and all that follow, then come out as `raw`.
+   */
+  read(direction: Direction): Iterable<DecoderEvent | Handover>;
+  /** Live traffic pauses. */
+  pause?(): Iterable<DecoderEvent>;
+  /** No more bytes come. `clean` tells whether the server's side was seen to end. */
+  end?(clean: boolean): Iterable<DecoderEvent>;
+  /** Set once no exchange can begin or go on. */
+  readonly isOver?: boolean;
+}
+
+/** A line of the table of protocols. */
+export interface Protocol {
+  /** What to call it in a note. */
+  title: string;
+  /** The values that its exchanges have as their `protocol`. */
+  names: readonly string[];
+  /** Judges the first bytes of both sides. It is not given `'more'` time if `hurry` is set and the bytes could be plain text. */
+  recognise?(client: Buffer, server: Buffer, hurry: boolean): boolean | 'more';
+  /** Its token in an `Upgrade` header, and whether it is the one to answer the request that carried that. */
+  upgrade?: { token: string; answers: boolean };
+  create(context: Context): Decoder;
+}
+
+export const opposite = (direction: Direction): Direction => (direction === 'output' ? 'input' : 'output');
+export const sideOf = (direction: Direction): string => (direction === 'output' ? 'client' : 'server');
