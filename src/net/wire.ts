@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream';
 import type { Header } from '../content/headers.js';
 import { type Head, HttpError } from '../protocols/http1/head.js';
 import { MAX_HEAD, MessageParser, type Token } from '../protocols/http1/parser.js';
-import { withoutBareCR } from '../proxy/http/hop.js';
+import { withoutBareCR } from './hop.js';
 import { bytesBeforeFailure, hiddenReset } from './node-quirks.js';
 import { putBack, takeStranded } from './streams.js';
 

@@ -5,6 +5,7 @@ import { escapeControls } from '../../content/escape.js';
 import { type Header, headerTokens, headerValue } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import { readHead } from '../../inspect/bookmark.js';
+import { keepsAlive, refusal, serializeAnswer } from '../../net/hop.js';
 import { bodyOf, Wire } from '../../net/wire.js';
 import {
   HttpError,
@@ -14,7 +15,6 @@ import {
   requestFraming,
   serializeHead,
 } from '../../protocols/http1/head.js';
-import { keepsAlive, refusal, serializeAnswer } from '../../proxy/http/hop.js';
 import { sendAll } from '../inbox.js';
 import { remainderOf } from '../remainder.js';
 import { digestOf, type MockIndex, type RecordedExchange } from './mock-index.js';

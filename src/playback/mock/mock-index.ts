@@ -9,6 +9,7 @@ import { asError } from '../../fs/errors.js';
 import type { FS } from '../../fs/types.js';
 import { bodyAtHand, decodedBody, endOffsetOf } from '../../inspect/bodies.js';
 import type { Half } from '../../inspect/pairing.js';
+import { keepsAlive } from '../../net/hop.js';
 import {
   isWebSocketAnswer,
   type RequestHead,
@@ -17,7 +18,6 @@ import {
   splitTarget,
   switchesProtocol,
 } from '../../protocols/http1/head.js';
-import { keepsAlive } from '../../proxy/http/hop.js';
 import { playablePairs } from '../exchanges.js';
 import { likenessTo } from './likeness.js';
 import { NumberTable } from './number-table.js';

@@ -5,6 +5,7 @@ import { type Header, headerValue } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import { messageOf } from '../../fs/errors.js';
 import { type Exchange, exchangeOf } from '../../inspect/exchanges.js';
+import { endToEnd, keepsAlive, upgrades } from '../../net/hop.js';
 import { bodyOf, Wire } from '../../net/wire.js';
 import {
   isWebSocketAnswer,
@@ -15,7 +16,6 @@ import {
   splitTarget,
   switchesProtocol,
 } from '../../protocols/http1/head.js';
-import { endToEnd, keepsAlive, upgrades } from '../../proxy/http/hop.js';
 import { playablePairs } from '../exchanges.js';
 import { sendAll } from '../inbox.js';
 import { remainderOf } from '../remainder.js';

@@ -3,13 +3,13 @@ import type { Opening, OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import type { Boundary } from '../../net/boundary.js';
 import { whatWasSent } from '../../net/causes.js';
+import { type Answer, serializeAnswer } from '../../net/hop.js';
 import { atMost, drainOf, flushed, linger, reset } from '../../net/streams.js';
 import { Wire } from '../../net/wire.js';
 import { parseRequestLine, type RequestHead } from '../../protocols/http1/head.js';
 import { endingOf, LAST_WORDS_MS, type Tap } from '../forward.js';
 import { withoutCredentials } from './auth.js';
 import type { Context } from './context.js';
-import { type Answer, serializeAnswer } from './hop.js';
 
 const MAX_INVALID = 4096;
 const UNRECORDED: Tap = { write: () => true, drained: async () => {}, disconnect() {} };

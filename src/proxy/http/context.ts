@@ -2,13 +2,13 @@ import type { Opening } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { headerText } from '../../content/text.js';
 import type { Endpoint } from '../../net/address.js';
+import type { Answer } from '../../net/hop.js';
 import type { Reporting } from '../../net/listener.js';
 import type { Signer } from '../../net/tls/authority.js';
 import type { Secure } from '../../net/tls/client.js';
 import type { Upstream } from '../../net/upstream/engine.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
 import type { Coverage } from './coverage.js';
-import type { Answer } from './hop.js';
 
 /** What all the clients of one HTTP proxy or relay share. */
 export interface Context extends Reporting {

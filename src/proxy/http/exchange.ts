@@ -3,6 +3,7 @@ import { headerTokens } from '../../content/headers.js';
 import { codeOf, messageOf } from '../../fs/errors.js';
 import { formatEndpoint } from '../../net/address.js';
 import { causeOf, failure } from '../../net/causes.js';
+import { keepsAlive, refusal, upgrades } from '../../net/hop.js';
 import { untilWriteFails } from '../../net/node-quirks.js';
 import { atMost, flushed } from '../../net/streams.js';
 import { noteAddress } from '../../net/upstream/engine.js';
@@ -21,7 +22,6 @@ import {
   type Request,
   urlOf,
 } from './heads.js';
-import { keepsAlive, refusal, upgrades } from './hop.js';
 import type { Link, Links } from './links.js';
 import { Upload } from './upload.js';
 

@@ -1,5 +1,6 @@
 /** The heads that a proxy passes on, as RFC 9110 and RFC 9112 ask of it. */
 import { type Header, headerTokens, headerValues } from '../../content/headers.js';
+import { endToEnd, upgrades } from '../../net/hop.js';
 import type { Carrier } from '../../net/upstream/engine.js';
 import {
   type Framing,
@@ -10,7 +11,6 @@ import {
   serializeHead,
 } from '../../protocols/http1/head.js';
 import type { Context, Origin } from './context.js';
-import { endToEnd, upgrades } from './hop.js';
 
 /** A request whose head has been read, and where it is to go. */
 export interface Request {

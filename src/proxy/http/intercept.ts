@@ -8,13 +8,13 @@ import { asError, codeOf } from '../../fs/errors.js';
 import { type Endpoint, formatEndpoint, isHost } from '../../net/address.js';
 import type { Boundary } from '../../net/boundary.js';
 import { causeOf } from '../../net/causes.js';
+import { refusal } from '../../net/hop.js';
 import { acceptTls, identityFor } from '../../net/tls/server.js';
 import type { ClientHello } from '../../protocols/tls/hello.js';
 import { forward } from '../forward.js';
 import { Client } from './client.js';
 import type { Context } from './context.js';
 import { statusFor } from './exchange.js';
-import { refusal } from './hop.js';
 import { observeRequests } from './observe.js';
 import { serveRequests } from './requests.js';
 

@@ -2,9 +2,9 @@ import { headerValue } from '../../content/headers.js';
 import { messageOf } from '../../fs/errors.js';
 import { type Endpoint, formatEndpoint, parseAuthority } from '../../net/address.js';
 import { failure } from '../../net/causes.js';
+import { type Answer, refusal } from '../../net/hop.js';
 import { decodeTextFile, readTextFile } from '../../net/text-file.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
-import { type Answer, refusal } from './hop.js';
 
 /** What the proxy's own pages are made from. */
 export interface PageSources {

@@ -1,11 +1,11 @@
 import type { OwnEnding } from '../../capture/format.js';
 import { headerValues } from '../../content/headers.js';
 import { formatEndpoint, parseAuthority } from '../../net/address.js';
+import { type Answer, refusal } from '../../net/hop.js';
 import { type Framing, HttpError, type RequestHead, requestFraming, splitTarget } from '../../protocols/http1/head.js';
 import type { Client } from './client.js';
 import { logOutcome, type Origin } from './context.js';
 import { exchange } from './exchange.js';
-import { type Answer, refusal } from './hop.js';
 import { Links } from './links.js';
 
 /** How the requests of one connection are treated. */

@@ -4,6 +4,7 @@ import type { OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { messageOf } from '../../fs/errors.js';
 import { formatEndpoint, parseAuthority } from '../../net/address.js';
+import { type Answer, refusal, serializeAnswer } from '../../net/hop.js';
 import { linger, reset } from '../../net/streams.js';
 import { LoginNeeded, noteAddress } from '../../net/upstream/engine.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
@@ -12,7 +13,6 @@ import type { Client } from './client.js';
 import { logOutcome } from './context.js';
 import { statusFor } from './exchange.js';
 import { passesLogin } from './heads.js';
-import { type Answer, refusal, serializeAnswer } from './hop.js';
 import { NEEDS_LOGIN, serveRequests } from './requests.js';
 
 const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
-import { escapeControls } from '../../content/escape.js';
-import { type Header, headerTokens } from '../../content/headers.js';
-import { type Head, serializeHead } from '../../protocols/http1/head.js';
+import { escapeControls } from '../content/escape.js';
+import { type Header, headerTokens } from '../content/headers.js';
+import { type Head, serializeHead } from '../protocols/http1/head.js';
 
 const HOP_BY_HOP = new Set([
   'connection',
