@@ -48,6 +48,30 @@ async function listDirectories(fsys: FS, dir: string, enclosing: number): Promis
   return only && !other ? listDirectories(fsys, childPath(dir, only.name), enclosing - 1) : [];
 }
 
+/** Reads the connections in `dirs`, in that order and ahead of the caller. */
+export async function* readConnections(
+  fsys: FS,
+  dirs: ConnectionDir[],
+  { onError }: ListOptions,
+): AsyncGenerator<Connection> {
+  const preloader = new Preloader(fsys);
+  const read = ([place, { uid, path }]: [number, ConnectionDir]) =>
+    readConnection(fsys, path, uid, (log) => preloader.add(place, path, log)).catch(asError);
+  for await (const result of inOrder(dirs.entries(), OUTLINES_AHEAD, read)) {
+    await pause();
+    if (!(result instanceof Error)) {
+      if (result) yield result;
+    } else if (onError) onError(result);
+    else throw result;
+  }
+}
+
+export function asArchive(source: Archive | FS): Archive {
+  if (typeof (source as Archive)?.connections === 'function') return source as Archive;
+  if (typeof (source as FS)?.open === 'function') return openArchive(source as FS);
+  throw new TypeError('expected an archive or a file system, such as dirFS(path)');
+}
+
 /** Reads the captures in `fsys`. It does no I/O yet, and there is nothing to close. */
 export function openArchive(fsys: FS): Archive {
   const directories = (): Promise<ConnectionDir[]> => listDirectories(fsys, '.', MAX_ENCLOSING);
@@ -55,17 +79,8 @@ export function openArchive(fsys: FS): Archive {
     fsys,
     directories,
 
-    async *connections({ onError } = {}) {
-      const preloader = new Preloader(fsys);
-      const read = ([place, { uid, path }]: [number, ConnectionDir]) =>
-        readConnection(fsys, path, uid, (log) => preloader.add(place, path, log)).catch(asError);
-      for await (const result of inOrder((await directories()).entries(), OUTLINES_AHEAD, read)) {
-        await pause();
-        if (!(result instanceof Error)) {
-          if (result) yield result;
-        } else if (onError) onError(result);
-        else throw result;
-      }
+    async *connections(options = {}) {
+      yield* readConnections(fsys, await directories(), options);
     },
 
     async connection(uid) {

@@ -4,6 +4,7 @@ import { pause } from '../fs/pace.js';
 import { readDir } from '../fs/read-dir.js';
 import { type ByteRange, readChunks } from '../fs/read-stream.js';
 import type { DirEntry, FS } from '../fs/types.js';
+import { chunksByLog, MANY_SEGMENTS } from './by-log.js';
 import {
   type CaptureEvent,
   type Direction,
@@ -85,8 +86,12 @@ function describeDamage(log: string, line: number | undefined): string | undefin
 
 /** Says which of the first `count` segments, or of those before the last that is there, has no file. */
 function describeGap(dir: string, entries: DirEntry[], count: number): string | undefined {
-  const files = entries.filter(({ type }) => type === 0);
-  const present = files.flatMap(({ name }) => parseSegmentName(name)?.number ?? []).sort((a, b) => a - b);
+  const present: number[] = [];
+  for (const { type, name } of entries) {
+    const segment = type === 0 ? parseSegmentName(name) : undefined;
+    if (segment) present.push(segment.number);
+  }
+  present.sort((a, b) => a - b);
   const gap = present.findIndex((number, i) => number !== i);
   const missing = gap < 0 && present.length < count ? present.length : gap;
   return missing < 0 ? undefined : `${dir} lacks segment ${missing}, so what follows may be paired wrongly`;
@@ -129,6 +134,8 @@ export async function readConnection(
   const list = async (): Promise<Segment[]> => (await preloaded.contents())?.segments ?? readSegments(fsys, dir);
   const segments = (): Promise<Segment[]> => (listed ??= list());
   async function* chunkBatches(): AsyncGenerator<Chunk[]> {
+    const isLong = status === 'closed' && totals.segmentCount > MANY_SEGMENTS;
+    if (isLong && !listed) return yield* chunksByLog(fsys, dir, totals.segmentCount);
     const loaded = await preloaded.contents();
     if (!loaded) return yield* chunksOf(fsys, await segments());
     yield loaded.chunks;

@@ -84,7 +84,16 @@ async function* advance(fsys: FS, cursor: Cursor): AsyncGenerator<Chunk> {
 }
 
 /** Yields what the archive holds, and then its traffic as it is recorded, new connections included. */
-export async function* follow(archive: Archive, { uids, signal, onError }: FollowOptions = {}): AsyncGenerator<Update> {
+export function follow(archive: Archive, options: FollowOptions = {}): AsyncGenerator<Update> {
+  return followDirectories(archive, options, () => true);
+}
+
+/** `follow`, for only the connections that are `wanted`. */
+export async function* followDirectories(
+  archive: Archive,
+  { uids, signal, onError }: FollowOptions,
+  wanted: (dir: ConnectionDir) => boolean,
+): AsyncGenerator<Update> {
   const { fsys } = archive;
   const cursors = new Set<Cursor>();
   /** Those of them that are looked at in every poll. */
@@ -117,14 +126,16 @@ export async function* follow(archive: Archive, { uids, signal, onError }: Follo
   }
 
   async function* begin({ uid, path }: ConnectionDir): AsyncGenerator<Update> {
-    const connection = await readConnection(fsys, path, uid);
-    if (!connection) {
+    const isWanted = wanted({ uid, path });
+    const connection = isWanted ? await readConnection(fsys, path, uid) : undefined;
+    if (isWanted && !connection) {
       if (!waitedFor.has(path)) waitedFor.set(path, { uid, path, until: performance.now() + HALF_MADE_MS });
       return;
     }
     waitedFor.delete(path);
     seen.add(path);
     nextUid = Math.max(nextUid, uid + 1);
+    if (!connection) return;
     yield { type: 'open', connection };
     for await (const chunk of connection.chunks()) yield { type: 'chunk', connection, chunk };
     const last = (await connection.segments()).at(-1);

@@ -15,13 +15,20 @@ function encodingOf(start: Uint8Array): string {
   return start[0] === 0xfe && start[1] === 0xff ? 'utf-16be' : 'utf-8';
 }
 
-/** The events of a log, in batches. A log that is missing has none. Afterwards `parser` knows of any damage. */
-export async function* readLog(fsys: FS, path: string, parser = new LogParser()): AsyncGenerator<CaptureEvent[]> {
+/** The events of a log, in batches of about `piece` bytes. A log that is missing has none. Afterwards `parser` knows of any damage. */
+export async function* readLog(
+  fsys: FS,
+  path: string,
+  parser = new LogParser(),
+  piece = 256 * 1024,
+): AsyncGenerator<CaptureEvent[]> {
   let decoder: ReturnType<typeof textDecoder> | undefined;
   try {
     for await (const chunk of readChunks(fsys, path)) {
       decoder ??= textDecoder(encodingOf(chunk));
-      yield parser.push(decoder.decode(chunk, { stream: true }));
+      for (let at = 0; at < chunk.length; at += piece) {
+        yield parser.push(decoder.decode(chunk.subarray(at, at + piece), { stream: true }));
+      }
     }
   } catch (error) {
     if (!isMissing(error)) throw error;

@@ -65,19 +65,22 @@ export async function listSegments(fsys: FS, dir: string): Promise<Draft[]> {
   return drafts.sort(byNumber);
 }
 
+/** Takes note of a `data` event. */
+export function addMark({ marks }: Draft, event: CaptureEvent): void {
+  const offset = event.offset as number;
+  const time = timeOf(event);
+  if (time && Number.isInteger(offset) && offset > (marks.at(-1)?.offset ?? 0)) marks.push({ offset, time });
+}
+
 /** Gives the function that puts the times from a log's events into `drafts`. */
 export function timerOf(drafts: Draft[]): (events: CaptureEvent[]) => void {
-  const numbered = new Map<unknown, Draft>(drafts.map((draft) => [draft.number, draft]));
+  const numbered = new Map<unknown, Draft>();
+  for (const draft of drafts) numbered.set(draft.number, draft);
   return (events) => {
     for (const event of events) {
       const draft = numbered.get(event.number);
-      const time = draft && timeOf(event);
-      const offset = event.offset as number;
-      if (!draft || !time) continue;
-      if (event.event === 'segment') draft.time = time;
-      else if (event.event === 'data' && Number.isInteger(offset) && offset > (draft.marks.at(-1)?.offset ?? 0)) {
-        draft.marks.push({ offset, time });
-      }
+      if (draft && event.event === 'segment') draft.time = timeOf(event) ?? draft.time;
+      else if (draft && event.event === 'data') addMark(draft, event);
     }
   };
 }

@@ -1,0 +1,79 @@
+/** A connection of very many segments is read by what its log names, so that no list of them all is held. */
+import { gather } from '../fs/gather.js';
+import { asBuffer, childPath } from '../fs/names.js';
+import { pause } from '../fs/pace.js';
+import { SMALL_FILE } from '../fs/prefetch.js';
+import { BATCH_STEPS } from '../fs/read-batch.js';
+import { readChunks } from '../fs/read-stream.js';
+import type { FS } from '../fs/types.js';
+import { type CaptureEvent, LOG_NAME, SEGMENT_KINDS, segmentName } from './format.js';
+import { readLog, timeOf } from './log.js';
+import { addMark, type Chunk, chunksOf, cutterOf, type Draft, readSegments } from './segments.js';
+
+export const MANY_SEGMENTS = 1024;
+const LOG_PIECE = 16 * 1024;
+
+function draftOfEvent(dir: string, event: CaptureEvent, number: number): Draft | undefined {
+  const kind = SEGMENT_KINDS.find((it) => it === event.kind);
+  const time = timeOf(event);
+  if (event.number !== number || !kind || !time) return undefined;
+  return {
+    number,
+    kind,
+    path: childPath(dir, segmentName(number, kind)),
+    size: Number.POSITIVE_INFINITY,
+    time,
+    marks: [],
+  };
+}
+
+/** The segments that the log names, as far as it names one after the other. */
+async function* loggedSegments(fsys: FS, dir: string): AsyncGenerator<Draft[]> {
+  const drafts: Draft[] = [];
+  let count = 0;
+  for await (const events of readLog(fsys, childPath(dir, LOG_NAME), undefined, LOG_PIECE)) {
+    for (const event of events) {
+      const last = drafts.at(-1);
+      if (event.event === 'segment') {
+        const draft = draftOfEvent(dir, event, count++);
+        if (!draft) return yield drafts;
+        // Only now is the one before known to have all its times.
+        if (drafts.length === BATCH_STEPS) yield drafts.splice(0);
+        drafts.push(draft);
+      } else if (event.event === 'data' && last && last.number === event.number) addMark(last, event);
+    }
+  }
+  yield drafts;
+}
+
+/** The chunks of a closed connection with `count` segments. Where its log and its files disagree, the files count. */
+export async function* chunksByLog(fsys: FS, dir: string, count: number): AsyncGenerator<Chunk[]> {
+  let done = 0;
+  for await (const drafts of loggedSegments(fsys, dir)) {
+    const files = await gather(
+      fsys,
+      drafts.map(({ path }) => ({ op: 'readFile', name: path, maxSize: SMALL_FILE, bare: true })),
+    );
+    const missing = files.findIndex(({ error }) => error);
+    let chunks: Chunk[] = [];
+    for (const [i, draft] of drafts.slice(0, missing < 0 ? undefined : missing).entries()) {
+      const cut = cutterOf(draft);
+      const data = files[i]?.data;
+      if (data) cut(asBuffer(data), chunks);
+      else {
+        yield chunks;
+        chunks = [];
+        for await (const piece of readChunks(fsys, draft.path)) yield cut(piece, []);
+      }
+      done++;
+    }
+    yield chunks;
+    await pause();
+    if (missing >= 0) break;
+  }
+  if (done < count)
+    yield* chunksOf(
+      fsys,
+      (await readSegments(fsys, dir)).filter(({ number }) => number >= done),
+    );
+}

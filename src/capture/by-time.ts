@@ -1,0 +1,42 @@
+import { gather } from '../fs/gather.js';
+import { asBuffer, childPath } from '../fs/names.js';
+import { BATCH_STEPS } from '../fs/read-batch.js';
+import type { FS } from '../fs/types.js';
+import { type Archive, type ConnectionDir, type ListOptions, readConnections } from './archive.js';
+import { type Connection, readConnection } from './connection.js';
+import { LOG_NAME } from './format.js';
+import { inOrder } from './in-order.js';
+
+const SHORT_LOG = 16 * 1024;
+/** How our own recorder begins a log. */
+const USUAL_START = /^\{"event":"open","time":"([^"]+)"/;
+
+/** When each connection opened. One that cannot be read comes first, and fails in its turn. */
+async function timesOf(fsys: FS, dirs: ConnectionDir[]): Promise<number[]> {
+  const steps = dirs.map(
+    ({ path }) => ({ op: 'readFile', name: childPath(path, LOG_NAME), maxSize: SHORT_LOG, bare: true }) as const,
+  );
+  const logs = await gather(fsys, steps);
+  const times = logs.map(({ data }) =>
+    Date.parse((data && USUAL_START.exec(asBuffer(data).toString('latin1', 0, 64))?.[1]) ?? ''),
+  );
+  const readTime = async ({ path, uid }: ConnectionDir): Promise<number> =>
+    (await readConnection(fsys, path, uid).catch(() => undefined))?.time.getTime() ?? 0;
+  return times.some(Number.isNaN) ? Promise.all(dirs.map((dir, i) => times[i] || readTime(dir))) : times;
+}
+
+/** The connections of an archive, earliest first. Only their names and times are held meanwhile. */
+export async function* connectionsByTime(archive: Archive, options: ListOptions): AsyncGenerator<Connection> {
+  const { fsys } = archive;
+  const dirs = await archive.directories();
+  const starts = Array.from({ length: Math.ceil(dirs.length / BATCH_STEPS) }, (_, i) => i * BATCH_STEPS);
+  const times: number[] = [];
+  for await (const some of inOrder(starts, 4, (at) => timesOf(fsys, dirs.slice(at, at + BATCH_STEPS))))
+    times.push(...some);
+  const order = [...dirs.keys()].sort((a, b) => (times[a] as number) - (times[b] as number));
+  yield* readConnections(
+    fsys,
+    order.map((place) => dirs[place] as ConnectionDir),
+    options,
+  );
+}
