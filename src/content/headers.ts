@@ -10,9 +10,9 @@ export function trimmed(text: string, from: number): string {
   return text.slice(start, end);
 }
 
-export function headerLines(headers: Header[]): string {
+export function headerLines(headers: Header[], lineEnd = '\r\n'): string {
   let text = '';
-  for (const header of headers) text += `${header[0]}: ${header[1]}\r\n`;
+  for (const header of headers) text += `${header[0]}: ${header[1]}${lineEnd}`;
   return text;
 }
 

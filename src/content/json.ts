@@ -13,7 +13,8 @@ const MAX_INDENT = 40;
 /** The most that one byte can add to the output. */
 const MAX_STEP = 2 * MAX_INDENT + 2;
 
-function isJson(text: string): boolean {
+/** Tells whether `text` is an object or an array. */
+export function isJson(text: string): boolean {
   if (!/^\s*[[{]/.test(text)) return false;
   try {
     JSON.parse(text);

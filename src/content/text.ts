@@ -10,6 +10,11 @@ export function headerText(latin1: string): string {
   return isUtf8(bytes) ? bytes.toString() : latin1;
 }
 
+/** Undoes the escapes of a URL. Both sides are Latin-1, so bytes that are not UTF-8 are not lost. */
+export function percentDecoded(latin1: string): string {
+  return latin1.replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
+}
+
 /** Up to `length` bytes as quoted text without control characters, read by the rule of `headerText`. */
 export function quoteStart(bytes: Buffer, length: number): string {
   const start = bytes.subarray(0, length);
@@ -40,8 +45,7 @@ function textIn(sample: Uint8Array, charset: string, whole: boolean): string | u
     const decoder = /^utf-?8$/i.test(charset) && isUtf8(sample) ? undefined : textDecoder(charset, { fatal: true });
     const text = decoder ? decoder.decode(sample, { stream: !whole }) : asBuffer(sample).toString();
     const controls = text.match(CONTROLS)?.length ?? 0;
-    const isText = controls === 0 || (!text.includes('\0') && controls * 20 <= text.length);
-    return isText ? (decoder?.encoding ?? 'utf-8') : undefined;
+    return controls * 20 <= text.length ? (decoder?.encoding ?? 'utf-8') : undefined;
   } catch {
     return undefined;
   }

@@ -1,7 +1,7 @@
 /** A large body is not held in memory, but read from the archive again when it is asked for. */
 import type { Connection } from '../capture/connection.js';
 import type { Direction } from '../capture/format.js';
-import { type DecodeOptions, decodeAtOnce, decodeContent } from '../content/codings.js';
+import { ContentDecoder, type DecodeOptions, decodeAtOnce, decodeContent } from '../content/codings.js';
 import type { Start } from '../protocols/events.js';
 import { type Framing, parseStatusLine } from '../protocols/http1/head.js';
 import { MessageParser } from '../protocols/http1/parser.js';
@@ -61,6 +61,19 @@ export function sentBody(connection: Connection, half: Half): AsyncIterable<Buff
   return dechunk(connection.stream(start.direction, range), start.framing);
 }
 
+export const mayGrow = (connection: Connection, { end }: Half): boolean =>
+  connection.status === 'open' && !end?.complete;
+
+/** Without its end, a decoder gives only what the whole body will begin with. */
+async function* decodedSoFar(connection: Connection, half: Half, options: DecodeOptions): AsyncGenerator<Buffer> {
+  const decoder = new ContentDecoder(half.start, options);
+  try {
+    for await (const bytes of sentBody(connection, half)) yield* decoder.push(bytes);
+  } finally {
+    decoder.close();
+  }
+}
+
 /** A decompressed body. What went wrong with that is added to `notes`. */
 export function decodedBody(
   connection: Connection,
@@ -68,6 +81,7 @@ export function decodedBody(
   options: DecodeOptions,
   notes?: string[],
 ): AsyncIterable<Buffer> {
+  if (mayGrow(connection, half)) return decodedSoFar(connection, half, options);
   return decodeContent(half.start, sentBody(connection, half), notes, options);
 }
 

@@ -26,6 +26,8 @@ export interface Pair {
   response: Half<ResponseStart> | undefined;
   /** How the answer ended, which may be known of one that never began. */
   ending: End | undefined;
+  /** Set if the body of the request went on after that of the answer had begun. */
+  isDuplex: boolean;
   /** Set once nothing more will be added to it. */
   isDone: boolean;
   /** About how many later exchanges were done before it. */
@@ -93,6 +95,7 @@ export class Pairing {
       interim: [],
       response: undefined,
       ending: undefined,
+      isDuplex: false,
       isDone: false,
       overtakenBy: -this.#begunCount++,
     };
@@ -108,8 +111,10 @@ export class Pairing {
     const half = event.direction === 'output' ? pair.request : pair.response;
     if (event.type === 'response') pair.response = this.#halfOf(event);
     else if (event.type === 'interim' && pair.interim.length < MAX_INTERIM) pair.interim.push(event.head);
-    else if (event.type === 'body' && half) this.#addBody(half, event);
-    else if (event.type === 'end') {
+    else if (event.type === 'body' && half) {
+      pair.isDuplex ||= half === pair.request && Boolean(pair.response?.bodySize);
+      this.#addBody(half, event);
+    } else if (event.type === 'end') {
       if (event.direction === 'input') pair.ending = event;
       if (half) half.end = event;
       if (half && event.complete && half.start.framing === undefined) half.endTime = event.time;

@@ -1,14 +1,18 @@
 import type { Connection } from '../capture/connection.js';
+import { isSmall } from '../capture/preload.js';
 import { codingsOf, type DecodeOptions } from '../content/codings.js';
 import { headerLines } from '../content/headers.js';
-import { headerText } from '../content/text.js';
+import { mediumOf } from '../content/views/table.js';
 import { startLine } from '../protocols/http1/head.js';
 import { sideOf } from '../protocols/protocol.js';
 import { bodyAtHand, decodedBody, endOffsetOf } from './bodies.js';
 import { eventBatches } from './events.js';
 import type { Bytes } from './grep/lines.js';
+import { type MessageOptions, messagesOfBody } from './messages.js';
 import { type Half, type Pair, trailersOf } from './pairing.js';
 import { pairBatches } from './pairs.js';
+import { briefly } from './rows.js';
+import { type ProtoOptions, schemaOf } from './schema.js';
 
 /** A part of a connection, decoded so that it can be searched. */
 export interface DecodedPart {
@@ -20,7 +24,7 @@ export interface DecodedPart {
 }
 
 /** Options of `decodedParts`. */
-export interface DecodedPartOptions extends DecodeOptions {
+export interface DecodedPartOptions extends DecodeOptions, ProtoOptions {
   /**
    * Hears of traffic that the parts do not give in readable form: a body past `maxDecoded` or with broken compression,
    * a message that is not whole, a truncated recording. Of a body it hears once that is read to its end.
@@ -39,21 +43,29 @@ interface Given {
 /** Exchanges that are turned into parts at once, which may mean inflating their bodies. */
 const EXCHANGES_AT_ONCE = 16;
 const NAMED_TARGET = 60;
+const LF = 0x0a;
 
-function nameOf({ index, request }: Pair): string {
-  const { method, target, head } = request.start;
-  const about = head ? headerText(head.target) : headerText(target).replace(/\s+/g, ' ').slice(0, NAMED_TARGET);
-  return `exchange ${index} (${head || !about.toUpperCase().startsWith(method) ? `${method} ${about}`.trimEnd() : about})`;
-}
+const nameOf = ({ index, request }: Pair): string => `exchange ${index} (${briefly(request.start, NAMED_TARGET)})`;
 
+/** The readable form of a body. That of gRPC is a line of JSON for each message. */
 async function* bodyOf(
   connection: Connection,
+  pair: Pair,
   half: Half,
   label: string,
-  options: DecodedPartOptions,
+  options: MessageOptions,
 ): AsyncGenerator<Buffer> {
   const notes: string[] = [];
-  yield* decodedBody(connection, half, options, notes);
+  if (!mediumOf(half.start.contentType)?.isBinary) yield* decodedBody(connection, half, options, notes);
+  else {
+    for await (const { data, note } of messagesOfBody(connection, pair, half, {
+      ...options,
+      onGap: (it) => notes.push(it),
+    })) {
+      if (note && notes.length === 0) notes.push(note);
+      yield data.at(-1) === LF ? data : Buffer.concat([data, Buffer.of(LF)]);
+    }
+  }
   for (const note of notes) options.onGap?.(`${label}: ${note}`);
 }
 
@@ -62,13 +74,13 @@ function linesOf(half: Half | undefined): string {
   return half ? `${half.start.line}\r\n${headerLines(half.start.headers)}${headerLines(trailersOf(half))}` : '';
 }
 
-function addPartsOf(connection: Connection, pair: Pair, options: DecodedPartOptions, parts: DecodedPart[]): void {
+function addPartsOf(connection: Connection, pair: Pair, options: MessageOptions, parts: DecodedPart[]): void {
   const { index: exchange, request, interim, response } = pair;
   function add(label: string, lines: string, half: Half | undefined): void {
     if (lines !== '') parts.push({ label, exchange, bytes: [Buffer.from(lines, 'latin1')] });
     if (!half?.bodySize) return;
-    const body = bodyAtHand(half, options);
-    const bytes = body ? [body] : bodyOf(connection, half, `${label} body`, options);
+    const body = mediumOf(half.start.contentType)?.isBinary ? undefined : bodyAtHand(half, options);
+    const bytes = body ? [body] : bodyOf(connection, pair, half, `${label} body`, options);
     parts.push({ label: `${label} body`, exchange, contentType: half.start.contentType, bytes });
   }
   const name = nameOf(pair);
@@ -119,6 +131,7 @@ async function* otherParts(
 export async function* partBatches(connection: Connection, options: DecodedPartOptions): AsyncGenerator<DecodedPart[]> {
   if (connection.truncated) options.onGap?.('the recording is truncated: more traffic passed than was recorded');
   const given: Given = { input: new Set(), names: new Map() };
+  const settings = { ...options, schema: await schemaOf(options) };
   let covered = 0;
   for await (const pairs of pairBatches(connection)) {
     for (let at = 0; at < pairs.length; at += EXCHANGES_AT_ONCE) {
@@ -128,13 +141,16 @@ export async function* partBatches(connection: Connection, options: DecodedPartO
         if (response) given.input.add(index);
         if (response?.start.opensStream) given.names.set(index, nameOf(pair));
         covered += extentOf(request) + extentOf(response);
-        addPartsOf(connection, pair, options, parts);
+        addPartsOf(connection, pair, settings, parts);
       }
       yield parts;
     }
   }
-  const size = (await connection.segments()).reduce((sum, segment) => sum + segment.size, 0);
-  if (covered < size) for await (const part of otherParts(connection, given, options)) yield [part];
+  // Files may hold more than their log says.
+  const size = isSmall(connection)
+    ? (await connection.segments()).reduce((sum, it) => sum + it.size, 0)
+    : connection.bytes;
+  if (covered !== size) for await (const part of otherParts(connection, given, options)) yield [part];
 }
 
 /** The heads, decoded bodies and messages of a connection, and then whatever it holds besides. */

@@ -1,12 +1,11 @@
 import type { Header } from '../content/headers.js';
-
-/** What stands in place of a secret. */
-const MASK = 'REDACTED';
+import { MASK } from '../protocols/protocol.js';
 
 const SECRET_PART = /authorization|passw(?:or)?d|passphrase|secret|token|credential|signature|session_?id|api_?key/;
 const SECRET_WORD = /(?:^|_)(?:key|pwd|pass|auth|sig|sid|jwt|otp)(?:_|$)/;
 /** Finds something wherever one of the two above would, and wherever a URL may stand. It is far quicker than they are. */
 const MAY_HOLD_SECRET = /[=@]|auth|pass|secret|token|credential|sig|session|key|pwd|sid|jwt|otp|[\u0130\u212a]/i;
+const PASSWORD_NAME = /passw(?:or)?d|passphrase|secret|(?:^|[^a-z])(?:pwd?|pass)(?:$|[^a-z])/i;
 const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"?|[[\]{}:,]|[^\s"[\]{}:,]+/gs;
 
 /** Tells whether the name of a header, parameter or field speaks of a secret, however it is spelled. */
@@ -38,6 +37,16 @@ export function maskUrl(text: string): string {
     .replace(/(:\\?\/\\?\/)[^/?#\s"]{1,1000}@/g, `$1${MASK}@`)
     .replace(/(?<=^|[?&#;])([\w%.[\]-]{1,200})=[^&#\s"\\<>]+/g, (pair, name) =>
       isSecret(name) ? `${name}=${MASK}` : pair,
+    );
+}
+
+/** Masks only the passwords of a URL. Other parameters, such as a page's token, tell requests apart. */
+export function maskPasswords(url: string): string {
+  if (!url.includes('=') && !url.includes('@')) return url;
+  return url
+    .replace(/^([^/]*\/\/[^/?#:]*:)[^/?#]*@/, `$1${MASK}@`)
+    .replace(/(?<=[?&;])([\w%.[\]-]{1,200})=[^&#]+/g, (pair, name) =>
+      PASSWORD_NAME.test(name) ? `${name}=${MASK}` : pair,
     );
 }
 

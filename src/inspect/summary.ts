@@ -6,6 +6,7 @@ import { readClientHello } from '../protocols/tls/hello.js';
 import { TrafficDecoder } from '../protocols/traffic.js';
 import { eventBatches } from './events.js';
 import { hostMatcher } from './hosts.js';
+import { briefly } from './rows.js';
 
 /** What a listing of connections may be narrowed to. A connection must meet every condition that is given. */
 export interface ConnectionFilter {
@@ -31,9 +32,11 @@ function describeRaw({ data, encrypted }: TrafficEvent & { type: 'raw' }): strin
   return charsetOf(sample) ? quote(sample.toString()) : 'binary';
 }
 
-function describeRequest({ method, target, head }: RequestStart): string {
-  if (head) return `${method} ${headerText(splitTarget(head.target)?.path ?? head.target)}`;
-  return quote(headerText(target.toUpperCase().startsWith(method) ? target : `${method} ${target}`));
+function describeRequest(request: RequestStart): string {
+  const { method, head } = request;
+  return head
+    ? `${method} ${headerText(splitTarget(head.target)?.path ?? head.target)}`
+    : quote(briefly(request, QUOTED));
 }
 
 /** A few words on how a connection began: `GET /path 200`, `TLS example.com`, or the start of its text. */

@@ -14,11 +14,15 @@ import type { Start, TrafficEvent } from '../protocols/events.js';
 import { opposite, sideOf } from '../protocols/protocol.js';
 import { TrafficDecoder } from '../protocols/traffic.js';
 import { endedCleanly } from './events.js';
+import type { Schema } from './schema.js';
 import { Screen } from './screen.js';
 
 export interface WriterOptions extends DecodeOptions {
   full?: boolean;
   color?: boolean;
+  schema: Schema | undefined;
+  /** Show only these exchanges. */
+  only: ReadonlySet<number> | undefined;
 }
 
 type EventOf<Type> = TrafficEvent & { type: Type };
@@ -38,6 +42,8 @@ interface Body {
 const PIECE = 64 * 1024;
 /** What the bodies under way have gathered is shown once this much has been added to them. */
 const MAX_HELD = 32 * 2 ** 20;
+/** How much of a command or statement is shown, unless all is asked for. */
+const SHOWN_LINE = 4096;
 
 /** Writes out one connection as its bytes arrive. Each method gives whole lines. */
 export class TranscriptWriter {
@@ -49,7 +55,10 @@ export class TranscriptWriter {
   #raw: { direction: Direction; view: BytesView } | undefined;
   /** Whose block is being written. */
   #block: { direction: Direction; exchange: number | undefined } | undefined;
-  #latestExchange = -1;
+  /** Whether a request waits for the end of its answer. Once two have done so at once, every block names its own. */
+  #underWay: 0 | 1 | 'overlapping' = 0;
+  /** The paths of the requests that are not answered yet, where a schema may know them. */
+  readonly #paths = new Map<number, string | undefined>();
 
   constructor(
     private readonly connection: Connection,
@@ -98,7 +107,7 @@ export class TranscriptWriter {
       else {
         yield* this.#decoder.endTurn();
         this.#showHeld();
-        this.#screen.remark(`the ${kind.replace('-disconnect', '')} disconnected`, time);
+        if (!this.options.only) this.#screen.remark(`the ${kind.replace('-disconnect', '')} disconnected`, time);
       }
     }
   }
@@ -120,11 +129,11 @@ export class TranscriptWriter {
     this.#raw = undefined;
   }
 
-  /** Starts a block with the time and the speaker. Where exchanges overlap, it names the one that it belongs to. */
+  /** Starts a block with the time and the speaker. */
   #begin(direction: Direction, time: Date, exchange?: number, label = ''): void {
     this.#endRaw();
     this.#block = { direction, exchange };
-    const overlaps = exchange !== undefined && exchange < this.#latestExchange;
+    const overlaps = exchange !== undefined && this.#underWay === 'overlapping';
     const id = overlaps ? `, ${this.connection.uid}.${exchange}` : '';
     this.#screen.remark(`${sideOf(direction)}${id}${label && `: ${label}`}`, time);
   }
@@ -155,24 +164,37 @@ export class TranscriptWriter {
 
   #headers(direction: Direction, headers: Header[]): void {
     if (headers.length === 0) return;
-    const lines = headers.map(([name, value]) => escapeControls(headerText(`${name}: ${value}`), '\t'));
+    const lines = headers.map((header) => escapeControls(headerText(`${header[0]}: ${header[1]}`), '\t'));
     this.#screen.lines(direction, lines.join('\n'));
   }
 
-  #head({ direction, time, exchange, line }: EventOf<'request' | 'response' | 'interim'>, headers: Header[]): void {
+  #head(
+    { direction, time, exchange, line, head }: EventOf<'request' | 'response' | 'interim'>,
+    headers: Header[],
+  ): void {
     this.#answer(direction, exchange);
     this.#begin(direction, time, exchange);
-    this.#screen.lines(direction, escapeControls(headerText(line)), `${direction}Start`);
+    const hidden = head || this.options.full ? 0 : Math.max(line.length - SHOWN_LINE, 0);
+    const text = headerText(hidden > 0 ? line.slice(0, SHOWN_LINE).replace(/[\xc0-\xff][\x80-\xbf]*$/, '') : line);
+    this.#screen.lines(
+      direction,
+      escapeControls(head ? text : text.replaceAll('\r\n', '\n').trimEnd(), head ? '' : '\n\t'),
+      `${direction}Start`,
+    );
+    if (hidden > 0) this.#screen.note(direction, `${hidden} more bytes are not shown: use --full`);
     this.#headers(direction, headers);
   }
 
   #start(event: EventOf<'request' | 'response'>): void {
     const { direction, exchange, headers, contentType, head } = event;
-    if (event.type === 'request') this.#latestExchange = exchange;
+    if (event.type === 'request') this.#underWay = this.#underWay === 0 ? 1 : 'overlapping';
     this.#head(event, headers);
+    const { full, schema } = this.options;
+    if (schema && event.type === 'request') this.#paths.set(exchange, event.head?.target);
     if (!event.hasBody) return;
     if (head || headers.length > 0) this.#screen.lines(direction, '');
-    const view = viewFor({ contentType, headers, full: this.options.full });
+    const bySchema = schema?.(this.#paths.get(exchange), direction, contentType);
+    const view = viewFor({ contentType, headers, full, bySchema });
     this.#bodies[direction].set(exchange, { start: event, view, codings: codingsOf(event) });
   }
 
@@ -196,17 +218,21 @@ export class TranscriptWriter {
     if (this.#held > MAX_HELD) this.#showHeld();
   }
 
-  #end({ direction, exchange, time, complete, trailers, note }: EventOf<'end'>, body: Body | undefined): void {
+  #end({ direction, exchange, time, complete, trailers, note, verdict }: EventOf<'end'>, body: Body | undefined): void {
     this.#flush(body, true, time);
     this.#bodies[direction].delete(exchange);
+    if (direction === 'input') this.#paths.delete(exchange);
+    if (direction === 'input' && this.#underWay === 1) this.#underWay = 0;
+    const detail = verdict?.detail;
     const notes = body?.decoder?.notes ?? [];
     if (body?.codings.length && notes.length === 0) notes.push(`decoded from ${body.codings.join(', ')}`);
     if (note || (body && !complete)) notes.push(note ?? 'the body is incomplete');
-    if (notes.length === 0 && trailers.length === 0) return;
+    if (notes.length === 0 && trailers.length === 0 && detail === undefined) return;
     this.#answer(direction, exchange);
     this.#continue(direction, time, exchange);
     for (const text of notes) this.#screen.note(direction, text);
     this.#headers(direction, trailers);
+    if (detail !== undefined) this.#screen.note(direction, `${verdict?.status}${detail && `: ${headerText(detail)}`}`);
   }
 
   #message({ direction, time, exchange, message }: EventOf<'message'>): void {
@@ -217,6 +243,7 @@ export class TranscriptWriter {
   }
 
   #rawBytes({ direction, time, data, encrypted }: EventOf<'raw'>): void {
+    if (encrypted && !this.options.full) return;
     this.#continue(direction, time);
     this.#raw ??= { direction, view: new BytesView(this.options.full === true, '', { hex: encrypted }) };
     this.#screen.write(direction, this.#raw.view.add(data));
@@ -250,7 +277,9 @@ export class TranscriptWriter {
   }
 
   async *#render(events: Iterable<TrafficEvent>): AsyncGenerator<string> {
+    const { only } = this.options;
     for (const event of events) {
+      if (only && !('exchange' in event && only.has(event.exchange ?? -1))) continue;
       if (event.type === 'body' || event.type === 'end') {
         const body = this.#bodies[event.direction].get(event.exchange);
         const pieces = body && this.#decode(event, body);

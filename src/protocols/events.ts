@@ -28,6 +28,8 @@ export interface Start {
 export interface Verdict {
   status: number | string;
   failed: boolean;
+  /** Set if the status is not plain to see in the traffic. It is what was said with it, which may be nothing. */
+  detail?: string;
 }
 
 export interface RequestStart extends Start {
@@ -77,6 +79,8 @@ export interface StreamMessage {
   contentType?: string;
   /** Set if `data` is not the whole message, or not as it was meant. */
   note?: string;
+  /** Set if the end of the recording came before its own. */
+  isCutOff?: boolean;
 }
 
 export type DecoderEvent =

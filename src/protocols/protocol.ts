@@ -56,3 +56,8 @@ export interface Protocol {
 
 export const opposite = (direction: Direction): Direction => (direction === 'output' ? 'input' : 'output');
 export const sideOf = (direction: Direction): string => (direction === 'output' ? 'client' : 'server');
+
+/** The most bytes in a message that must be held as a whole. */
+export const MAX_MESSAGE = 64 * 2 ** 20;
+/** What stands in place of a secret. */
+export const MASK = 'REDACTED';

@@ -17,7 +17,7 @@ function helloOf(options) {
 const HELLO = await helloOf();
 const record = (text) => `\x16\x03\x01${String.fromCharCode(text.length >> 8, text.length & 0xff)}${text}`;
 const ALERT = '\x15\x03\x03\0\x02\x02\x28';
-const UNDECODED = /client: TLS, which is encrypted.*\n> 00000000 {2}16 03 01/;
+const UNDECODED = /client: TLS, which is encrypted: .*\n(?:--|$)/;
 
 /** The connection whole, and then with its bytes cut into ever smaller pieces. */
 async function splitsOf(turns) {
@@ -69,6 +69,19 @@ test.each([
     expect(await summarize(connection)).not.toMatch(/^TLS/);
   }
   expect((await replay(await connectionOf(turns), { destination })).differences).toEqual([]);
+});
+
+test.each([
+  ['at the start', [HELLO, ALERT], {}, '-d tls://'],
+  ['in a tunnel', [HELLO, ALERT], { mode: 'tunnel' }, 'encrypted: ebfs http --intercept'],
+  ['after STARTTLS', ['STARTTLS\r\n', '220 go\r\n', HELLO, ALERT], {}, 'turn STARTTLS'],
+  ['in PostgreSQL', ['\0\0\0\x08\x04\xd2\x16\x2f', 'S', HELLO, ALERT], {}, 'sslmode=disable'],
+])('ciphertext %s is one line with advice that fits, and hex only in full', async (_, turns, opening, advice) => {
+  const connection = await connectionOf(turns, opening);
+  const text = String(await bytesOf(transcript(connection)));
+  expect(text).toContain(advice);
+  expect(text).not.toContain('00000000');
+  expect(String(await bytesOf(transcript(connection, { full: true })))).toContain('> 00000000  16 03 01');
 });
 
 test('bytes that were held back are shown in their place', async () => {

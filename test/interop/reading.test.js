@@ -78,7 +78,10 @@ test('redis-cli with redis-server', async () => {
     await output('redis-cli', ['-p', to, 'GET', 'berry']),
   ];
   const { live, shown } = await roundTrip(port, redis.stop, talk);
-  expect([live, shown]).toEqual([['OK\n', 'elder\n'], expect.stringMatching(/> SET\n.*< \+OK\n.*< elder\n/s)]);
+  expect([live, shown]).toEqual([
+    ['OK\n', 'elder\n'],
+    expect.stringMatching(/> SET berry elder\n.*< \+OK\n.*< elder\n/s),
+  ]);
 });
 
 test('a WebSocket client', async () => {

@@ -2,7 +2,7 @@
 import type { Connection } from '../../capture/connection.js';
 import type { DecodeOptions } from '../../content/codings.js';
 import { type Header, headerValue, headerValues } from '../../content/headers.js';
-import { headerText } from '../../content/text.js';
+import { headerText, percentDecoded } from '../../content/text.js';
 import { streamMessages } from '../../inspect/messages.js';
 import type { Half, Pair } from '../../inspect/pairing.js';
 import { maskHeader, maskUrl } from '../../inspect/secrets.js';
@@ -66,8 +66,7 @@ function escapeUrl(latin1: string): string {
 
 /** The parameters of an escaped URL. `URLSearchParams` would lose the bytes that are not UTF-8. */
 function parametersOf(url: string): { name: string; value: string }[] {
-  const byte = (_: string, hex: string): string => String.fromCharCode(Number.parseInt(hex, 16));
-  const text = (escaped: string): string => headerText(escaped.replaceAll('+', ' ').replace(/%([\da-f]{2})/gi, byte));
+  const text = (escaped: string): string => headerText(percentDecoded(escaped.replaceAll('+', ' ')));
   const pairs = /\?([^#]*)/.exec(url)?.[1]?.split('&') ?? [];
   return pairs.filter(Boolean).map((pair) => {
     const [name = '', ...value] = pair.split('=');

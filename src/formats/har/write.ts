@@ -4,9 +4,11 @@ import type { DecodeOptions } from '../../content/codings.js';
 import { asError } from '../../fs/errors.js';
 import { pause } from '../../fs/pace.js';
 import { dropHeads, withHeads } from '../../inspect/bookmark.js';
+import { type RequestFilter, type RowFilter, rowFilter } from '../../inspect/filter.js';
 import { type Connections, earliestFirst, mergeByTime } from '../../inspect/merge.js';
 import type { Pair } from '../../inspect/pairing.js';
 import { pairBatches } from '../../inspect/pairs.js';
+import { rowOf } from '../../inspect/rows.js';
 import type { Piece } from './body.js';
 import { entryJson, opened } from './entry.js';
 
@@ -14,6 +16,8 @@ import { entryJson, opened } from './entry.js';
 export interface HarOptions extends DecodeOptions {
   /** Leave credentials and cookies as they were recorded. */
   keepSecrets?: boolean;
+  /** Write only the exchanges that pass this. */
+  filter?: RequestFilter;
   /** Hears of each connection that cannot be read, and the export goes on. Without it that is thrown. */
   onError?: (error: Error) => void;
 }
@@ -25,18 +29,25 @@ interface Pending {
   pair: Pair;
 }
 
-async function* streamed(connection: Connection, keptBody?: number): AsyncGenerator<Pending[]> {
+async function* streamed(
+  connection: Connection,
+  filter: RowFilter | undefined,
+  keptBody?: number,
+): AsyncGenerator<Pending[]> {
+  if (filter?.mayHold(connection) === false) return;
   for await (const pairs of pairBatches(connection, { keptBody })) {
-    const wanted = pairs.filter(({ request }) => request.start.head);
+    const wanted = pairs.filter(
+      (pair) => pair.request.start.head && filter?.fits(rowOf(connection, pair), connection) !== false,
+    );
     if (wanted.length > 0) yield wanted.map((pair) => ({ time: pair.request.time.getTime(), connection, pair }));
   }
 }
 
 /** Reads the connection through at once. Each exchange is read again when its time has come. */
-async function* bookmarked(connection: Connection): AsyncGenerator<Pending[]> {
+async function* bookmarked(connection: Connection, filter: RowFilter | undefined): AsyncGenerator<Pending[]> {
   const marks: Pending[] = [];
   try {
-    for await (const batch of streamed(connection, 0)) {
+    for await (const batch of streamed(connection, filter, 0)) {
       for (const pending of batch) {
         dropHeads(pending.pair);
         marks.push(pending);
@@ -50,10 +61,11 @@ async function* bookmarked(connection: Connection): AsyncGenerator<Pending[]> {
 
 /** Writes the HTTP exchanges of `connections` as HAR 1.2, in the order of their requests, in pieces and in bounded memory. */
 export async function* toHar(connections: Connections, options: HarOptions = {}): AsyncGenerator<string> {
+  const filter = options.filter && rowFilter(options.filter);
   const { version } = createRequire(import.meta.url)('ebfs/package.json') as { version: string };
   yield `{"log":${opened({ version: '1.2', creator: { name: 'ebfs', version }, pages: [] })},"entries":[`;
   const pendingOf = (connection: Connection, mayStream: boolean) =>
-    mayStream ? streamed(connection) : bookmarked(connection);
+    mayStream ? streamed(connection, filter) : bookmarked(connection, filter);
   let separator = '\n';
   for await (const batch of mergeByTime(earliestFirst(connections), pendingOf, options)) {
     for (const { connection, pair } of batch) {

@@ -16,13 +16,18 @@ function streamMessage({ type, data, note }: WebSocketMessage): StreamMessage {
 
 function create({ queues, first: exchange }: Context): Decoder {
   const decoders = { output: new WebSocketDecoder(), input: new WebSocketDecoder() };
-  function* eventsOf(direction: Direction, messages: Iterable<WebSocketMessage>): Generator<DecoderEvent> {
-    for (const message of messages) yield { type: 'message', direction, exchange, message: streamMessage(message) };
+  function* eventsOf(
+    direction: Direction,
+    messages: Iterable<WebSocketMessage>,
+    isCutOff = false,
+  ): Generator<DecoderEvent> {
+    for (const message of messages)
+      yield { type: 'message', direction, exchange, message: { ...streamMessage(message), isCutOff } };
   }
   return {
     isOver: true,
     read: (direction) => eventsOf(direction, decoders[direction].push(queues[direction].take())),
-    end: () => [...eventsOf('output', decoders.output.end()), ...eventsOf('input', decoders.input.end())],
+    end: () => [...eventsOf('output', decoders.output.end(), true), ...eventsOf('input', decoders.input.end(), true)],
   };
 }
 

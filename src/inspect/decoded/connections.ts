@@ -1,0 +1,135 @@
+/** The directories of connections. Those that were used last stay decoded. */
+import type { Archive } from '../../capture/archive.js';
+import type { Connection } from '../../capture/connection.js';
+import { connectionName, uidOf } from '../../capture/format.js';
+import { isMissing } from '../../fs/errors.js';
+import { hasMessages, type MessageOptions } from '../messages.js';
+import type { Pair } from '../pairing.js';
+import { pairBatches } from '../pairs.js';
+import { exchangeDir } from './exchange.js';
+import { type DirNode, padded } from './nodes.js';
+
+/** About how much memory the decoded connections may hold, though the last one stays whatever its size. */
+const BUDGET = 32 * 2 ** 20;
+const PAIR_COST = 4096;
+const RECENT_DIRS = 2048;
+/** The most bytes of one connection's bodies that are kept. */
+const KEPT_BODIES = 8 * 2 ** 20;
+
+interface Entry {
+  connection: Connection;
+  pairs?: Promise<Map<number, Pair>>;
+  /** The directories that have been asked for, with what they have worked out. */
+  dirs: Map<Pair, DirNode>;
+  cost: number;
+}
+
+export class ConnectionDirs {
+  /** The oldest first. */
+  readonly #entries = new Map<number, Entry>();
+  #cost = 0;
+
+  constructor(
+    private readonly archive: Archive,
+    private readonly options: () => Promise<MessageOptions>,
+  ) {}
+
+  root(): DirNode {
+    return {
+      kind: 'dir',
+      time: new Date(0),
+      list: async () =>
+        [...new Set((await this.archive.directories()).map(({ uid }) => uid))].map((uid) => [
+          connectionName(uid),
+          true,
+        ]),
+      child: async (name) => {
+        const uid = uidOf(name);
+        const entry = uid !== undefined && connectionName(uid) === name ? await this.#entryOf(uid) : undefined;
+        return entry && this.#dirOf(entry);
+      },
+    };
+  }
+
+  async #entryOf(uid: number): Promise<Entry | undefined> {
+    const known = this.#entries.get(uid);
+    if (known && known.connection.status !== 'open') return known;
+    const connection = await this.archive
+      .connection(uid)
+      .catch((error) => (isMissing(error) ? undefined : Promise.reject(error)));
+    if (!connection) return undefined;
+    // Another call may have read it meanwhile.
+    const latest = this.#entries.get(uid);
+    if (latest?.connection.bytes === connection.bytes && latest.connection.status === connection.status) return latest;
+    this.#forget(uid);
+    const entry = { connection, dirs: new Map(), cost: 0 };
+    this.#entries.set(uid, entry);
+    this.#charge(entry, PAIR_COST);
+    return entry;
+  }
+
+  #forget(uid: number): void {
+    this.#cost -= this.#entries.get(uid)?.cost ?? 0;
+    this.#entries.delete(uid);
+  }
+
+  #charge(entry: Entry, cost: number): void {
+    if (this.#entries.get(entry.connection.uid) !== entry) return;
+    entry.cost += cost;
+    this.#cost += cost;
+    for (const [uid, other] of this.#entries) {
+      if (this.#cost - entry.cost <= BUDGET) return;
+      if (other !== entry) this.#forget(uid);
+    }
+  }
+
+  async #decode(entry: Entry): Promise<Map<number, Pair>> {
+    const { connection } = entry;
+    const damage = await connection.check();
+    if (damage) (await this.options()).onGap?.(damage);
+    const pairs = new Map<number, Pair>();
+    let kept = 0;
+    for await (const batch of pairBatches(connection)) {
+      for (const pair of batch) {
+        pairs.set(pair.index, pair);
+        for (const half of [pair.request, pair.response]) {
+          if (half?.kept && kept + half.bodySize > KEPT_BODIES) half.kept = undefined;
+          else if (half?.kept) kept += half.bodySize;
+        }
+      }
+    }
+    this.#charge(entry, kept + PAIR_COST * pairs.size);
+    return pairs;
+  }
+
+  #dirOf(entry: Entry): DirNode {
+    const { connection } = entry;
+    const pairs = (): Promise<Map<number, Pair>> => {
+      entry.pairs ??= this.#decode(entry);
+      entry.pairs.catch(() => this.#forget(connection.uid));
+      return entry.pairs;
+    };
+    return {
+      kind: 'dir',
+      time: connection.time,
+      list: async () => Array.from((await pairs()).keys(), (index) => [`req-${padded(index)}`, true]),
+      child: async (name) => {
+        const index = Number(name.slice('req-'.length));
+        const pair = name === `req-${padded(index)}` ? (await pairs()).get(index) : undefined;
+        return pair && this.#exchangeDir(entry, pair, `${connectionName(connection.uid)}/${name}`);
+      },
+    };
+  }
+
+  async #exchangeDir(entry: Entry, pair: Pair, path: string): Promise<DirNode> {
+    const { connection, dirs } = entry;
+    const options = await this.options();
+    const known = dirs.get(pair);
+    if (known) return known;
+    const dir = exchangeDir({ connection, pair, path, options });
+    if (dirs.size >= RECENT_DIRS) dirs.clear();
+    dirs.set(pair, dir);
+    if (hasMessages(pair)) this.#charge(entry, Math.min(connection.bytes, KEPT_BODIES));
+    return dir;
+  }
+}

@@ -1,0 +1,96 @@
+/** The directory of one exchange. */
+import type { Connection } from '../../capture/connection.js';
+import { codingsOf } from '../../content/codings.js';
+import { headerLines, headerValue } from '../../content/headers.js';
+import { endingOf } from '../../content/media-type.js';
+import { boundaryOf, type Part, PartFinder } from '../../content/multipart.js';
+import { bodyAtHand, decodedBody, mayGrow } from '../bodies.js';
+import { hasMessages, type MessageOptions } from '../messages.js';
+import { type Half, type Pair, trailersOf } from '../pairing.js';
+import { rowOf } from '../rows.js';
+import { messagesDir } from './messages.js';
+import { type DirNode, type FileNode, lazyDir, type Node, padded, textFile } from './nodes.js';
+
+/** What the files of an exchange are made from. */
+export interface Source {
+  connection: Connection;
+  pair: Pair;
+  path: string;
+  options: MessageOptions;
+}
+
+/** The start line and the headers, and behind a blank line any trailers. */
+function headFile(half: Half): FileNode {
+  const { line, headers } = half.start;
+  const trailers = headerLines(trailersOf(half), '\n');
+  return textFile(
+    Buffer.from(`${line}\n${headerLines(headers, '\n')}${trailers && `\n${trailers}`}`, 'latin1'),
+    half.time,
+  );
+}
+
+function bodyFile({ connection, path, options }: Source, half: Half, name: string): FileNode {
+  async function* stream(): AsyncGenerator<Buffer> {
+    const notes: string[] = [];
+    yield* decodedBody(connection, half, options, notes);
+    for (const note of notes) options.onGap?.(`${path}/${name}: ${note}`);
+  }
+  return {
+    kind: 'file',
+    time: half.endTime,
+    size: codingsOf(half.start).length === 0 ? half.bodySize : undefined,
+    read() {
+      const whole = bodyAtHand(half, options);
+      return whole ? [whole] : stream();
+    },
+  };
+}
+
+async function* bytesOfPart(body: FileNode, { start, end }: Part): AsyncGenerator<Buffer> {
+  let offset = 0;
+  for await (const piece of body.read()) {
+    if (offset + piece.length > start) yield piece.subarray(Math.max(start - offset, 0), end - offset);
+    offset += piece.length;
+    if (offset >= end) return;
+  }
+}
+
+function partsDir(source: Source, half: Half, body: FileNode, boundary: string, name: string): DirNode {
+  return lazyDir(body.time, async () => {
+    const finder = new PartFinder(boundary);
+    for await (const piece of body.read()) finder.push(piece);
+    if (finder.state !== 'closed' && !mayGrow(source.connection, half)) {
+      source.options.onGap?.(`${source.path}/${name}: the rest of the body is no whole part`);
+    }
+    const files = finder.parts.map((part, number): [string, Node] => [
+      `${padded(number)}.${endingOf(headerValue(part, 'content-type') ?? 'text/plain')}`,
+      { kind: 'file', time: body.time, size: part.end - part.start, read: () => bytesOfPart(body, part) },
+    ]);
+    return new Map(files);
+  });
+}
+
+function addHalf(nodes: Map<string, Node>, source: Source, role: string, half: Half | undefined): void {
+  if (!half) return;
+  nodes.set(`${role}.head.txt`, headFile(half));
+  if (half.bodySize === 0) return;
+  const name = `${role}.body.${endingOf(half.start.contentType)}`;
+  const body = bodyFile(source, half, name);
+  const boundary = boundaryOf(half.start.contentType);
+  nodes.set(name, body);
+  if (boundary) nodes.set(`${role}.parts`, partsDir(source, half, body, boundary, `${role}.parts`));
+}
+
+export function exchangeDir(source: Source): DirNode {
+  const { connection, pair } = source;
+  const { request, response } = pair;
+  return lazyDir(request.time, () => {
+    const row = Buffer.from(`${JSON.stringify(rowOf(connection, pair), undefined, 2)}\n`);
+    const nodes = new Map<string, Node>([['exchange.json', textFile(row, (response ?? request).endTime)]]);
+    addHalf(nodes, source, 'request', request);
+    addHalf(nodes, source, 'response', response);
+    if (hasMessages(pair))
+      nodes.set('messages', messagesDir(connection, pair, `${source.path}/messages`, source.options));
+    return nodes;
+  });
+}
