@@ -10,11 +10,12 @@ import { exists, isRooted, joined } from '../locations/paths.js';
 import { refuseUnknownScheme } from '../locations/scheme.js';
 import { join } from '../path/slash.js';
 import { type Command, InvalidArgumentError, Option } from './commander.js';
-import { fail, warn } from './output.js';
+import type { Decoding } from './decoding.js';
+import { fail, warn, withLimitAdvice } from './output.js';
 import { size } from './values.js';
 
 /** The options that say where to read. */
-export interface Where {
+export interface Where extends Decoding {
   archive?: string;
   directory?: string;
   limit?: Partial<Limits>;
@@ -83,16 +84,31 @@ function announce({ warnings, damage }: ClosableFS): void {
   if (damage && isNew(damage.message)) fail(damage);
 }
 
+const NO_ARCHIVE = 'Record with ebfs proxy or ebfs http, or name an archive with -a';
+
+/** The default archive, which must exist. */
+export async function neededArchive(where: Where): Promise<string> {
+  const location = await defaultArchive(where);
+  if (location === undefined) throw codedError('ENOENT', `there is no ./captures and no running mem:. ${NO_ARCHIVE}`);
+  return location;
+}
+
 /** Opens the archive of a capture command. */
 export async function openCaptures(where: Where): Promise<ClosableFS> {
-  const location = await defaultArchive(where);
-  const advice = 'Record with ebfs proxy or ebfs http, or name an archive with -a';
-  if (location === undefined) throw codedError('ENOENT', `there is no ./captures and no running mem:. ${advice}`);
+  const location = await neededArchive(where);
   const { fsys } = await locate(location, { ...where.limit, enter: 'always' }).catch((error) => {
-    throw isMissing(error) && !isMemoryLocation(location) ? codedError('ENOENT', `${error.message}. ${advice}`) : error;
+    throw isMissing(error) && !isMemoryLocation(location)
+      ? codedError('ENOENT', `${error.message}. ${NO_ARCHIVE}`)
+      : error;
   });
   announce(fsys);
   return fsys;
+}
+
+async function openDecoded(location: string, { limit, proto }: Where): Promise<Located> {
+  const { locateDecoded } = await import('../locations/decoded.js');
+  const onGap = (note: string): void => fail(withLimitAdvice(note));
+  return locateDecoded(location, { ...limit, proto, onGap });
 }
 
 /** Opens `path` as it stands, relative to `-C`. */
@@ -100,7 +116,7 @@ export async function openPath(path: string, where: Where, enter: LocateOptions[
   for (const location of [where.directory ?? '', path]) refuseUnknownScheme(location);
   const rooted = isRooted(path) || where.directory === undefined;
   const location = rooted ? path : joined(where.directory as string, path === '.' ? '' : path);
-  const located = await locate(location, { ...where.limit, enter });
+  const located = await (where.decode ? openDecoded(location, where) : locate(location, { ...where.limit, enter }));
   announce(located.fsys);
   const prefix = path === '.' ? '' : joined(path, '');
   const show = (name: string): string => (name === located.name ? path : prefix + name);
@@ -149,14 +165,15 @@ export async function refuseUnusedLocations(paths: string[], where: Where, harml
   else throw codedError('EINVAL', message);
 }
 
-/** Opens each path in turn, or `.` if there is none. A failure is reported, and the next path still has its turn. */
+/** Opens each path in turn. Without one that is `.`, or under `--decode` the default archive. A failure is reported, and the next path still has its turn. */
 export async function forEachPath(
   paths: string[],
   where: Where,
   enter: LocateOptions['enter'],
   use: (target: Target) => Promise<void>,
 ): Promise<void> {
-  const typed = paths.length > 0 ? paths : ['.'];
+  const meansArchive = where.decode && where.directory === undefined;
+  const typed = paths.length > 0 ? paths : [meansArchive ? await neededArchive(where) : '.'];
   await refuseUnusedLocations(typed, where, paths.length > 0);
   for (const path of typed) {
     const location = await inDefaultArchive(path, where);

@@ -21,7 +21,8 @@ const COMMANDS = new Map<string, [summary: string, load: () => Promise<Definitio
   ['relay', ['run the far end of the relay engine', () => import('./commands/relay.js')]],
   ['ca', ["print the path of the local authority's certificate", () => import('./commands/ca.js')]],
   ['query', ['list connections and segments, or print their bytes', () => import('./commands/query.js')]],
-  ['show', ['print conversations in readable form', () => import('./commands/show.js')]],
+  ['requests', ['list the requests, one a row', () => import('./commands/requests.js')]],
+  ['show', ['print connections or requests in readable form', () => import('./commands/show.js')]],
   ['export', ['write captures as HAR or pcapng', () => import('./commands/export.js')]],
   ['replay', ["play a client's part again and compare the answers", () => import('./commands/replay.js')]],
   ['mock', ["play the server's part from an archive", () => import('./commands/mock.js')]],
@@ -30,7 +31,7 @@ const COMMANDS = new Map<string, [summary: string, load: () => Promise<Definitio
 ]);
 
 /** The commands that read many files, and serve nobody meanwhile. */
-const MAY_BLOCK = ['du', 'grep', 'cp', 'query', 'show', 'export', 'prune'];
+const MAY_BLOCK = ['du', 'grep', 'cp', 'query', 'requests', 'show', 'export', 'prune'];
 
 function version(): string {
   return process.getBuiltinModule('node:module').createRequire(import.meta.url)('ebfs/package.json').version;
@@ -61,7 +62,8 @@ async function run(given: string[]): Promise<void> {
     'ebfs demo',
     'ebfs proxy -d 127.0.0.1:8000 -i :8080   # the same as: ebfs -d 127.0.0.1:8000 -i :8080',
     'ebfs query                              # the same as: ebfs -q',
-    'ebfs show --follow',
+    'ebfs requests --failed',
+    'ebfs show 4.2',
     'ebfs grep -i error bug.zip',
   );
   if (MAY_BLOCK.includes(wanted ?? '')) allowBlockingReads();

@@ -97,3 +97,6 @@ export function noMatch(): void {
 }
 
 export const noteSkipped = (path: string): void => warn(`skipped ${path}: not a file, directory or link`);
+
+export const withLimitAdvice = (note: string): string =>
+  note.includes('maxDecoded') ? `${note}. Raise it with --limit maxDecoded=N` : note;

@@ -11,7 +11,17 @@ export const whole =
     throw new InvalidArgumentError(`Use a whole number from ${least} up`);
   };
 
-export const uid = whole(0);
+/** A connection's number, or `last`. */
+export function uid(text: string): string {
+  if (/^(?:\d{1,15}|last)$/.test(text)) return text;
+  throw new InvalidArgumentError("Use a connection's number, or last");
+}
+
+/** Likewise, or a request as `UID.INDEX`. */
+export function id(text: string): string {
+  if (/^(?:\d{1,15}|last)(?:\.\d{1,15})?$/.test(text)) return text;
+  throw new InvalidArgumentError("Use a connection's number, a request's id such as 4.2, or last");
+}
 
 /** `1500`, `64k`, `1.5GiB`. The units are powers of 1024. */
 export function size(text: string): number {

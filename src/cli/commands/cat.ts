@@ -1,6 +1,7 @@
 import { hexLines } from '../../content/text.js';
 import { readChunks } from '../../fs/read-stream.js';
 import { type Command, withExamples } from '../commander.js';
+import { addDecodeOptions } from '../decoding.js';
 import { addPathOptions, forEachPath, type Where } from '../locations.js';
 import { print, printBytes } from '../output.js';
 
@@ -26,8 +27,9 @@ export function define(command: Command): void {
       ),
     );
   withExamples(
-    addPathOptions(command),
+    addPathOptions(addDecodeOptions(command)),
     'ebfs cat bug.zip/conn-000000/seg-000000.output',
+    'ebfs cat --decode conn-000004/req-000002/response.body.json',
     'ebfs cat --hex conn-000003/seg-000001.input',
   );
 }

@@ -10,6 +10,7 @@ import { ARCHIVE_NAME } from '../../locations/open.js';
 import { exists, joined } from '../../locations/paths.js';
 import { refuseUnknownScheme } from '../../locations/scheme.js';
 import { type Command, Option, withExamples } from '../commander.js';
+import { addDecodeOptions } from '../decoding.js';
 import {
   addPathOptions,
   inDefaultArchive,
@@ -123,9 +124,10 @@ export function define(command: Command): void {
     .addOption(new Option('-r, --recursive').hideHelp())
     .action(run);
   withExamples(
-    addPathOptions(command),
+    addPathOptions(addDecodeOptions(command)),
     'ebfs cp mem: bug.zip',
     'ebfs cp bug.zip unpacked',
+    'ebfs cp --decode captures plain/',
     'ebfs cp conn-000003 conn-000007 two.tgz',
   );
 }

@@ -2,6 +2,7 @@ import { excluding } from '../../find/select.js';
 import { compareNames } from '../../fs/names.js';
 import { type Usage, usage } from '../../fs/usage.js';
 import { type Command, Option, withExamples } from '../commander.js';
+import { addDecodeOptions } from '../decoding.js';
 import { forEachIncluded } from '../exclusions.js';
 import { addPathOptions, type Where } from '../locations.js';
 import { noteSkipped, print, printJson, safe } from '../output.js';
@@ -47,5 +48,9 @@ export function define(command: Command): void {
     .option('-H, --human', 'print sizes as KiB, MiB and so on')
     .option('--json', 'print one JSON object a line')
     .action(run);
-  withExamples(addPathOptions(command), 'ebfs du captures bug.zip', 'ebfs du --by ext -H node_modules');
+  withExamples(
+    addPathOptions(addDecodeOptions(command)),
+    'ebfs du captures bug.zip',
+    'ebfs du --by ext -H node_modules',
+  );
 }

@@ -1,18 +1,18 @@
 import { openArchive } from '../../capture/archive.js';
+import type { Connection } from '../../capture/connection.js';
 import { FILE_MODE } from '../../capture/format.js';
 import { toHar } from '../../formats/har/write.js';
 import { toPcapng } from '../../formats/pcapng.js';
 import { codedError } from '../../fs/errors.js';
 import { type Command, Option, withExamples } from '../commander.js';
-import { connectionOf, connectionsOf } from '../connections.js';
 import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
-import { fail, onTerminal, safeJson, warn } from '../output.js';
-import { many, uid } from '../values.js';
+import { fail, noMatch, onTerminal, safeJson, warn } from '../output.js';
+import { addSelectionOptions, type Selecting, selectedConnections, selectionFrom } from '../selection.js';
 import { writeOut } from '../write-out.js';
 
-type Flags = Where & { format?: string; output?: string; uid?: number[]; keepSecrets?: boolean };
+type Flags = Where & Selecting & { format?: string; output?: string; keepSecrets?: boolean };
 
-async function run(flags: Flags): Promise<void> {
+async function run(named: string[], flags: Flags): Promise<void> {
   const { output = '-', keepSecrets } = flags;
   const format = flags.format ?? /\.(har|pcapng)$/.exec(output)?.[1];
   if (!format) throw codedError('EINVAL', 'the format is missing. Use --format har or --format pcapng');
@@ -22,34 +22,47 @@ async function run(flags: Flags): Promise<void> {
   const fsys = await openCaptures(flags);
   try {
     const archive = openArchive(fsys);
-    for (const one of flags.uid ?? []) await connectionOf(archive, one);
-    const options = { ...flags.limit, keepSecrets, onError: fail };
-    const connections = connectionsOf(archive, flags.uid);
+    const selection = await selectionFrom(archive, named, flags);
+    const { filter, isFiltered } = selection;
+    const isNarrowed = isFiltered || filter.ids.length > 0;
+    const options = { ...flags.limit, keepSecrets, filter: isNarrowed ? filter : undefined, onError: fail };
+    let anyConnection = false;
+    async function* connections(): AsyncGenerator<Connection> {
+      for await (const { connection } of selectedConnections(archive, selection)) {
+        anyConnection = true;
+        yield connection;
+      }
+    }
     async function* har(): AsyncGenerator<string> {
       let any = false;
-      for await (const piece of toHar(connections, options)) {
+      for await (const piece of toHar(connections(), options)) {
         any ||= piece.startsWith('\n{"startedDateTime"');
         yield output === '-' ? safeJson(piece) : piece;
       }
-      if (!any) warn('there is no HTTP to export. HTTPS is readable only if it was recorded with --intercept');
+      if (!any && (anyConnection || !isFiltered))
+        warn('there is no HTTP to export. HTTPS is readable only if it was recorded with --intercept');
     }
-    await writeOut(output, format === 'har' ? har() : toPcapng(connections, options), FILE_MODE);
+    await writeOut(output, format === 'har' ? har() : toPcapng(connections(), options), FILE_MODE);
+    if (isFiltered && !anyConnection) {
+      warn('no request passes the filters');
+      noMatch();
+    }
   } finally {
     await fsys.close();
   }
 }
 
 export function define(command: Command): void {
-  command
-    .description("Write captures as HAR, for browsers' tools, or as pcapng, for Wireshark.")
+  addSelectionOptions(command)
+    .description("Write requests as HAR, for browsers' tools, or their whole connections as pcapng, for Wireshark.")
     .addOption(new Option('--format <format>', 'the default goes by the name of the file').choices(['har', 'pcapng']))
     .option('-o, --output <file>', 'the file to write (default: the standard output)')
-    .option('-u, --uid <uid>', 'only this connection; may be repeated', many(uid))
     .option('--keep-secrets', 'do not mask credentials and cookies in HAR; pcapng always holds every byte')
     .action(run);
   withExamples(
     addArchiveOptions(command),
     'ebfs export --format har -o session.har',
-    'ebfs export --format pcapng -u3 -u4 -o two.pcapng',
+    'ebfs export --failed -o failed.har',
+    'ebfs export 3 4 -o two.pcapng',
   );
 }

@@ -3,12 +3,21 @@ import { pathMatcher } from '../../find/matcher.js';
 import { exclusionPattern, splitNegatives } from '../../find/segment.js';
 import { compareNames } from '../../fs/names.js';
 import { matchesBelow, meansNoMatch, type PatternOptions, rootedPatterns } from '../../locations/glob.js';
+import { joined } from '../../locations/paths.js';
 import { refuseUnknownScheme } from '../../locations/scheme.js';
 import { match } from '../../path/match.js';
 import { type Command, Option, withExamples } from '../commander.js';
+import { addDecodeOptions } from '../decoding.js';
 import { exclusionsOfGlob } from '../exclusions.js';
 import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine } from '../listing.js';
-import { addPathOptions, inDefaultArchive, openPath, refuseUnusedLocations, type Where } from '../locations.js';
+import {
+  addPathOptions,
+  inDefaultArchive,
+  neededArchive,
+  openPath,
+  refuseUnusedLocations,
+  type Where,
+} from '../locations.js';
 import { fail, noMatch, print } from '../output.js';
 import { texts } from '../values.js';
 
@@ -21,6 +30,11 @@ function optionsOf({ limit, go, dot, ignoreCase, follow, directory }: Flags): Pa
 
 /** What is put in front of `pattern`: the default archive with a slash, or nothing. */
 async function archiveOf(pattern: string, flags: Flags): Promise<string> {
+  // A pattern that names no place before its first wildcard can only mean the requests of the default archive.
+  if (flags.decode && flags.directory === undefined && /^[^/]*[*?[{]/.test(pattern) && !pattern.startsWith('conn-')) {
+    const archive = await neededArchive(flags);
+    return archive === '.' ? '' : joined(archive, '');
+  }
   const fitsHere = async (first: string): Promise<boolean> => {
     const fits = flags.go ? (name: string) => match(first, name) : pathMatcher([first], flags.limit);
     return (await hostFS.readDir('.').catch(() => [])).some(({ name }) => fits(name));
@@ -59,7 +73,7 @@ async function run(all: string[], flags: Flags): Promise<void> {
   const { positive: patterns, negative } = flags.go ? { positive: all, negative: [] } : splitNegatives(all);
   const ignored = [...negative, ...(flags.exclude ?? []).map(exclusionPattern)];
   for (const pattern of patterns) refuseUnknownScheme(pattern);
-  await refuseUnusedLocations(patterns, flags);
+  if (!flags.decode) await refuseUnusedLocations(patterns, flags);
   if (flags.go) for (const pattern of patterns) match(pattern, '');
 
   if (flags.directory) await (await openPath('.', flags, 'always')).fsys.close();
@@ -72,6 +86,7 @@ async function run(all: string[], flags: Flags): Promise<void> {
       groups.set(archive + base, [...(groups.get(archive + base) ?? []), rest]);
     }
   }
+  if (flags.decode && archives.size === 0) await refuseUnusedLocations(patterns, flags);
   const lines = new Map<string, string>();
   for (const [base, rests] of groups) {
     await search(base, rests, exclusionsOfGlob(base, [...archives], ignored, flags), flags, lines);
@@ -95,9 +110,10 @@ export function define(command: Command): void {
     .addOption(new Option('--go', "use the syntax of Go's fs.Glob").conflicts(['exclude', 'ignoreCase', 'follow']))
     .action(run);
   withExamples(
-    addPathOptions(addListingOptions(command)),
+    addPathOptions(addDecodeOptions(addListingOptions(command))),
     "ebfs glob 'conn-*/seg-*'",
     "ebfs glob 'src/**/*.{js,ts}' '!**/*.test.*'",
     "ebfs glob 'bug.zip/**/*.output'",
+    "ebfs glob --decode 'conn-*/req-*/response.body.png'",
   );
 }

@@ -11,9 +11,10 @@ import { type Bytes, type FoundLine, LineMatcher, searchBytes, searchStream } fr
 import { compileGrepPattern } from '../../inspect/grep/pattern.js';
 import { type DecodedPart, partBatches } from '../../inspect/search.js';
 import { type Command, Option, withExamples } from '../commander.js';
+import { checkProto, protoOption } from '../decoding.js';
 import { forEachIncluded } from '../exclusions.js';
 import { addPathOptions, defaultArchive, refuseUnusedLocations, type Target, type Where } from '../locations.js';
-import { fail, noMatch, noteSkipped, onTerminal, print, safe, safeJson } from '../output.js';
+import { fail, noMatch, noteSkipped, onTerminal, print, safe, safeJson, withLimitAdvice } from '../output.js';
 import { texts } from '../values.js';
 
 interface Flags extends Where {
@@ -27,7 +28,6 @@ interface Flags extends Where {
   count?: boolean;
   text?: boolean;
   withFilename?: boolean;
-  decode?: boolean;
   name?: string[];
   exclude?: string[];
   json?: boolean;
@@ -83,8 +83,7 @@ async function* files(
 
 /** Text that could not be searched is an error, since "no match" might be untrue. */
 function reportGap(path: string, note: string): void {
-  const advice = note.includes('maxDecoded') ? '. Raise it with --limit maxDecoded=N' : '';
-  fail(`${path} is not searched in full: ${note}${advice}`);
+  fail(`${path} is not searched in full: ${withLimitAdvice(note)}`);
 }
 
 async function* traffic({ fsys, show, report }: Target, exclude: string[], flags: Flags): AsyncGenerator<Subject[]> {
@@ -96,7 +95,7 @@ async function* traffic({ fsys, show, report }: Target, exclude: string[], flags
       if (damage) report(damage);
       const path = show(connection.path);
       const onGap = (note: string): void => reportGap(path, note);
-      for await (const parts of partBatches(connection, { ...flags.limit, onGap })) {
+      for await (const parts of partBatches(connection, { ...flags.limit, proto: flags.proto, onGap })) {
         yield parts.map(({ label, exchange, contentType, bytes }) => ({ path, label, exchange, contentType, bytes }));
       }
     } catch (error) {
@@ -193,6 +192,7 @@ async function search(
 async function run(args: string[], flags: Flags): Promise<void> {
   const patterns = flags.regexp ?? args.splice(0, 1);
   if (patterns.length === 0) throw codedError('EINVAL', 'a pattern is missing. See ebfs grep --help');
+  await checkProto(flags);
   const matcher = new LineMatcher(patterns.flatMap((text) => text.split('\n')).map((text) => compile(text, flags)));
   const archive =
     args.length === 0 && !flags.directory && (flags.decode || flags.archive) ? await defaultArchive(flags) : undefined;
@@ -207,8 +207,8 @@ async function run(args: string[], flags: Flags): Promise<void> {
     readsInput &&
     (await search([{ path: '-', bytes: process.stdin }], matcher, { named: alwaysNamed, onError: fail }, flags));
   if (paths.length > 0 || args.length === 0) {
-    // The -i of grep is for the text, and not for -x.
-    const where = { ...flags, ignoreCase: false };
+    // The -i of grep is for the text, and not for -x. It decodes for itself, with labels in place of paths.
+    const where = { ...flags, ignoreCase: false, decode: false };
     await forEachIncluded(paths, where, flags.decode ? 'always' : 'archives', async (target, exclude) => {
       const named = alwaysNamed || target.info.isDir();
       for await (const subjects of (flags.decode ? traffic : files)(target, exclude, flags)) {
@@ -236,7 +236,8 @@ export function define(command: Command): void {
     .option('-c, --count', 'print only how many lines match')
     .option('-H, --with-filename', 'print the path even for a single file')
     .option('--text', 'print the lines of binary files too')
-    .option('--decode', 'search the decoded HTTP of captures (default PATH: the archive)')
+    .option('--decode', 'search the decoded requests of captures (default PATH: the archive)')
+    .addOption(protoOption())
     .addOption(new Option('--name <pattern>', 'search only files whose names fit').argParser(texts).conflicts('decode'))
     .option('-x, --exclude <pattern>', 'leave out these names or paths, and all below them', texts)
     .option('--json', 'print one JSON object a line')

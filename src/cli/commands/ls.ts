@@ -1,5 +1,6 @@
 import { select } from '../../find/select.js';
 import { type Command, withExamples } from '../commander.js';
+import { addDecodeOptions } from '../decoding.js';
 import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine } from '../listing.js';
 import { addPathOptions, forEachPath, type Where } from '../locations.js';
 import { print, safe } from '../output.js';
@@ -34,7 +35,7 @@ export function define(command: Command): void {
     .argument('[path...]', 'a file, directory, archive or mem:NAME (default: .)')
     .action(run);
   withExamples(
-    addPathOptions(addListingOptions(command), { allFlag: true }),
+    addPathOptions(addDecodeOptions(addListingOptions(command)), { allFlag: true }),
     'ebfs ls bug.zip',
     'ebfs ls -l bug.zip/conn-000000',
   );

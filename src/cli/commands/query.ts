@@ -4,14 +4,14 @@ import type { Segment } from '../../capture/segments.js';
 import { codedError } from '../../fs/errors.js';
 import { formatLocalTime } from '../../fs/format.js';
 import { type Command, InvalidArgumentError, Option, withExamples } from '../commander.js';
-import { connectionOf, connectionsOf, reportDamage } from '../connections.js';
+import { connectionsOf, reportDamage, soleConnection } from '../connections.js';
 import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
 import { fail, noMatch, print, printBytes, printJson, safe, warn } from '../output.js';
 import { many, moment, texts, uid } from '../values.js';
 
 type Range = [first: number, last: number];
 type Flags = Where & {
-  uid?: number;
+  uid?: string;
   print?: Range[];
   long?: boolean;
   json?: boolean;
@@ -123,14 +123,18 @@ async function printSegments(connection: Connection, segments: readonly Segment[
   for (const segment of chosen) await printBytes(connection.read(segment));
 }
 
-async function run(flags: Flags): Promise<void> {
-  if (flags.print && flags.uid === undefined) {
+async function run(named: string | undefined, flags: Flags): Promise<void> {
+  const listsAll = named === undefined && flags.uid === undefined;
+  if (!listsAll && (flags.host ?? flags.status ?? flags.since ?? flags.until)) {
+    throw codedError('EINVAL', 'the filters are for the list of connections, and not for one of them');
+  }
+  if (flags.print && listsAll) {
     throw codedError('EINVAL', '-p needs -u to name the connection, as in -u0 -p0-1');
   }
   const fsys = await openCaptures(flags);
   try {
-    if (flags.uid === undefined) return await listConnections(openArchive(fsys), flags);
-    const connection = await connectionOf(openArchive(fsys), flags.uid);
+    if (listsAll) return await listConnections(openArchive(fsys), flags);
+    const connection = await soleConnection(openArchive(fsys), [named, flags.uid]);
     const segments = await connection.segments();
     await reportDamage(connection);
     if (connection.truncated) warn(`connection ${connection.uid} is truncated: more traffic passed than was recorded`);
@@ -143,9 +147,10 @@ async function run(flags: Flags): Promise<void> {
 export function define(command: Command): void {
   command
     .description("List the connections, or one connection's segments, or print their bytes.")
+    .argument('[uid]', "list this connection's segments: its number, or last", uid)
     .addOption(new Option('-q').hideHelp())
     .addOption(
-      new Option('-u, --uid <uid>', "list this connection's segments")
+      new Option('-u, --uid <uid>', 'the same, as an option')
         .argParser(uid)
         .conflicts(['host', 'status', 'since', 'until']),
     )

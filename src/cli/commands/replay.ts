@@ -2,18 +2,18 @@ import { openArchive } from '../../capture/archive.js';
 import { escapeControls } from '../../content/escape.js';
 import { type ReplayOptions, replay } from '../../playback/replay/replay.js';
 import { type Command, withExamples } from '../commander.js';
-import { connectionOf, reportDamage } from '../connections.js';
+import { reportDamage, soleConnection } from '../connections.js';
 import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
 import { noMatch, print, printJson } from '../output.js';
 import { addUpstreamOptions, libraryOptions, type ServerFlags } from '../serving.js';
 import { counted, duration, texts, uid } from '../values.js';
 
-type Flags = Where & ReplayOptions & ServerFlags & { uid: number; ignoreHeader?: string[]; json?: boolean };
+type Flags = Where & ReplayOptions & ServerFlags & { uid?: string; ignoreHeader?: string[]; json?: boolean };
 
-async function run(flags: Flags): Promise<void> {
+async function run(named: string | undefined, flags: Flags): Promise<void> {
   const fsys = await openCaptures(flags);
   try {
-    const connection = await connectionOf(openArchive(fsys), flags.uid);
+    const connection = await soleConnection(openArchive(fsys), [named, flags.uid]);
     await reportDamage(connection);
     const { compared, differences } = await replay(connection, {
       ...libraryOptions(flags),
@@ -35,7 +35,8 @@ async function run(flags: Flags): Promise<void> {
 export function define(command: Command): void {
   command
     .description("Send the client's side of a connection again, and print where the answers differ. That exits with 1.")
-    .requiredOption('-u, --uid <uid>', 'the connection to play', uid)
+    .argument('[uid]', 'the connection to play: its number, or last', uid)
+    .option('-u, --uid <uid>', 'the same, as an option', uid)
     .option('-d, --destination <dest>', 'HOST:PORT, tls://HOST:PORT or unix:PATH (default: the recorded server)')
     .option('--timeout <time>', 'how long the server may stay silent (default: 5s)', duration)
     .option('--ignore-header <name>', 'leave this header out of the comparison too', texts)

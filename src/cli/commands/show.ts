@@ -1,14 +1,27 @@
-import { openArchive } from '../../capture/archive.js';
+import { type Archive, openArchive } from '../../capture/archive.js';
+import type { Connection } from '../../capture/connection.js';
 import { follow, type Update } from '../../capture/follow.js';
-import { codeOf, reasonOf } from '../../fs/errors.js';
-import { liveTranscript, transcript } from '../../inspect/transcript.js';
-import { type Command, withExamples } from '../commander.js';
-import { connectionOf, connectionsOf, reportDamage } from '../connections.js';
+import { messageOf } from '../../fs/errors.js';
+import { curlCommand } from '../../inspect/curl.js';
+import { selectionOf } from '../../inspect/ids.js';
+import { followRequests } from '../../inspect/live-requests.js';
+import { pairBatches } from '../../inspect/pairs.js';
+import { liveTranscript, type TranscriptOptions, transcript } from '../../inspect/transcript.js';
+import { type Command, Option, withExamples } from '../commander.js';
+import { reportDamage } from '../connections.js';
+import { checkProto, protoOption } from '../decoding.js';
+import { printLive } from '../following.js';
 import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
-import { fail, flush, print, useColor, warn } from '../output.js';
-import { many, uid } from '../values.js';
+import { fail, noMatch, print, useColor, warn } from '../output.js';
+import {
+  addSelectionOptions,
+  type Selecting,
+  type Selection,
+  selectedConnections,
+  selectionFrom,
+} from '../selection.js';
 
-type Flags = Where & { uid?: number[]; full?: boolean; follow?: boolean };
+type Flags = Where & Selecting & { full?: boolean; follow?: boolean; curl?: boolean };
 
 /** Reports the damage of each connection as it ends. */
 async function* checked(updates: AsyncIterable<Update>): AsyncGenerator<Update> {
@@ -18,48 +31,81 @@ async function* checked(updates: AsyncIterable<Update>): AsyncGenerator<Update> 
   }
 }
 
-async function run(named: number[], flags: Flags): Promise<void> {
-  const uids = [...named, ...(flags.uid ?? [])];
-  const options = { ...flags.limit, full: flags.full, color: useColor() };
-  const fsys = await openCaptures(flags);
-  const archive = openArchive(fsys);
-  try {
-    if (flags.follow) {
-      for (const one of uids) await connectionOf(archive, one);
-      const stop = new AbortController();
-      for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => stop.abort());
-      const updates = follow(archive, { uids: uids.length > 0 ? uids : undefined, signal: stop.signal, onError: fail });
-      try {
-        for await (const text of liveTranscript(checked(updates), options)) await (print(text) ?? flush());
-      } catch (error) {
-        // A proxy that stops takes its memory with it, which is the natural end of following that.
-        if (codeOf(error) !== 'ECONNRESET') throw error;
-        warn(reasonOf(error));
-      }
-      return;
-    }
-    let any = false;
-    for await (const connection of connectionsOf(archive, uids)) {
+/** Whether an exchange passes a filter is known only once it is over, so then it is shown as a whole. */
+async function* live(
+  archive: Archive,
+  { filter, isFiltered }: Selection,
+  options: TranscriptOptions,
+  signal: AbortSignal,
+): AsyncGenerator<string> {
+  if (!isFiltered) {
+    const uids = filter.ids.length > 0 ? [...selectionOf(filter.ids).keys()] : undefined;
+    return yield* liveTranscript(checked(follow(archive, { uids, signal, onError: fail })), {
+      ...options,
+      ids: filter.ids,
+    });
+  }
+  for await (const rows of followRequests(archive, { ...filter, onError: fail }, signal)) {
+    const ids = rows.map(({ id }) => id);
+    for (const uid of selectionOf(ids).keys()) yield* transcript(await archive.connection(uid), { ...options, ids });
+  }
+}
+
+async function* curlCommands(connection: Connection, ids: string[]): AsyncGenerator<string> {
+  const chosen = selectionOf(ids).get(connection.uid) ?? 'all';
+  let any = false;
+  for await (const pairs of pairBatches(connection)) {
+    for (const pair of pairs.filter(({ index }) => chosen === 'all' || chosen.has(index))) {
       any = true;
       try {
-        for await (const text of transcript(connection, options)) await print(text);
+        yield `${await curlCommand(connection, pair)}\n`;
+      } catch (error) {
+        fail(`curl cannot repeat request ${connection.uid}.${pair.index}: ${messageOf(error)}`);
+      }
+    }
+  }
+  if (!any && ids.length > 0) fail(`connection ${connection.uid} holds no request that curl could repeat`);
+}
+
+async function run(named: string[], flags: Flags): Promise<void> {
+  await checkProto({ proto: flags.proto, decode: true });
+  const options = { ...flags.limit, full: flags.full, proto: flags.proto, color: useColor() };
+  const fsys = await openCaptures(flags);
+  try {
+    const archive = openArchive(fsys);
+    const selection = await selectionFrom(archive, named, flags);
+    if (flags.follow) return await printLive((signal) => live(archive, selection, options, signal));
+    let any = false;
+    for await (const { connection, ids } of selectedConnections(archive, selection)) {
+      any = true;
+      try {
+        const texts = flags.curl ? curlCommands(connection, ids) : transcript(connection, { ...options, ids });
+        for await (const text of texts) await print(text);
       } catch (error) {
         fail(error);
       }
     }
-    if (!any) warn('the archive holds no connections yet');
+    if (!any && selection.isFiltered) noMatch();
+    else if (!any) warn('the archive holds no connections yet');
   } finally {
     await fsys.close();
   }
 }
 
 export function define(command: Command): void {
-  command
-    .description("Print conversations: > marks the client's lines and < the server's. HTTP and WebSocket are decoded.")
-    .argument('[uid...]', 'the connections to show (default: all)', many(uid), [])
-    .option('-u, --uid <uid>', 'the same, as an option', many(uid))
-    .option('--full', 'do not cut long bodies')
+  addSelectionOptions(command)
+    .description("Print connections or requests, decoded: > marks the client's lines and < the server's.")
+    .option('--full', 'do not cut long bodies and streams, and print ciphertext as hex')
     .option('-f, --follow', 'go on printing traffic as it is recorded')
+    .addOption(protoOption())
+    .addOption(new Option('--curl', 'print a command that repeats each request').conflicts(['follow', 'full', 'proto']))
     .action(run);
-  withExamples(addArchiveOptions(command), 'ebfs show 3', 'ebfs show --follow', 'ebfs show -a bug.zip --full | less');
+  withExamples(
+    addArchiveOptions(command),
+    'ebfs show 4.2',
+    'ebfs show --failed --since 5m',
+    'ebfs show 4.2 --curl',
+    'ebfs show --follow',
+    'ebfs show -a bug.zip --full | less',
+  );
 }

@@ -2,6 +2,7 @@ import { excluding, select } from '../../find/select.js';
 import { ModeSymlink } from '../../fs/mode.js';
 import { childPath } from '../../fs/names.js';
 import { type Command, withExamples } from '../commander.js';
+import { addDecodeOptions } from '../decoding.js';
 import { forEachIncluded } from '../exclusions.js';
 import { detailedLine } from '../listing.js';
 import { addPathOptions, type Target, type Where } from '../locations.js';
@@ -56,5 +57,9 @@ export function define(command: Command): void {
         (flags.json ? list : draw)(target, exclude, flags),
       ),
     );
-  withExamples(addPathOptions(command, { allFlag: true }), 'ebfs tree -s bug.zip', 'ebfs tree -L 2 -x node_modules');
+  withExamples(
+    addPathOptions(addDecodeOptions(command), { allFlag: true }),
+    'ebfs tree -s bug.zip',
+    'ebfs tree -L 2 -x node_modules',
+  );
 }

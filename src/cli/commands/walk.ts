@@ -2,6 +2,7 @@ import { type Selection, select } from '../../find/select.js';
 import type { FileMode } from '../../fs/mode.js';
 import { base } from '../../path/slash.js';
 import { type Command, InvalidArgumentError, withExamples } from '../commander.js';
+import { addDecodeOptions } from '../decoding.js';
 import { type Excluding, forEachIncluded } from '../exclusions.js';
 import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine, TYPES } from '../listing.js';
 import { addPathOptions } from '../locations.js';
@@ -73,7 +74,7 @@ export function define(command: Command): void {
     .option('-L, --follow', 'follow links')
     .action(run);
   withExamples(
-    addPathOptions(addListingOptions(command)),
+    addPathOptions(addDecodeOptions(addListingOptions(command))),
     'ebfs walk captures/',
     "ebfs walk bug.zip --name '*.output' --size +1k",
     'ebfs walk . -t f -x node_modules --newer 2h -0 | xargs -0 wc -l',

@@ -1,0 +1,42 @@
+import { closable } from '../backends/archive-index.js';
+import { openArchive } from '../capture/archive.js';
+import { uidOf } from '../capture/format.js';
+import { codedError, PathError, withPath } from '../fs/errors.js';
+import { subFS } from '../fs/sub.js';
+import type { ReadableFS } from '../fs/types.js';
+import { type DecodedOptions, decodedFS } from '../inspect/decoded/fs.js';
+import { clean } from '../path/slash.js';
+import { type Located, type LocateOptions, locate } from './open.js';
+
+/** Cuts a location where it passes into a connection. One that does not is an archive as a whole. */
+function cutAtConnection(location: string): { archive: string; inside: string } {
+  const elements = location.split('/');
+  const at = elements.findLastIndex((element) => uidOf(element) !== undefined);
+  if (at < 0) return { archive: location, inside: '.' };
+  const archive = elements
+    .slice(0, at)
+    .map((element) => `${element}/`)
+    .join('');
+  return { archive: archive || '.', inside: clean(elements.slice(at).join('/')) };
+}
+
+/** Like `locate`, in the decoded traffic of the archive that `location` leads into. */
+export async function locateDecoded(
+  location: string,
+  options: Omit<LocateOptions, 'enter'> & DecodedOptions,
+): Promise<Located> {
+  const { archive, inside } = cutAtConnection(location);
+  const { fsys: raw } = await locate(archive, { ...options, enter: 'always' });
+  try {
+    const isOther =
+      inside === '.' && (await openArchive(raw).directories()).length === 0 && (await raw.readDir('.')).length > 0;
+    if (isOther) throw new PathError('open', location, codedError('EINVAL', 'it holds no captures to decode'));
+    const decoded = decodedFS(raw, options);
+    const info = await decoded.stat(inside);
+    const fsys = info.isDir() ? (subFS(decoded, inside) as ReadableFS) : decoded;
+    return { fsys: closable(fsys, raw.close, raw), name: info.isDir() ? '.' : inside, info };
+  } catch (error) {
+    await raw.close();
+    throw withPath(error, location);
+  }
+}
