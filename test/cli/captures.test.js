@@ -293,12 +293,14 @@ test("mallory's spellings start the HTTP proxy, here through a relay that honour
   expect(fs.statSync(ca.lines[0].replace(/\.pem$/, '-key.pem')).mode & 0o777).toBe(0o600);
 });
 
-test('the demo records, walks, globs and shows, and leaves nothing behind', async () => {
+test('the demo records, shows requests and their files, and leaves nothing behind', async () => {
   const { cwd, ebfs } = shell();
   expect(await ebfs('demo')).toMatchObject({
     code: 0,
     stderr: '',
-    stdout: expect.stringMatching(/glob .*\ncaptures\/conn-000000\/seg.*"elderberry"/s),
+    stdout: expect.stringMatching(
+      /\n0\.0 .*"elderberry".*response\.body\.txt\nAdded sloe\n.*\ncaptures\/conn-000000\/seg/s,
+    ),
   });
   expect(fs.readdirSync(cwd)).toEqual([]);
 });

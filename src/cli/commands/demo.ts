@@ -12,10 +12,12 @@ import { print } from '../output.js';
 
 const BERRIES = [{ name: 'elderberry', ripe: true }];
 const TOUR = [
-  ['walk', 'captures'],
+  ['requests'],
+  ['show', '0.0'],
+  ['tree', '--decode', 'captures/conn-000001'],
+  ['cat', '--decode', 'conn-000001/req-000000/response.body.txt'],
   ['glob', 'conn-*/seg-*.output'],
-  ['query', '-l'],
-  ['show', '0', '1'],
+  ['requests', '--failed'],
 ];
 
 async function answer(req: IncomingMessage, res: ServerResponse): Promise<void> {
@@ -59,7 +61,9 @@ async function record(): Promise<void> {
 }
 
 export function define(command: Command, run: (args: string[]) => Promise<void>): void {
-  command.description('Record a few requests on loopback into a temporary directory, then walk, glob and show them.');
+  command.description(
+    'Record a few requests on loopback into a temporary directory, then list and show them and their files.',
+  );
   withExamples(command, 'ebfs demo').action(async () => {
     const [home, dir] = [process.cwd(), await mkdtemp(join(tmpdir(), 'ebfs-demo-'))];
     process.chdir(dir);
@@ -70,7 +74,7 @@ export function define(command: Command, run: (args: string[]) => Promise<void>)
         await print(`\n$ ebfs ${args.map((arg) => (arg.includes('*') ? `'${arg}'` : arg)).join(' ')}\n`);
         await run(args);
       }
-      await print('To record a server of your own: ebfs proxy -d HOST:PORT -i :8080\n');
+      await print('\nTo record a server of your own: ebfs proxy -d HOST:PORT -i :8080\n');
     } finally {
       process.chdir(home);
       await rm(dir, { recursive: true, force: true });
