@@ -45,15 +45,19 @@ export const fails = (id) => id % 97 === 0;
 
 /**
  * Writes a capture of `count` closed connections with ten HTTP exchanges each, unless it is there already. Request `id`
- * is `GET /berries/ID`. About ten connections are open at a time.
+ * is `GET /berries/ID`. About ten connections are open at a time. With `linked`, all but the first thousand repeat the
+ * segments of those by hard links, which is quicker to make.
  */
-export function makeHttpCapture(root, count) {
+export function makeHttpCapture(root, count, linked = false) {
   if (fs.existsSync(root)) return root;
   const began = Date.now() - 86_400_000;
+  const replies = [];
   for (let uid = 0; uid < count; uid++) {
     const segments = [];
-    for (let id = 10 * uid; id < 10 * uid + 10; id++) {
-      const body = replyOf(id);
+    const model = linked ? uid % 1000 : uid;
+    for (let id = 10 * model; id < 10 * model + 10; id++) {
+      const body = replies[id] ?? replyOf(id);
+      if (linked) replies[id] = body;
       const status = fails(id) ? '503 Service Unavailable' : '200 OK';
       const fields = `Content-Type: application/json\r\nContent-Length: ${body.length}\r\nConnection: keep-alive`;
       segments.push([
@@ -75,8 +79,42 @@ export function makeHttpCapture(root, count) {
     const dir = `${root}/conn-${padded(uid)}`;
     fs.mkdirSync(dir, { recursive: true });
     fs.writeFileSync(`${dir}/events.jsonl`, `${lines.join('\n')}\n`);
-    for (const [number, [kind, text]] of segments.entries())
-      fs.writeFileSync(`${dir}/seg-${padded(number)}.${kind}`, text);
+    for (const [number, [kind, text]] of segments.entries()) {
+      const name = `seg-${padded(number)}.${kind}`;
+      if (model === uid) fs.writeFileSync(`${dir}/${name}`, text);
+      else fs.linkSync(`${root}/conn-${padded(model)}/${name}`, `${dir}/${name}`);
+    }
+  }
+  return root;
+}
+
+/** Writes a capture of `count` connections that are open side by side, with up to 64,000 `exchanges` each. */
+export function makeLongCapture(root, count, exchanges) {
+  const body = replyOf(1);
+  const texts = {
+    output: 'GET /berries/1 HTTP/1.1\r\nHost: api.test\r\n\r\n',
+    input: `HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: ${body.length}\r\n\r\n${body}`,
+  };
+  const began = Date.now() - 86_400_000;
+  for (let uid = 0; uid < count; uid++) {
+    const pathOf = (number, kind) => `${root}/conn-${padded(uid)}/seg-${padded(number)}.${kind}`;
+    const lines = [];
+    const log = (event, fields) =>
+      lines.push(JSON.stringify({ event, time: new Date(began + lines.length), ...fields }));
+    fs.mkdirSync(`${root}/conn-${padded(uid)}`, { recursive: true });
+    log('open', { format: 1, mode: 'tcp', client: `127.0.0.1:${10_000 + uid}`, server: '127.0.0.1:80' });
+    for (let number = 0; number < 2 * exchanges; number++) {
+      const kind = number % 2 ? 'input' : 'output';
+      if (number < 2) fs.writeFileSync(pathOf(number, kind), texts[kind]);
+      else fs.linkSync(pathOf(number % 2, kind), pathOf(number, kind));
+      log('segment', { number, kind });
+    }
+    log('close', {
+      segments: 2 * exchanges,
+      bytes: exchanges * (texts.output + texts.input).length,
+      reason: 'client-end',
+    });
+    fs.writeFileSync(`${root}/conn-${padded(uid)}/events.jsonl`, `${lines.join('\n')}\n`);
   }
   return root;
 }

@@ -24,7 +24,7 @@ import {
   timed,
   until,
 } from './harness.js';
-import { makeCapture } from './inputs.js';
+import { makeCapture, makeHttpCapture, makeLongCapture } from './inputs.js';
 import * as scenarios from './scenarios.js';
 
 // Not `maxRSS`, which a process inherits from its parent.
@@ -42,6 +42,34 @@ async function measure(...args) {
   });
   await it.done;
   return { ...seen, ms: performance.now() - began, peak: Number(/VmHWM:\s+(\d+)/.exec(it.stderr)[1]) / 1024 };
+}
+
+async function requests(scratch) {
+  const [listings, cats] = [[], []];
+  for (const count of [10_000, 100_000]) {
+    const root = makeHttpCapture(`${scratch}/requests`, count, true);
+    await output(['sync']);
+    listings.push(await measure('requests', '-a', root));
+    assert.equal(listings.at(-1).lines, 10 * count + 1);
+    const runs = [];
+    for (let i = 0; i < 9; i++)
+      runs.push(await measure('cat', '--decode', `${root}/conn-009876/req-000005/response.body.json`));
+    cats.push(median(runs.map(({ ms }) => ms)));
+    await output(['rm', '-rf', root]);
+  }
+  const [small, large] = listings;
+  report('`requests` of 1,000,000 exchanges in 100,000 connections', large.ms / 1000, 's');
+  report('The same against 100,000 exchanges', large.ms / small.ms, 'times', { atMost: 11 });
+  report('The same: peak memory', large.peak, 'MiB', { atMost: 200 });
+  report('`cat --decode` of one body among 1,000,000', cats[1], 'ms');
+  report('The same against one among 100,000', cats[1] / cats[0], 'times', { atMost: 1.2 });
+
+  const root = makeLongCapture(`${scratch}/requests`, 16, 62_500);
+  const long = await measure('requests', '-a', root);
+  assert.equal(long.lines, 1_000_001);
+  report('`requests` of 1,000,000 exchanges in 16 connections', long.ms / 1000, 's');
+  report('The same: peak memory', long.peak, 'MiB', { atMost: 200 });
+  await output(['rm', '-rf', root]);
 }
 
 async function scale(scratch) {
@@ -181,4 +209,14 @@ async function following(scratch) {
   report('`show --follow`: longest delay in 40 new connections', Math.max(...delays.slice(1)), 'ms', { atMost: 250 });
 }
 
-await main(['Work', 'Result', 'Target'], { following, kills, faults, transfers, members, entries, scale, crowd });
+await main(['Work', 'Result', 'Target'], {
+  following,
+  kills,
+  faults,
+  transfers,
+  members,
+  entries,
+  scale,
+  requests,
+  crowd,
+});

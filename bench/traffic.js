@@ -11,6 +11,7 @@ import {
   EBFS,
   installed,
   inTurns,
+  median,
   memoryOf,
   output,
   outputTo,
@@ -45,6 +46,7 @@ export async function reading(scratch) {
   const ebfs = (args, uidsIn) => running([...EBFS, ...args, '-a', archive], uidsIn);
   const contestants = {
     query: ebfs(['query', '--status', '5xx'], (it) => numbers(it, /^ +(\d+) /gm)),
+    requests: ebfs(['requests'], (it) => numbers(it, /^(\d+)\.\d+ .* GET +503 /gm)),
     show: ebfs(['show'], (it) =>
       it
         .split(/^(?=== connection)/m)
@@ -72,6 +74,7 @@ export async function reading(scratch) {
   const figures = await inTurns(ROUNDS, contestants);
   for (const [work, name, atMost] of [
     ['`query --status 5xx`', 'query', 0.25],
+    ['`requests`', 'requests', 0.25],
     ['`show`', 'show', 0.6],
     ['`grep --decode`', 'grep --decode', 0.6],
     ['HAR export', 'export', 0.6],
@@ -79,6 +82,13 @@ export async function reading(scratch) {
   ]) {
     compare(work, 'ms', figures, name, 'tshark', { atMost });
   }
+  const waits = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    const listing = start([...EBFS, 'requests', '-a', archive]);
+    waits.push((await timed(() => once(listing.child.stdout, 'data'))).ms);
+    await listing.done;
+  }
+  reportRow('`requests`: until its first rows', median(waits), 'ms', { atMost: 1000 });
 }
 
 export async function mock(scratch) {
