@@ -2,6 +2,7 @@
 import { gather } from '../fs/gather.js';
 import { asBuffer, childPath } from '../fs/names.js';
 import { pause } from '../fs/pace.js';
+import type { ReadResult } from '../fs/port.js';
 import { SMALL_FILE } from '../fs/prefetch.js';
 import { BATCH_STEPS } from '../fs/read-batch.js';
 import { readChunks } from '../fs/read-stream.js';
@@ -46,14 +47,30 @@ async function* loggedSegments(fsys: FS, dir: string): AsyncGenerator<Draft[]> {
   yield drafts;
 }
 
-/** The chunks of a closed connection with `count` segments. Where its log and its files disagree, the files count. */
-export async function* chunksByLog(fsys: FS, dir: string, count: number): AsyncGenerator<Chunk[]> {
-  let done = 0;
-  for await (const drafts of loggedSegments(fsys, dir)) {
-    const files = await gather(
+/** Gives each run of segments once the reading of the next has begun. */
+async function* readAhead(
+  fsys: FS,
+  runs: AsyncIterable<Draft[]>,
+): AsyncGenerator<{ drafts: Draft[]; reading: Promise<ReadResult[]> }> {
+  let previous: { drafts: Draft[]; reading: Promise<ReadResult[]> } | undefined;
+  for await (const drafts of runs) {
+    const reading = gather(
       fsys,
       drafts.map(({ path }) => ({ op: 'readFile', name: path, maxSize: SMALL_FILE, bare: true })),
     );
+    // It is awaited in its turn, or never. Until then a failure must not count as unhandled.
+    reading.catch(() => {});
+    if (previous) yield previous;
+    previous = { drafts, reading };
+  }
+  if (previous) yield previous;
+}
+
+/** The chunks of a closed connection with `count` segments. Where its log and its files disagree, the files count. */
+export async function* chunksByLog(fsys: FS, dir: string, count: number): AsyncGenerator<Chunk[]> {
+  let done = 0;
+  for await (const { drafts, reading } of readAhead(fsys, loggedSegments(fsys, dir))) {
+    const files = await reading;
     const missing = files.findIndex(({ error }) => error);
     let chunks: Chunk[] = [];
     for (const [i, draft] of drafts.slice(0, missing < 0 ? undefined : missing).entries()) {

@@ -88,12 +88,17 @@ class Ring<T> {
 
 /** Loads things by their place in a row: each that is asked for the first time, and more behind it as that goes on. */
 class Ahead<T> {
-  readonly #loads = new Ring<Promise<T | undefined>>(WINDOW + BEHIND);
+  readonly #loads: Ring<Promise<T | undefined>>;
   #next = 0;
   #asked = 0;
 
   /** `load` gives nothing for a place that is not ready, or not to be loaded. */
-  constructor(private readonly load: (place: number) => Promise<T | undefined> | undefined) {}
+  constructor(
+    behind: number,
+    private readonly load: (place: number) => Promise<T | undefined> | undefined,
+  ) {
+    this.#loads = new Ring(WINDOW + behind);
+  }
 
   get(place: number): Promise<T | undefined> | undefined {
     // Loads are started in bursts, so that they share batches.
@@ -119,11 +124,12 @@ export class Preloader {
   readonly #contents: Ahead<Contents>;
 
   constructor(fsys: FS) {
-    this.#overviews = new Ahead((place) => {
+    // The contents ask for overviews a whole window ahead of the reader.
+    this.#overviews = new Ahead(WINDOW + BEHIND, (place) => {
       const dir = this.#dirs[place];
       return dir === undefined ? undefined : readOverview(fsys, dir, this.#logs.get(place));
     });
-    this.#contents = new Ahead((place) => {
+    this.#contents = new Ahead(BEHIND, (place) => {
       const dir = this.#dirs[place];
       if (dir === undefined) return undefined;
       const overview = this.#overviews.get(place) ?? readOverview(fsys, dir, undefined);
