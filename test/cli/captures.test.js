@@ -299,7 +299,7 @@ test('the demo records, shows requests and their files, and leaves nothing behin
     code: 0,
     stderr: '',
     stdout: expect.stringMatching(
-      /\n0\.0 .*"elderberry".*response\.body\.txt\nAdded sloe\n.*\ncaptures\/conn-000000\/seg/s,
+      /\ncaptures\/conn-000000\/seg.*\n0\.0 .*"elderberry".*request\.body\.json.*\nAdded sloe\n/s,
     ),
   });
   expect(fs.readdirSync(cwd)).toEqual([]);

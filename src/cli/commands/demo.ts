@@ -12,11 +12,11 @@ import { print } from '../output.js';
 
 const BERRIES = [{ name: 'elderberry', ripe: true }];
 const TOUR = [
+  ['glob', 'conn-*/seg-*.output'],
   ['requests'],
   ['show', '0.0'],
   ['tree', '--decode', 'captures/conn-000001'],
   ['cat', '--decode', 'conn-000001/req-000000/response.body.txt'],
-  ['glob', 'conn-*/seg-*.output'],
   ['requests', '--failed'],
 ];
 
@@ -49,7 +49,11 @@ async function record(): Promise<void> {
     ]) {
       const recorded = new Promise<void>((resolve) => (logged = resolve));
       const [response] = await once(
-        request(`http://${proxy.address}${path}`, { method, agent: false }).end(body),
+        request(`http://${proxy.address}${path}`, {
+          method,
+          agent: false,
+          headers: body ? { 'Content-Type': 'application/json' } : {},
+        }).end(body),
         'response',
       );
       await Promise.all([text(response), recorded]);
