@@ -9,10 +9,14 @@ import { readChunks } from '../fs/read-stream.js';
 import type { FS } from '../fs/types.js';
 import { type CaptureEvent, LOG_NAME, SEGMENT_KINDS, segmentName } from './format.js';
 import { readLog, timeOf } from './log.js';
+import { LogParser } from './log-parser.js';
 import { addMark, type Chunk, chunksOf, cutterOf, type Draft, readSegments } from './segments.js';
 
-export const MANY_SEGMENTS = 1024;
+const MANY_SEGMENTS = 1024;
 const LOG_PIECE = 16 * 1024;
+
+export const isLong = (connection: { status: string; segmentCount: number }): boolean =>
+  connection.status === 'closed' && connection.segmentCount > MANY_SEGMENTS;
 
 function draftOfEvent(dir: string, event: CaptureEvent, number: number): Draft | undefined {
   const kind = SEGMENT_KINDS.find((it) => it === event.kind);
@@ -29,10 +33,10 @@ function draftOfEvent(dir: string, event: CaptureEvent, number: number): Draft |
 }
 
 /** The segments that the log names, as far as it names one after the other. */
-async function* loggedSegments(fsys: FS, dir: string): AsyncGenerator<Draft[]> {
+async function* loggedSegments(fsys: FS, dir: string, parser: LogParser): AsyncGenerator<Draft[]> {
   const drafts: Draft[] = [];
   let count = 0;
-  for await (const events of readLog(fsys, childPath(dir, LOG_NAME), undefined, LOG_PIECE)) {
+  for await (const events of readLog(fsys, childPath(dir, LOG_NAME), parser, LOG_PIECE)) {
     for (const event of events) {
       const last = drafts.at(-1);
       if (event.event === 'segment') {
@@ -66,10 +70,14 @@ async function* readAhead(
   if (previous) yield previous;
 }
 
-/** The chunks of a closed connection with `count` segments. Where its log and its files disagree, the files count. */
-export async function* chunksByLog(fsys: FS, dir: string, count: number): AsyncGenerator<Chunk[]> {
+/**
+ * The chunks of a closed connection with `count` segments. Where its log and its files disagree, the files count.
+ * In the end it tells whether the log was sound and all its files were there.
+ */
+export async function* chunksByLog(fsys: FS, dir: string, count: number): AsyncGenerator<Chunk[], boolean> {
+  const parser = new LogParser();
   let done = 0;
-  for await (const { drafts, reading } of readAhead(fsys, loggedSegments(fsys, dir))) {
+  for await (const { drafts, reading } of readAhead(fsys, loggedSegments(fsys, dir, parser))) {
     const files = await reading;
     const missing = files.findIndex(({ error }) => error);
     let chunks: Chunk[] = [];
@@ -88,9 +96,8 @@ export async function* chunksByLog(fsys: FS, dir: string, count: number): AsyncG
     await pause();
     if (missing >= 0) break;
   }
-  if (done < count)
-    yield* chunksOf(
-      fsys,
-      (await readSegments(fsys, dir)).filter(({ number }) => number >= done),
-    );
+  if (done >= count) return parser.damagedLine === undefined;
+  const rest = (await readSegments(fsys, dir)).filter(({ number }) => number >= done);
+  yield* chunksOf(fsys, rest);
+  return false;
 }

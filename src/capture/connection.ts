@@ -4,7 +4,7 @@ import { pause } from '../fs/pace.js';
 import { readDir } from '../fs/read-dir.js';
 import { type ByteRange, readChunks } from '../fs/read-stream.js';
 import type { DirEntry, FS } from '../fs/types.js';
-import { chunksByLog, MANY_SEGMENTS } from './by-log.js';
+import { chunksByLog, isLong } from './by-log.js';
 import {
   type CaptureEvent,
   type Direction,
@@ -130,12 +130,15 @@ export async function readConnection(
   const recorder = close ? undefined : liveness(open?.recorder);
   const status = close ? 'closed' : recorder === 'alive' ? 'open' : 'interrupted';
   const preloaded = preload && isSmall({ status, ...totals }) ? preload(whole) : NOT_PRELOADED;
+  let isKnownSound = false;
   let listed: Promise<Segment[]> | undefined;
   const list = async (): Promise<Segment[]> => (await preloaded.contents())?.segments ?? readSegments(fsys, dir);
   const segments = (): Promise<Segment[]> => (listed ??= list());
   async function* chunkBatches(): AsyncGenerator<Chunk[]> {
-    const isLong = status === 'closed' && totals.segmentCount > MANY_SEGMENTS;
-    if (isLong && !listed) return yield* chunksByLog(fsys, dir, totals.segmentCount);
+    if (isLong({ status, ...totals }) && !listed) {
+      isKnownSound = yield* chunksByLog(fsys, dir, totals.segmentCount);
+      return;
+    }
     const loaded = await preloaded.contents();
     if (!loaded) return yield* chunksOf(fsys, await segments());
     yield loaded.chunks;
@@ -176,7 +179,7 @@ export async function readConnection(
     elsewhere: recorder === 'elsewhere',
     damage,
     async check() {
-      if (damage) return damage;
+      if (damage || isKnownSound) return damage;
       const overview = await preloaded.overview();
       const { damagedLine } = overview ?? (await readOutline(fsys, log, true));
       const entries = overview?.entries ?? (await readDir(fsys, dir));

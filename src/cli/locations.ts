@@ -107,7 +107,9 @@ export async function openCaptures(where: Where): Promise<ClosableFS> {
 
 async function openDecoded(location: string, { limit, proto }: Where): Promise<Located> {
   const { locateDecoded } = await import('../locations/decoded.js');
-  const onGap = (note: string): void => fail(withLimitAdvice(note));
+  const { INCOMPLETE } = await import('../inspect/decoded/exchange.js');
+  // Such a file holds all that was sent, so nothing has gone wrong here.
+  const onGap = (note: string): void => (note.endsWith(INCOMPLETE) ? warn(note) : fail(withLimitAdvice(note)));
   return locateDecoded(location, { ...limit, proto, onGap });
 }
 

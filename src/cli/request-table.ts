@@ -3,6 +3,16 @@ import type { RequestRow } from '../inspect/rows.js';
 import { clockOf } from '../inspect/screen.js';
 import { onTerminal, useColor } from './output.js';
 
+const HEADING = {
+  id: 'ID',
+  time: 'TIME',
+  method: 'METHOD',
+  status: 'STATUS',
+  size: 'SIZE',
+  took: 'TOOK',
+  target: 'TARGET',
+  remark: '',
+};
 const MAX_WORD = 20;
 /** What is left for the target at the least, however narrow the terminal. */
 const MIN_TARGET = 8;
@@ -23,6 +33,14 @@ function shortTime(ms: number): string {
   if (ms < 99_950) return `${(ms / 1000).toFixed(1)} s`;
   return ms < 5_970_000 ? `${Math.round(ms / 60_000)} min` : `${Math.round(ms / 3_600_000)} h`;
 }
+
+function oneLine(target: string): string {
+  if (!/[^ -~]/.test(target)) return target;
+  return escapeControls(target.replace(/\s+/g, (run) => (/[\n\r\t]/.test(run) ? ' ' : run)).trim());
+}
+
+/** Tells whether a row has failed though its status looks well. */
+const isCutOff = ({ failed, status }: RequestRow): boolean => failed && /^(?:[123]\d\d|ok)$/i.test(String(status));
 
 /** As many of `chars` as fit into `room` columns. */
 function fitting(chars: string[], room: number): string[] {
@@ -63,32 +81,30 @@ export class RequestTable {
       widths.method = Math.max(widths.method, Math.min(method.length, 12));
       widths.status = Math.max(widths.status, Math.min(String(status).length, 12));
     }
-    let text = this.#hasHeading ? '' : this.#line('ID', 'TIME', 'METHOD', 'STATUS', 'SIZE', 'TOOK', 'TARGET');
+    let text = this.#hasHeading ? '' : `${this.#line(HEADING)}\n`;
     this.#hasHeading = true;
     for (const row of rows) {
-      const { id, time, method, status = '-', responseSize, duration, target } = row;
-      const shown = escapeControls(/\s/.test(target) ? target.replace(/\s*[\n\r\t]\s*/g, ' ').trim() : target);
-      const line = this.#line(
-        id,
-        clockOf(time),
-        word(method),
-        word(String(status)),
-        shortSize(responseSize),
-        shortTime(duration),
-        shown,
-      );
-      text += row.failed && useColor() ? `\x1b[31m${line.slice(0, -1)}\x1b[0m\n` : line;
+      const line = this.#line({
+        id: row.id,
+        time: clockOf(row.time),
+        method: word(row.method),
+        status: word(String(row.status ?? '-')),
+        size: shortSize(row.responseSize),
+        took: shortTime(row.duration),
+        target: oneLine(row.target),
+        remark: isCutOff(row) ? '  (cut off)' : '',
+      });
+      text += row.failed && useColor() ? `\x1b[31m${line}\x1b[0m\n` : `${line}\n`;
     }
     return text;
   }
 
-  #line(
-    ...[id, time, method, status, size, took, target]: [string, string, string, string, string, string, string]
-  ): string {
+  #line({ id, time, method, status, size, took, target, remark }: typeof HEADING): string {
     const widths = this.#widths;
     const names = `${id.padEnd(widths.id)}  ${time.padEnd(8)}  ${method.padEnd(widths.method)}  ${status.padEnd(widths.status)}`;
     const start = `${names}  ${size.padStart(4)}  ${took.padStart(6)}`;
-    if (target === '') return `${start}\n`;
-    return `${start}  ${this.#columns ? shortened(target, Math.max(this.#columns - start.length - 2, MIN_TARGET)) : target}\n`;
+    if (target === '') return start + remark;
+    const room = this.#columns && Math.max(this.#columns - start.length - remark.length - 2, MIN_TARGET);
+    return `${start}  ${room ? shortened(target, room) : target}${remark}`;
   }
 }

@@ -5,8 +5,8 @@ import { ContentDecoder, type DecodeOptions, decodeAtOnce, decodeContent } from 
 import type { Start } from '../protocols/events.js';
 import { type Framing, parseStatusLine } from '../protocols/http1/head.js';
 import { MessageParser } from '../protocols/http1/parser.js';
-import { eventBatches } from './events.js';
 import type { Half } from './pairing.js';
+import { revisit } from './revisit.js';
 
 /** Reading on through a longer gap between two pieces would cost more than starting anew. */
 const MAX_GAP = 256 * 1024;
@@ -42,12 +42,8 @@ async function* readRanges(connection: Connection, direction: Direction, ranges:
 }
 
 async function* decodeAgain(connection: Connection, { exchange, direction }: Start): AsyncGenerator<Buffer> {
-  for await (const events of eventBatches(connection)) {
-    for (const event of events) {
-      if (!('exchange' in event) || event.exchange !== exchange || event.direction !== direction) continue;
-      if (event.type === 'end') return;
-      if (event.type === 'body') yield event.data;
-    }
+  for await (const event of revisit(connection, exchange)) {
+    if (event.type === 'body' && event.direction === direction) yield event.data;
   }
 }
 

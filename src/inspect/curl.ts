@@ -88,7 +88,7 @@ export async function curlCommand(connection: Connection, { request }: Pair): Pr
   const pieces: Buffer[] = [];
   for await (const piece of sentBody(connection, request)) pieces.push(piece);
   const body = Buffer.concat(pieces);
-  const hasBody = body.length > 0 || (method === 'POST' && request.start.framing !== undefined);
+  const hasBody = body.length > 0 || headerValue(head, 'content-length') !== undefined;
   const text = body.length <= MAX_ARGUMENT ? plainText(body) : undefined;
 
   const route = routeOf(connection, url.scheme, url.authority);

@@ -3,10 +3,9 @@ import type { Direction } from '../capture/format.js';
 import { ContentDecoder, type DecodeOptions } from '../content/codings.js';
 import { mediumOf } from '../content/views/table.js';
 import type { Item, Splitter } from '../content/views/view.js';
-import type { TrafficEvent } from '../protocols/events.js';
 import { mayGrow, sentBody } from './bodies.js';
-import { eventBatches } from './events.js';
 import type { Half, Pair } from './pairing.js';
+import { revisit } from './revisit.js';
 import type { Schema } from './schema.js';
 
 export interface MessageOptions extends DecodeOptions {
@@ -92,17 +91,13 @@ async function* inTurns(connection: Connection, pair: Pair, options: MessageOpti
 async function* asTheyCame(connection: Connection, pair: Pair, options: MessageOptions): AsyncGenerator<TimedMessage> {
   const halves = streamsOf(pair);
   const bodies = new Map(halves.map((half) => [half.start.direction, new BodyMessages(pair, half, options)]));
-  const isOurs = (event: TrafficEvent): boolean => 'exchange' in event && event.exchange === pair.index;
   try {
-    for await (const events of eventBatches(connection)) {
-      for (const event of events) {
-        if (!isOurs(event)) continue;
-        const { direction, time } = event;
-        // What the end of a growing recording has cut off will come whole.
-        if (event.type === 'message' && !(event.message.isCutOff && connection.status === 'open')) yield event;
-        if (event.type !== 'body') continue;
-        for await (const message of bodies.get(direction)?.push(event.data) ?? []) yield { direction, time, message };
-      }
+    for await (const event of revisit(connection, pair.index, pair.response?.start.opensStream)) {
+      const { direction, time } = event;
+      // What the end of a growing recording has cut off will come whole.
+      if (event.type === 'message' && !(event.message.isCutOff && connection.status === 'open')) yield event;
+      if (event.type !== 'body') continue;
+      for await (const message of bodies.get(direction)?.push(event.data) ?? []) yield { direction, time, message };
     }
     for (const { start, endTime: time } of halves) {
       const { direction } = start;

@@ -1,4 +1,5 @@
 import { type Archive, asArchive, type ListOptions } from '../capture/archive.js';
+import { isLong } from '../capture/by-log.js';
 import { connectionsByTime } from '../capture/by-time.js';
 import type { Connection } from '../capture/connection.js';
 import type { FS } from '../fs/types.js';
@@ -54,9 +55,12 @@ export async function* requestBatches(
   const filter = rowFilter(options);
   async function* checkedRows(connection: Connection): AsyncGenerator<TimedRow[]> {
     onConnection?.(connection);
+    // Once a long connection has been read, checking it costs nothing.
+    const readsFirst = isLong(connection);
+    if (readsFirst) yield* rowsOf(connection, filter);
     const damage = onError && filter.mayHold(connection) ? await connection.check() : undefined;
     if (damage) onError?.(new Error(damage));
-    yield* rowsOf(connection, filter);
+    if (!readsFirst) yield* rowsOf(connection, filter);
   }
   const connections = ids?.length
     ? earliestFirst(named(archive, selectionOf(ids).keys()))

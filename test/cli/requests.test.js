@@ -86,6 +86,14 @@ describe('requests', () => {
     expect(result).toMatchObject({ code, stderr: expect.stringContaining(message) });
   });
 
+  test('a request that was cut off says so, and its body comes with a note', async () => {
+    const { ebfs, cwd } = shell();
+    await record(dirFS(`${cwd}/captures`), [[get('/a'), ok('whole').slice(0, -2)]]);
+    expect((await ebfs('requests', '--failed')).lines[1]).toMatch(/ 200 .*\/a {2}\(cut off\)$/);
+    const body = await ebfs('cat', '--decode', 'conn-000000/req-000000/response.body.bin');
+    expect(body).toMatchObject({ code: 0, stdout: 'who', stderr: expect.stringContaining('incomplete') });
+  });
+
   test('query takes its connection as an argument too', async () => {
     const { ebfs } = await recorded();
     expect((await ebfs('query', 'last')).stdout).toBe((await ebfs('query', '-u2')).stdout);

@@ -83,6 +83,24 @@ test('listing decodes no body, and what cannot be decoded whole is told once', a
   expect(gaps).toEqual([expect.stringMatching(/^conn-000000\/req-000000\/response.body.bin: .*maxDecoded/)]);
 });
 
+test('the bodies of many exchanges are decoded again in a few passes, and not in one each', async () => {
+  const result = (n) => p.columns(['t', 25]) + p.row(String(n).repeat(70_000)) + p.done('SELECT 1') + p.READY;
+  const turns = Array.from({ length: 60 }, (_, n) => [p.query('select'), result(n % 10)]);
+  const traced = traceFS(await record(memFS(), [[...p.LOGIN, ...turns.flat()]]));
+  const files = await p.filesOf(decodedFS(traced), 'conn-000000');
+  expect(files['req-000057/response.body.jsonl']).toBe(`{"t":"${'7'.repeat(70_000)}"}\n`);
+  expect(traced.calls.filter(({ op, path }) => op === 'open' && path.endsWith('000000.output')).length).toBeLessThan(6);
+});
+
+test('a body that was cut off is told', async () => {
+  const gaps = [];
+  const fsys = decodedFS(await record(memFS(), [[get('/'), ok('whole').slice(0, -2)]]), {
+    onGap: (note) => gaps.push(note),
+  });
+  expect(await ebfs.readFile(fsys, 'conn-000000/req-000000/response.body.bin', 'utf8')).toBe('who');
+  expect(gaps).toEqual([expect.stringContaining('incomplete')]);
+});
+
 test('more messages than are kept in memory are each right', async () => {
   const data = (i) => `${i} `.padEnd(2 ** 20, '.');
   const events = Array.from({ length: 40 }, (_, i) => `data: ${data(i)}\n\n`).join('');

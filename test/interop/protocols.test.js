@@ -269,6 +269,7 @@ test('show --curl repeats each request as it was, and nothing in it is run', asy
     await curl('-X', 'PUT', url, '--data-raw', `@/etc/hostname ${evil}`, '-H', 'Content-Type:', '-A', '');
     await curl(url, '--data-binary', `@${binary}`, '-H', 'Expect:');
     await curl('-I', url);
+    await curl('-X', 'PUT', url, '-d', '');
   });
   const originals = heard.splice(0);
   const commands = await printed('show', '--curl');

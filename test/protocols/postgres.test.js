@@ -74,6 +74,29 @@ test.each([
   expect(briefs).toEqual([...expected, 'Z z ok']);
 });
 
+test('after an error, a simple query is skipped too, and a refused Parse replaces nothing', async () => {
+  const skipped = await session(
+    run('a') + query('b') + SYNC,
+    pgError('42601', '') + READY,
+    query('c'),
+    done('C') + READY,
+  );
+  expect(skipped.briefs).toEqual(['A a 42601 failed', 'B b - failed', 'C c ok']);
+  const refused = await session(
+    parse('s', 'a') + SYNC + parse('s', 'b') + SYNC,
+    PARSED + READY + pgError('42P05', '') + READY,
+    bind('s', []) + EXECUTE + SYNC,
+    BOUND + done('A') + READY,
+  );
+  expect(refused.briefs).toEqual(['B b 42P05 failed', 'A a ok']);
+});
+
+test('a statement of any length keeps all but its passwords', async () => {
+  const plain = `select password${' '.repeat(100_000)}from u where name = 'ann' and password = name`;
+  const { rows } = await session(query(`${plain} or password = '${'a'.repeat(12_000_000)}'`), done('SELECT') + READY);
+  expect(rows[0].target === `${plain} or password = 'REDACTED'`).toBe(true);
+});
+
 test('COPY in both directions, and a Sync that it swallows', async () => {
   const { briefs, files } = await session(
     run('copy b from stdin') + SYNC,
@@ -116,7 +139,11 @@ test.each([
   "alter role ann password 's3cret'",
   "create user ann with encrypted PASSWORD E'it\\'s s3cret'",
   'alter role ann password $x$s3cret$x$',
-  "select dblink('host=h password=s3cret')",
+  "select dblink('host=h password=''a s3cret''')",
+  "create subscription s connection 'postgresql://ann:s3cret@h/db'",
+  "do $$ begin execute 'alter role ann password ''s3cret'''; end $$",
+  "update users set password_hash = md5('s3cret')",
+  "alter role ann password /* it's new */ 's3cret'",
 ])('the password in %s stands in no row', async (sql) => {
   const { rows } = await session(query(sql), done('ALTER') + READY);
   expect(rows[0].target).toMatch(/REDACTED/);

@@ -76,6 +76,14 @@ test.each(['*', '>'])('what is published (%s) belongs to its subscription, and a
   expect((await files(2))['response.body.json']).toBe('["message","x","y"]');
 });
 
+test('in RESP3 an array is a reply, whatever it begins with', async () => {
+  const { briefs } = await decode([
+    command('SUBSCRIBE', 'a') + command('HKEYS', 'h') + command('INCR', 'h'),
+    `>3\r\n${bulk('subscribe')}${bulk('a')}:1\r\n${command('message')}-WRONGTYPE no\r\n`,
+  ]);
+  expect(briefs).toEqual(['SUBSCRIBE a ok', 'HKEYS h ok', 'INCR h WRONGTYPE failed']);
+});
+
 test('a command whose reply is turned off has not failed', async () => {
   const asked = [
     ['CLIENT', 'REPLY', 'SKIP'],

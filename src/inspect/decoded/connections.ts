@@ -19,6 +19,8 @@ const KEPT_BODIES = 8 * 2 ** 20;
 interface Entry {
   connection: Connection;
   pairs?: Promise<Map<number, Pair>>;
+  /** The exchange that was asked for first. As long as no other is, the rest are not kept. */
+  sole?: { index: number; pair: Promise<Pair | undefined> };
   /** The directories that have been asked for, with what they have worked out. */
   dirs: Map<Pair, DirNode>;
   cost: number;
@@ -83,10 +85,23 @@ export class ConnectionDirs {
     }
   }
 
-  async #decode(entry: Entry): Promise<Map<number, Pair>> {
-    const { connection } = entry;
+  async #check(connection: Connection): Promise<void> {
     const damage = await connection.check();
     if (damage) (await this.options()).onGap?.(damage);
+  }
+
+  async #decodeOne(connection: Connection, index: number): Promise<Pair | undefined> {
+    await this.#check(connection);
+    for await (const batch of pairBatches(connection)) {
+      const pair = batch.find((it) => it.index >= index);
+      if (pair) return pair.index === index ? pair : undefined;
+    }
+    return undefined;
+  }
+
+  async #decode(entry: Entry): Promise<Map<number, Pair>> {
+    const { connection } = entry;
+    await this.#check(connection);
     const pairs = new Map<number, Pair>();
     let kept = 0;
     for await (const batch of pairBatches(connection)) {
@@ -98,7 +113,8 @@ export class ConnectionDirs {
         }
       }
     }
-    this.#charge(entry, kept + PAIR_COST * pairs.size);
+    // What is not kept may be decoded again, and kept then.
+    this.#charge(entry, Math.min(connection.bytes, 2 * KEPT_BODIES) + PAIR_COST * pairs.size);
     return pairs;
   }
 
@@ -109,13 +125,18 @@ export class ConnectionDirs {
       entry.pairs.catch(() => this.#forget(connection.uid));
       return entry.pairs;
     };
+    const pairAt = async (index: number): Promise<Pair | undefined> => {
+      if (!entry.pairs) entry.sole ??= { index, pair: this.#decodeOne(connection, index) };
+      entry.sole?.pair.catch(() => this.#forget(connection.uid));
+      return entry.sole?.index === index ? entry.sole.pair : (await pairs()).get(index);
+    };
     return {
       kind: 'dir',
       time: connection.time,
       list: async () => Array.from((await pairs()).keys(), (index) => [`req-${padded(index)}`, true]),
       child: async (name) => {
         const index = Number(name.slice('req-'.length));
-        const pair = name === `req-${padded(index)}` ? (await pairs()).get(index) : undefined;
+        const pair = name === `req-${padded(index)}` ? await pairAt(index) : undefined;
         return pair && this.#exchangeDir(entry, pair, `${connectionName(connection.uid)}/${name}`);
       },
     };

@@ -19,6 +19,9 @@ export interface Source {
   options: MessageOptions;
 }
 
+/** The note for a body that the traffic itself left unfinished. */
+export const INCOMPLETE = 'the body is incomplete';
+
 /** The start line and the headers, and behind a blank line any trailers. */
 function headFile(half: Half): FileNode {
   const { line, headers } = half.start;
@@ -40,6 +43,7 @@ function bodyFile({ connection, path, options }: Source, half: Half, name: strin
     time: half.endTime,
     size: codingsOf(half.start).length === 0 ? half.bodySize : undefined,
     read() {
+      if (!half.end?.complete && !mayGrow(connection, half)) options.onGap?.(`${path}/${name}: ${INCOMPLETE}`);
       const whole = bodyAtHand(half, options);
       return whole ? [whole] : stream();
     },

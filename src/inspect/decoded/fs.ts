@@ -17,7 +17,7 @@ import { type DirNode, type Node, NodeReader, sizeOf } from './nodes.js';
 
 /** Options of `decodedFS`. */
 export interface DecodedOptions extends DecodeOptions, ProtoOptions {
-  /** Hears, once for each, of a file that is not all that was meant: one with broken compression, or past a limit. */
+  /** Hears, once for each, of a file that is not all that was meant: one that was cut off, has broken compression or passes a limit. */
   onGap?: (note: string) => void;
 }
 

@@ -1,21 +1,11 @@
 import type { Direction } from '../../capture/format.js';
 import type { Header } from '../../content/headers.js';
 import type { DecoderEvent, End, RequestStart, ResponseStart, Verdict } from '../events.js';
-import { MASK } from '../protocol.js';
 import type { Message, Report } from './messages.js';
+import { firstWord, withoutPasswords } from './sql.js';
 
 const ROWS = 'application/jsonl';
 const MAX_TRAILERS = 1000;
-const SPACE_OR_COMMENT = /[\s(;]+|--[^\n]*|\/\*.*?\*\//sy;
-/** A password of a role, of a server's options, or in a connection string. */
-const PASSWORD =
-  /(\bpassword\b\s*=?\s*)(?:(?:e|u&)?'(?:[^'\\]|\\.|'')*'?|(\$\w*\$).*?(?:\2|$)|(?<==\s*)[^\s',)$][^\s',)]*)/gis;
-
-function firstWord(sql: string): string {
-  let at = 0;
-  for (SPACE_OR_COMMENT.lastIndex = 0; SPACE_OR_COMMENT.test(sql); ) at = SPACE_OR_COMMENT.lastIndex;
-  return /^[a-z]+/i.exec(sql.slice(at, at + 32))?.[0].toUpperCase() ?? '';
-}
 
 /** A statement on its way, which makes the events of its exchange. */
 export class Query {
@@ -50,7 +40,7 @@ export class Query {
       exchange,
       protocol: 'postgres',
       method: firstWord(sql),
-      target: sql.replace(PASSWORD, `$1${MASK}`),
+      target: withoutPasswords(sql),
       line: sql,
       headers: parameters,
       hasBody,

@@ -22,7 +22,9 @@ interface Portal {
 
 /** A message of the client that the server has yet to answer. */
 type Expected =
-  { type: 'sync' } | { type: 'prepare' | 'describe' | 'close'; statement: Statement | undefined } | Running;
+  | { type: 'sync' }
+  | { type: 'prepare' | 'describe' | 'close'; statement: Statement | undefined; undo?: () => void }
+  | Running;
 
 interface Running {
   type: 'query' | 'execute';
@@ -76,6 +78,8 @@ export class Session {
   #copying: Query | undefined;
   /** An execution whose Sync may still fail, as that of a deferred constraint does. */
   #committing: Query | undefined;
+  /** After an error in the extended protocol, the server skips all up to the next Sync. */
+  #isSkipping = false;
 
   constructor(private nextExchange: number) {}
 
@@ -122,8 +126,11 @@ export class Session {
   #parse(message: Message): DecoderEvent[] {
     const name = message.text();
     const statement = { sql: message.text(), types: message.list(() => message.int32()), columns: [] };
+    const before = name === '' ? undefined : this.#statements.get(name);
     this.#statements.set(name, statement, message.size);
-    return this.#expect({ type: 'prepare', statement });
+    // If the name is still taken, the server refuses this and keeps what it has.
+    const undo = before && ((): void => this.#statements.set(name, before, before.sql.length));
+    return this.#expect({ type: 'prepare', statement, undo });
   }
 
   #bind(message: Message): DecoderEvent[] {
@@ -226,6 +233,7 @@ export class Session {
         return this.#report(query, message);
       case 'E':
         this.#report(query, message);
+        this.#isSkipping = asked === 'execute';
         break;
       case 'C':
         query.note('result', message.text());
@@ -253,9 +261,13 @@ export class Session {
       const text = [line, ...details.map((detail) => detail.join(': '))].join('\n');
       return [textMessage('input', message.type === 'N' ? 'notice' : 'error', text)];
     }
-    while (this.#expected.first && 'statement' in this.#expected.first) this.#expected.shift();
-    const next = this.#expected.first;
-    if (next && 'query' in next) return this.#answer(next, message);
+    this.#isSkipping = true;
+    let next = this.#expected.first;
+    for (; next && 'statement' in next; next = this.#expected.first) {
+      next.undo?.();
+      this.#expected.shift();
+    }
+    if (next?.type === 'execute') return this.#answer(next, message);
     const query = new Query(this.nextExchange++, statement?.sql ?? '');
     const events = query.ask([], { offset: 0, size: 0 }, 0);
     query.sizes.input = message.size;
@@ -265,14 +277,13 @@ export class Session {
 
   #ready(message: Message): DecoderEvent[] {
     const events = this.#commit(message);
+    const skipsQueries = this.#isSkipping;
+    this.#isSkipping = false;
     this.#unclaimed.input = 0;
-    for (
-      let expected = this.#expected.shift();
-      expected && expected.type !== 'sync';
-      expected = this.#expected.shift()
-    ) {
-      if (expected.type === 'execute') events.push(...expected.query.skip(message));
-      if (expected.type === 'query') return [...events, ...expected.query.finish(message)];
+    for (let next = this.#expected.shift(); next && next.type !== 'sync'; next = this.#expected.shift()) {
+      if ('statement' in next) next.undo?.();
+      else if (next.type === 'query' && !skipsQueries) return [...events, ...next.query.finish(message)];
+      else events.push(...next.query.skip(message));
     }
     return events;
   }

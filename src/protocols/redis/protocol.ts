@@ -46,6 +46,8 @@ class Redis implements Decoder {
   #listener: number | undefined;
   /** How many subscriptions there are to channels, to patterns and to shards. */
   readonly #subscribed: Record<string, number> = { '': 0, P: 0, S: 0 };
+  /** Set in RESP3, where a subscriber may send any command, and an array is always a reply. */
+  #marksPushes = false;
   /** A command that is answered once for each channel, and how many of those answers are still to come. */
   #confirming: { command: Command; left: number } | undefined;
 
@@ -140,7 +142,7 @@ class Redis implements Decoder {
     }
     const confirms = command?.name === kind && SUBSCRIPTION.test(kind);
     const isSubscribed = Object.values(this.#subscribed).some((count) => count > 0);
-    const isPushed = !confirms && (value.mark === '>' || (isSubscribed && PUBLISHED.test(kind)));
+    const isPushed = !confirms && (value.mark === '>' || (isSubscribed && !this.#marksPushes && PUBLISHED.test(kind)));
     const isMonitored = value.mark === '+' && /^\d+\.\d+ \[/.test(value.text) && this.#listener !== undefined;
     if (!command || isPushed || isMonitored) return [this.#unasked(value, kind)];
 
@@ -157,7 +159,8 @@ class Redis implements Decoder {
   }
 
   /** A confirmation ends with the number of subscriptions. Channels and patterns are counted together. */
-  #noteSubscriptions(kind: string, { items }: Value): void {
+  #noteSubscriptions(kind: string, { items, mark }: Value): void {
+    this.#marksPushes = mark === '>';
     const family = SUBSCRIPTION.exec(kind)?.[1] ?? '';
     const others = family === 'S' ? 0 : (this.#subscribed[family === 'P' ? '' : 'P'] ?? 0);
     this.#subscribed[family] = (Number(items?.at(-1)?.text) || 0) - others;
