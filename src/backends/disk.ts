@@ -1,12 +1,12 @@
 import { withWriteBatch } from '../fs/batch.js';
 import { BOTH_KINDS, defineFS } from '../fs/define.js';
-import { keepsOrder, type Port, portOf } from '../fs/port.js';
+import { keepsOrder, listsDirectly, type Port, portOf } from '../fs/port.js';
 import { withReadBatch } from '../fs/read-batch.js';
 import { redirected } from '../fs/redirect.js';
 import { resolveLinks } from '../fs/resolve.js';
 import { withWatch } from '../fs/watch.js';
 import { below, type FullFS, fromNodeFs, nodeOperations, type Place } from './adapter.js';
-import { readOnThread } from './read-threads.js';
+import { directListings, readOnThread } from './read-threads.js';
 import { writeOnThread } from './write-thread.js';
 
 // An `import` of node:fs would evaluate its lazy exports, and with them load streams and promises at start-up.
@@ -37,6 +37,7 @@ export function dirFS(dir: string | URL): FullFS {
   const place = below(root);
   const fsys = Object.assign(fromNodeFs(nodeFs, root), { sub: (name: string) => dirFS(place('sub', name)) });
   withWriteBatch(fsys, (jobs) => writeOnThread(place, jobs));
+  listsDirectly(fsys, directListings);
   withWatch(fsys, (name, onChange) => watchPath(place('watch', name), onChange));
   return withReadBatch(fsys, (steps) => readOnThread(place, steps, fsys.lstat));
 }
@@ -58,7 +59,10 @@ const asItIs: Place = (_op, path) => path;
 
 /** The whole disk, named by the host's own paths instead of valid names. */
 export const hostFS: FullFS = withReadBatch(
-  keepsOrder(defineFS<FullFS>(BOTH_KINDS, (sync) => nodeOperations(nodeFs, sync, asItIs))),
+  listsDirectly(
+    keepsOrder(defineFS<FullFS>(BOTH_KINDS, (sync) => nodeOperations(nodeFs, sync, asItIs))),
+    directListings,
+  ),
   (steps) => readOnThread(asItIs, steps, hostFS.lstat),
 );
 

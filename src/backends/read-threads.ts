@@ -5,7 +5,7 @@
 import type { Stats } from 'node:fs';
 import { ModeDir, ModeSymlink } from '../fs/mode.js';
 import { childPath, hasStrayBytes } from '../fs/names.js';
-import { nextTurn, pause } from '../fs/pace.js';
+import { nextTurn, now, pause } from '../fs/pace.js';
 import type { ReadResult, ReadStep } from '../fs/port.js';
 import { BATCH_BYTES } from '../fs/read-batch.js';
 import type { DirEntry, FileInfo } from '../fs/types.js';
@@ -29,6 +29,11 @@ const MAX_LOAD = 6;
 /** A job is taken to have ended after this long without a batch. */
 const JOB_GAP_MS = 1000;
 
+/** A walk lists so many directories in Node's pool first. For fewer, the threads are slower even if they are running. */
+const DIRECT_LISTINGS = 1500;
+
+export const directListings = (): number => (mayBlock() ? 0 : DIRECT_LISTINGS);
+
 const threads: Thread<Request, Reply>[] = [];
 const job = { calls: 0, lastAt: 0 };
 let threadsAllowed = true;
@@ -36,9 +41,8 @@ let readHere: ((request: Request) => Reply) | undefined;
 
 /** Counts the steps towards starting a thread. */
 function countSteps(steps: readonly ReadStep[]): void {
-  const now = performance.now();
-  if (now - job.lastAt > JOB_GAP_MS) job.calls = 0;
-  job.lastAt = now;
+  if (now() - job.lastAt > JOB_GAP_MS) job.calls = 0;
+  job.lastAt = now();
   for (const { op } of steps) job.calls += op === 'readFile' ? 4 : 1;
   const allBusy = threads.every(({ state, load }) => state === 'ready' && load > 1);
   const startsAt = (mayBlock() ? STARTS_BESIDE_US_AT : STARTS_AT)[threads.length] ?? Number.POSITIVE_INFINITY;

@@ -1,6 +1,7 @@
 import { inNameOrder } from './names.js';
 import { asyncPort, type Port, type ReadResult } from './port.js';
 import { BATCH_STEPS, BATCHES_AHEAD, readBatchSteps, type Step } from './read-batch.js';
+import { listDir } from './read-dir.js';
 import { runAsync } from './steps.js';
 import type { DirEntry, FS } from './types.js';
 
@@ -67,7 +68,10 @@ export function listingInBatches(port: Port): Port {
     if (!entries) throw error;
     return port.ordered ? entries : inNameOrder(entries);
   };
-  return { ...port, ordered: true, readDir: (name) => join([{ op: 'readDir', name }]).then(entriesOf) };
+  let direct = port.directListings?.() ?? 0;
+  const readDir = (name: string) =>
+    direct-- > 0 ? listDir(port, name) : join([{ op: 'readDir', name }]).then(entriesOf);
+  return { ...port, ordered: true, readDir };
 }
 
 const shared = new WeakMap<FS, Gather>();

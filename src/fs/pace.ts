@@ -8,13 +8,16 @@ const afterTurn = setImmediate;
 
 export const nextTurn = (): Promise<void> => new Promise((resolve) => afterTurn(resolve));
 
+/** Milliseconds on a clock that never goes back. The global `performance` takes several to load. */
+export const now = (): number => 1000 * process.uptime();
+
 let turn: Promise<void> | undefined;
 let sliceStart = 0;
 
 /** Gives a promise to wait for if the event loop is due for a turn, and otherwise nothing. It is cheap to call. */
 export function pause(): Promise<void> | undefined {
-  if (turn) return performance.now() - sliceStart < SLICE_MS ? undefined : turn;
-  sliceStart = performance.now();
+  if (turn) return now() - sliceStart < SLICE_MS ? undefined : turn;
+  sliceStart = now();
   turn = new Promise((resolve) =>
     afterTurn(() => {
       turn = undefined;

@@ -63,6 +63,8 @@ export interface Port extends Reads, Partial<Writes> {
   readonly sync: boolean;
   /** Set if `readDir` is known to be sorted, so that nobody need check. */
   readonly ordered?: boolean;
+  /** How many directories a walk should list one by one before it turns to batches. */
+  directListings?(): number;
   /** Only the asynchronous side has this. */
   readBatch?(steps: readonly ReadStep[]): Promise<(ReadResult | undefined)[]>;
 }
@@ -85,6 +87,14 @@ export function keepsOrder<T>(fsys: T): T {
   return fsys;
 }
 
+const directListings = new WeakMap<object, () => number>();
+
+/** Notes that batches pay for the listings of `fsys` only in a large walk. */
+export function listsDirectly<T extends { readDir: object }>(fsys: T, count: () => number): T {
+  directListings.set(fsys.readDir, count);
+  return fsys;
+}
+
 export function portOf(fsys: FS | SyncFS, sync: boolean): Port {
   const methods = (fsys ?? {}) as unknown as Record<string, unknown>;
   const port: Record<string, unknown> = {
@@ -96,6 +106,7 @@ export function portOf(fsys: FS | SyncFS, sync: boolean): Port {
     port[operation] = typeof method === 'function' ? method.bind(fsys) : undefined;
   });
   if (!sync && typeof methods.readBatch === 'function') port.readBatch = methods.readBatch.bind(fsys);
+  if (!sync) port.directListings = directListings.get(methods.readDir as object);
   if (port.open) return port as unknown as Port;
   if (sync && methods.open) throw new TypeError('this file system is asynchronous only: use the function without Sync');
   throw new TypeError(`expected a file system with ${sync ? 'openSync' : 'open'}(), such as dirFS(path)`);

@@ -64,10 +64,13 @@ describe('the read batch of the disk', () => {
 
   test('passes testFS, and a walk through it keeps the order and the stray bytes of names', async () => {
     const root = onDisk(manyFiles(8));
+    // A walk turns to batches only once it has listed many.
+    for (let i = 0; i < 2200; i++) fs.mkdirSync(`${root}/a/${i % 2}/${i}`, { recursive: true });
     fs.writeFileSync(Buffer.from(`${root}/d3/caf\xe9`, 'latin1'), 'stray');
     const fsys = await warm(dirFS(root));
     expect(await pathsOf(fsys)).toEqual(await pathsOf(openOnlyFS(fsys)));
     expect(await pathsOf(fsys)).toContain('d3/caf\udce9 0');
+    fs.rmSync(`${root}/a`, { recursive: true });
     await testFS(fsys, 'd3/f1');
   });
 
