@@ -4,7 +4,6 @@ import { asBuffer, childPath } from '../fs/names.js';
 import { pause } from '../fs/pace.js';
 import type { ReadResult } from '../fs/port.js';
 import { SMALL_FILE } from '../fs/prefetch.js';
-import { BATCH_STEPS } from '../fs/read-batch.js';
 import { readChunks } from '../fs/read-stream.js';
 import type { FS } from '../fs/types.js';
 import { type CaptureEvent, LOG_NAME, SEGMENT_KINDS, segmentName } from './format.js';
@@ -13,7 +12,9 @@ import { LogParser } from './log-parser.js';
 import { addMark, type Chunk, chunksOf, cutterOf, type Draft, readSegments } from './segments.js';
 
 const MANY_SEGMENTS = 1024;
-const LOG_PIECE = 16 * 1024;
+/** Many connections may be read side by side, so each holds little: so many segments at a time, and so much of its log. */
+const RUN = 64;
+const LOG_PIECE = 8 * 1024;
 
 export const isLong = (connection: { status: string; segmentCount: number }): boolean =>
   connection.status === 'closed' && connection.segmentCount > MANY_SEGMENTS;
@@ -43,7 +44,7 @@ async function* loggedSegments(fsys: FS, dir: string, parser: LogParser): AsyncG
         const draft = draftOfEvent(dir, event, count++);
         if (!draft) return yield drafts;
         // Only now is the one before known to have all its times.
-        if (drafts.length === BATCH_STEPS) yield drafts.splice(0);
+        if (drafts.length === RUN) yield drafts.splice(0);
         drafts.push(draft);
       } else if (event.event === 'data' && last && last.number === event.number) addMark(last, event);
     }

@@ -13,7 +13,7 @@ import { type RequestRow, rowOf } from './rows.js';
 export type RequestOptions = RequestFilter & ListOptions;
 
 /** A connection is read this many rows ahead, so that most are closed at once, however many overlap. */
-const ROWS_AHEAD = 256;
+const ROWS_AHEAD = 128;
 
 export interface TimedRow {
   time: number;

@@ -9,6 +9,8 @@ export interface Column {
   name: string;
   type: number;
   isBinary: boolean;
+  /** Set on all columns of a row in which two have the same name. */
+  hasNamesakes?: boolean;
 }
 
 /** The numbers of the built-in types, from the catalogue pg_type. */
@@ -78,7 +80,7 @@ export const isBinaryAt = (formats: number[], index: number): boolean =>
   formats[formats.length === 1 ? 0 : index] === 1;
 
 export function readColumns(message: Message): Column[] {
-  return message.list(() => {
+  const columns = message.list(() => {
     const name = message.text();
     // Its table and its number there, and after its type the size and the modifier.
     message.take(6);
@@ -86,18 +88,23 @@ export function readColumns(message: Message): Column[] {
     message.take(6);
     return { key: JSON.stringify(headerText(name)), name, type, isBinary: message.int16() === 1 };
   });
+  const hasNamesakes = new Set(columns.map(({ key }) => key)).size < columns.length;
+  return columns.map((column) => ({ ...column, hasNamesakes }));
 }
 
 /** One line of JSON: an object, or an array where the columns are not known or not named apart. */
 export function rowJson(message: Message, columns: Column[], formats: number[] | undefined): string {
-  const values = message
-    .list(() => message.value())
-    .map((bytes, i) => {
-      const isBinary = formats ? isBinaryAt(formats, i) : columns[i]?.isBinary === true;
-      return valueJson(bytes, columns[i]?.type ?? 0, isBinary);
-    });
-  const isNamed = columns.length === values.length && new Set(columns.map(({ key }) => key)).size === values.length;
-  return isNamed
-    ? `{${values.map((value, i) => `${columns[i]?.key}:${value}`).join(',')}}\n`
-    : `[${values.join(',')}]\n`;
+  const count = message.int16();
+  const isNamed = columns.length === count && !columns[0]?.hasNamesakes;
+  let members = '';
+  for (let i = 0; i < count; i++) {
+    const column = columns[i];
+    const value = valueJson(
+      message.value(),
+      column?.type ?? 0,
+      formats ? isBinaryAt(formats, i) : column?.isBinary === true,
+    );
+    members += `${i > 0 ? ',' : ''}${isNamed ? `${column?.key}:` : ''}${value}`;
+  }
+  return isNamed ? `{${members}}\n` : `[${members}]\n`;
 }
