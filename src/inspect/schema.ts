@@ -87,6 +87,7 @@ async function load(files: readonly string[]): Promise<Schema> {
   for (const file of files) {
     try {
       await addFile(protobuf, root, resolve(file), asBuffer(await hostFS.readFile(file)), seen);
+      if (root.nestedArray.length === 0) throw new Error('it defines nothing');
     } catch (error) {
       throw codedError(
         'EINVAL',

@@ -100,6 +100,8 @@ test.each([
 test('a schema that cannot be read is named, and a message that does not fit is shown by number', async () => {
   const dir = onDisk({ 'a.proto': 'syntax = "proto3"; import "gone.proto";' });
   await expect(decode(UNARY, { proto: `${dir}/a.proto` })).rejects.toThrow(/a\.proto: it imports gone\.proto/);
+  fs.writeFileSync(`${dir}/a.proto`, '');
+  await expect(decode(UNARY, { proto: `${dir}/a.proto` })).rejects.toThrow('defines nothing');
   fs.writeFileSync(`${dir}/a.proto`, `syntax = "proto3"; package shop; message Berry { Berry a = 1; } ${SERVICE}`);
   expect((await decode(UNARY, { proto: [`${dir}/a.proto`] })).shown).toMatch(/"1": "sloe".*does not fit its schema/s);
 });
