@@ -8,7 +8,8 @@ import { onDisk, SEED, trees } from '../support/trees.js';
 async function expansion(cwd, pattern, dot) {
   const options = ['globstar', 'extglob', 'nullglob', ...(dot ? ['dotglob'] : [])].flatMap((name) => ['-O', name]);
   const script = `for p in ${pattern}; do if [ -e "$p" ] || [ -L "$p" ]; then printf '%s\\0' "\${p%/}"; fi; done`;
-  const printed = await output('bash', [...options, '-c', script], { cwd, env: { LC_ALL: 'C.UTF-8' } });
+  // With a socket for its input, as Node gives it, bash would read the user's .bashrc.
+  const printed = await output('bash', ['--norc', ...options, '-c', script], { cwd, env: { LC_ALL: 'C.UTF-8' } });
   return [...new Set(printed.split('\0').slice(0, -1))].sort(compareNames);
 }
 
