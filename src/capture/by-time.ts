@@ -25,18 +25,18 @@ async function timesOf(fsys: FS, dirs: ConnectionDir[]): Promise<number[]> {
   return times.some(Number.isNaN) ? Promise.all(dirs.map((dir, i) => times[i] || readTime(dir))) : times;
 }
 
-/** The connections of an archive, earliest first. Only their names and times are held meanwhile. */
+async function earliestFirst(fsys: FS, dirs: ConnectionDir[]): Promise<ConnectionDir[]> {
+  const starts = Array.from({ length: Math.ceil(dirs.length / BATCH_STEPS) }, (_, i) => i * BATCH_STEPS);
+  const times = new Float64Array(dirs.length);
+  const read = async (at: number): Promise<void> =>
+    times.set(await timesOf(fsys, dirs.slice(at, at + BATCH_STEPS)), at);
+  for await (const _ of inOrder(starts, 4, read));
+  const order = Uint32Array.from(dirs.keys()).sort((a, b) => (times[a] as number) - (times[b] as number) || a - b);
+  return Array.from(order, (place) => dirs[place] as ConnectionDir);
+}
+
+/** The connections of an archive, earliest first. Only their names are held meanwhile. */
 export async function* connectionsByTime(archive: Archive, options: ListOptions): AsyncGenerator<Connection> {
   const { fsys } = archive;
-  const dirs = await archive.directories();
-  const starts = Array.from({ length: Math.ceil(dirs.length / BATCH_STEPS) }, (_, i) => i * BATCH_STEPS);
-  const times: number[] = [];
-  for await (const some of inOrder(starts, 4, (at) => timesOf(fsys, dirs.slice(at, at + BATCH_STEPS))))
-    times.push(...some);
-  const order = [...dirs.keys()].sort((a, b) => (times[a] as number) - (times[b] as number));
-  yield* readConnections(
-    fsys,
-    order.map((place) => dirs[place] as ConnectionDir),
-    options,
-  );
+  yield* readConnections(fsys, await archive.directories().then((dirs) => earliestFirst(fsys, dirs)), options);
 }

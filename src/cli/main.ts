@@ -31,7 +31,7 @@ const COMMANDS = new Map<string, [summary: string, load: () => Promise<Definitio
 ]);
 
 /** The commands that read many files, and serve nobody meanwhile. */
-const MAY_BLOCK = ['du', 'grep', 'cp', 'query', 'requests', 'show', 'export', 'prune'];
+const MAY_BLOCK = ['walk', 'du', 'grep', 'cp', 'query', 'requests', 'show', 'export', 'prune'];
 
 function version(): string {
   return process.getBuiltinModule('node:module').createRequire(import.meta.url)('ebfs/package.json').version;
