@@ -70,8 +70,11 @@ test('an unreadable directory is warned of, the walk goes on, and the exit code 
   fs.chmodSync(cwd, 0o755);
   fs.chmodSync(`${cwd}/a`, 0);
   // Root reads everything, so it becomes another user just before the walk, when all the code is loaded.
-  const drop = `const fs = process.getBuiltinModule('fs'), { readdir } = fs;
-    fs.readdir = (...args) => { if (process.geteuid() === 0) process.seteuid(65534); readdir(...args); };`;
+  const drop = `const fs = process.getBuiltinModule('fs');
+    for (const name of ['readdir', 'readdirSync']) {
+      const list = fs[name];
+      fs[name] = (...args) => { if (process.geteuid() === 0) process.seteuid(65534); return list(...args); };
+    }`;
   const result = await run(
     process.execPath,
     ['--import', `data:text/javascript,${encodeURIComponent(drop)}`, BIN, 'walk'],
