@@ -55,3 +55,6 @@ export function indentJson(json: Buffer): Buffer | undefined {
   }
   return out.subarray(0, size);
 }
+
+/** Text that is a number as JSON spells it. */
+export const JSON_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[+-]?\d+)?$/i;

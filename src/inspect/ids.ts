@@ -3,7 +3,7 @@ import { codedError } from '../fs/errors.js';
 /** A connection by its number, or one of its exchanges as `UID.INDEX`. */
 export type Id = number | string;
 
-export function parseId(id: Id): { uid: number; index: number | undefined } {
+function parseId(id: Id): { uid: number; index: number | undefined } {
   const [, uid, index] = /^(\d{1,15})(?:\.(\d{1,15}))?$/.exec(String(id)) ?? [];
   // As a number, 4.10 would be 4.1.
   if (uid === undefined || (typeof id === 'number' && index !== undefined)) {

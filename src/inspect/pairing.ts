@@ -34,9 +34,9 @@ export interface Pair {
   overtakenBy: number;
 }
 
-export const KEPT_BODY = 64 * 1024;
+const KEPT_BODY = 64 * 1024;
 /** The most exchanges that may be under way on one connection. Past that, the oldest is taken to be cut off. */
-export const MAX_OPEN = 100_000;
+const MAX_OPEN = 100_000;
 /** The most bytes that are kept of the bodies under way. */
 const MAX_KEPT = 16 * 2 ** 20;
 const MAX_RANGES = 2 ** 17;

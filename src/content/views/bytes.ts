@@ -11,7 +11,7 @@ const SHOWN = { text: 4096, hex: 512 };
 const GATHERED = 4 * 2 ** 20;
 const SAMPLE = 64 * 1024;
 
-export const forScreen = (text: string): Lines => ({ text: escapeControls(text, '\t\n') });
+const forScreen = (text: string): Lines => ({ text: escapeControls(text, '\t\n') });
 
 /** Turns a run of bytes into lines: indented JSON, text or a hex dump. */
 export class BytesView implements View {

@@ -1,5 +1,6 @@
 /** Parameters and rows as JSON. */
 import { isUtf8 } from 'node:buffer';
+import { JSON_NUMBER } from '../../content/json.js';
 import { headerText } from '../../content/text.js';
 import type { Message } from './messages.js';
 
@@ -31,7 +32,6 @@ const TYPE = {
   jsonb: 3802,
 };
 const NUMBERS = [TYPE.int2, TYPE.int4, TYPE.int8, TYPE.oid, TYPE.float4, TYPE.float8, TYPE.numeric];
-const JSON_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[+-]?\d+)?$/i;
 const EPOCH = Date.UTC(2000, 0, 1);
 const DAY_MS = 86_400_000;
 

@@ -1,5 +1,6 @@
 /** The values of Redis's protocol, RESP2 and RESP3. */
 import type { ByteQueue } from '../../content/byte-queue.js';
+import { JSON_NUMBER } from '../../content/json.js';
 import { headerText } from '../../content/text.js';
 import { MAX_MESSAGE } from '../protocol.js';
 
@@ -110,8 +111,6 @@ export class RespReader {
     }
   }
 }
-
-const JSON_NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:e[+-]?\d+)?$/i;
 
 const quoted = (value: Value): string => JSON.stringify(headerText(textOf(value)));
 
