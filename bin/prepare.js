@@ -14,7 +14,7 @@ const GROUPS = [
   {
     name: 'core',
     priority: 2,
-    test: /src.(?:path|fs|find|filepath|locations.open|backends.(?:adapter|archive-index|disk|embed|map|overlay))\b/,
+    test: /src.(?:path|fs|find|filepath|locations.(?:open|table)|backends.(?:adapter|archive-index|disk|embed|map|overlay))\b/,
   },
   {
     name: 'command',
@@ -55,7 +55,8 @@ function isBuilt() {
 async function build() {
   rmSync(at('dist'), { recursive: true, force: true });
   run(process.execPath, [at('node_modules', 'typescript', 'bin', 'tsc'), '--emitDeclarationOnly']);
-  const exported = Object.values(manifest.exports).flatMap((path) => /^\.\/dist\/(.+)\.js$/.exec(path)?.[1] ?? []);
+  const entries = Object.values({ ...manifest.exports, ...manifest.imports });
+  const exported = entries.flatMap((path) => /^\.\/dist\/(.+)\.js$/.exec(path)?.[1] ?? []);
   const { build } = await import('rolldown');
   await build({
     cwd: root,

@@ -6,6 +6,12 @@ import { impliedDir, place, type TreeNode, treeFS } from './tree.js';
 /** The limits that apply when an archive is opened. */
 export type ArchiveLimits = Partial<Pick<Limits, 'maxEntries' | 'maxNesting' | 'maxUnpacked'>>;
 
+/** Options wherever an archive is opened. */
+export interface ArchiveOptions extends ArchiveLimits {
+  /** The code page of the names that are not marked as Unicode, such as `'gbk'`, `'shift_jis'` or `'cp866'`. */
+  encoding?: string;
+}
+
 /** Adds `close` and its companions to a file system. */
 export function closable(
   fsys: ReadableFS,

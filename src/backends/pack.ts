@@ -154,12 +154,25 @@ async function* membersOf(sources: PackSource[], options: PackOptions, own?: str
   }
 }
 
+/** Turns members into the bytes of an archive. */
+export type Encoder = (members: AsyncIterable<Member[]>) => AsyncIterable<Uint8Array>;
+
+/** The bytes of an archive of `sources`. The file with the identity `own` is left out, since it is being written. */
+export function packed(
+  sources: PackSource[],
+  options: PackOptions,
+  encode: Encoder,
+  own?: string,
+): AsyncIterable<Uint8Array> {
+  return coalesce(encode(membersOf(sources, options, own)));
+}
+
 /** Streams `source` through `encode` into a file that replaces `target` only once it is whole. */
 export async function pack(
   target: string | URL,
   source: FS | PackSource[],
   options: PackOptions,
-  encode: (members: AsyncIterable<Member[]>) => AsyncIterable<Uint8Array>,
+  encode: Encoder,
 ): Promise<void> {
   const path = hostPath(target);
   if (typeof path !== 'string') throw new TypeError('expected the path of the archive first, then the file system');
@@ -170,7 +183,7 @@ export async function pack(
   const own = identityOf(await hostFS.stat(path).catch(() => undefined));
   const { dirname, basename } = process.getBuiltinModule('node:path');
   try {
-    await writeFile(dirFS(dirname(path)), basename(path), coalesce(encode(membersOf(sources, options, own))), { mode });
+    await writeFile(dirFS(dirname(path)), basename(path), packed(sources, options, encode, own), { mode });
   } catch (error) {
     throw error instanceof PathError && error.path === basename(path) ? withPath(error, path) : error;
   }

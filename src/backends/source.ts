@@ -2,13 +2,18 @@ import { codedError, ErrClosed, ErrIsDir, PathError } from '../fs/errors.js';
 import { isRegular } from '../fs/mode.js';
 import { asBuffer } from '../fs/names.js';
 import { readChunks } from '../fs/read-stream.js';
+import type { FileInfo, ReadableFS } from '../fs/types.js';
 import { mayBlock } from './blocking.js';
 import { hostFS, hostPath } from './disk.js';
+import type { Compression } from './signatures.js';
+import type { Content } from './tree.js';
 
 /** The bytes of an archive, to be read in any order. */
 export interface Source {
   /** What to call it in an error. */
   readonly name: string;
+  /** What the file was compressed with as a whole. These are its plain bytes. */
+  readonly compression?: Compression;
   /** Gives `length` bytes, or fewer at the end. They must not be changed. */
   read(offset: number, length: number): Promise<Buffer>;
   size(): Promise<number>;
@@ -156,13 +161,21 @@ export async function sourceOf(input: ArchiveInput): Promise<Source> {
   if (typeof name !== 'string') throw new TypeError('expected the path of an archive, or its bytes');
   const info = await hostFS.stat(name);
   if (info.isDir()) throw new PathError('open', name, ErrIsDir);
-  if (!isRegular(info.mode)) return spoolWhole(name, readChunks(hostFS, name));
-  const file = await hostFS.open(name);
+  return sourceIn(hostFS, name, info);
+}
+
+/** The `sys` of a file that can only be read from its start, as a compressed member of a zip. */
+export const SEQUENTIAL = Object.freeze({ sequential: true });
+
+/** Opens a file of any file system. It is read where it lies, unless it can only be streamed. */
+export async function sourceIn(fsys: ReadableFS, name: string, info: FileInfo): Promise<Source> {
+  if (!isRegular(info.mode) || info.sys === SEQUENTIAL) return spoolWhole(name, readChunks(fsys, name));
+  const file = await fsys.open(name);
   return withBlockCache({
     name,
     async read(offset, length) {
       const buffer = Buffer.allocUnsafeSlow(Math.max(Math.min(length, info.size - offset), 0));
-      return buffer.subarray(0, await file.readAt(buffer, offset));
+      return buffer.subarray(0, buffer.length === 0 ? 0 : await file.readAt(buffer, offset));
     },
     size: async () => info.size,
     close: () => file.close(),
@@ -177,4 +190,16 @@ export async function* chunksOf(source: Source, start: number, end: number): Asy
     yield chunk;
     at += chunk.length;
   }
+}
+
+/** Opens a range of `source` as a file of its own. */
+export function contentAt(source: Source, start: number, size: number): () => Content {
+  return () => ({
+    async readAt(buffer, offset) {
+      if (offset >= size) return 0;
+      const bytes = await source.read(start + offset, Math.min(buffer.length, size - offset, 2 ** 20));
+      if (bytes.length === 0) throw damaged('the member is cut off');
+      return bytes.copy(buffer);
+    },
+  });
 }

@@ -49,8 +49,11 @@ export function zlibStage(stream: Transform): Stage {
 }
 
 /** Passes `chunks` through a zlib stream. */
-export async function* through(chunks: AsyncIterable<Uint8Array>, transform: Transform): AsyncGenerator<Buffer> {
-  const stage = zlibStage(transform);
+export function through(chunks: AsyncIterable<Uint8Array>, transform: Transform): AsyncGenerator<Buffer> {
+  return throughStage(chunks, zlibStage(transform));
+}
+
+export async function* throughStage(chunks: AsyncIterable<Uint8Array>, stage: Stage): AsyncGenerator<Buffer> {
   try {
     for await (const chunk of chunks) yield* stage.push(asBuffer(chunk));
     yield* stage.end();

@@ -1,5 +1,5 @@
+import { decoderOfCodePage } from '../backends/code-pages.js';
 import { hostFS } from '../backends/disk.js';
-import { isMemoryLocation } from '../backends/remote/address.js';
 import { openArchive } from '../capture/archive.js';
 import { abs } from '../filepath/host.js';
 import { codedError, isMissing, PathError, withPath } from '../fs/errors.js';
@@ -8,6 +8,7 @@ import type { ClosableFS } from '../fs/types.js';
 import { type Located, type LocateOptions, locate, openFS } from '../locations/open.js';
 import { exists, isRooted, joined } from '../locations/paths.js';
 import { refuseUnknownScheme } from '../locations/scheme.js';
+import { SCHEMES, schemeOf } from '../locations/table.js';
 import { join } from '../path/slash.js';
 import { type Command, InvalidArgumentError, Option } from './commander.js';
 import type { Decoding } from './decoding.js';
@@ -19,6 +20,9 @@ export interface Where extends Decoding {
   archive?: string;
   directory?: string;
   limit?: Partial<Limits>;
+  encoding?: string;
+  /** Set by a command that reads a pipe as it comes. */
+  streams?: boolean;
 }
 
 /** A path from the command line, opened. */
@@ -37,13 +41,26 @@ function limit(text: string, before: Partial<Limits> = {}): Partial<Limits> {
   throw new InvalidArgumentError(`Use NAME=NUMBER with one of ${Object.keys(DEFAULT_LIMITS).join(', ')}`);
 }
 
-const addLimitOption = (command: Command): Command =>
-  command.option('--limit <name=n>', 'raise a limit that refused the input', limit);
+function encoding(name: string): string {
+  decoderOfCodePage(name);
+  return name;
+}
+
+function addOpeningOptions(command: Command): Command {
+  return command
+    .option('--encoding <name>', "the code page of an archive's names, such as gbk or shift_jis", encoding)
+    .option('--limit <name=n>', 'raise a limit that refused the input', limit);
+}
+
+const openingOf = ({ limit, encoding, streams }: Where) => ({ ...limit, encoding, streams });
+
+/** `-` is the standard input. */
+export const withoutDash = (path: string): string => path.replace(/^-(?=\/|$)/, '/dev/stdin');
 
 /** Adds the options of a command that reads captures. */
 export function addArchiveOptions(command: Command): Command {
-  const help = 'a directory, zip, tar or mem:NAME (default: $EBFS_ARCHIVE, ./captures, or a running mem:)';
-  return addLimitOption(command.option('-a, --archive <location>', help));
+  const help = 'a directory, zip, tar, pcap, HAR or mem:NAME (default: $EBFS_ARCHIVE, ./captures, or a running mem:)';
+  return addOpeningOptions(command.option('-a, --archive <location>', help));
 }
 
 /** Adds the options of a command that takes paths. */
@@ -51,7 +68,7 @@ export function addPathOptions(command: Command, { allFlag = false } = {}): Comm
   command.option('-C, --directory <location>', 'take paths as relative to this directory or archive');
   // Accept and ignore `-a`: hidden files are always listed.
   if (allFlag) command.addOption(new Option('-a, --all').hideHelp());
-  return addLimitOption(
+  return addOpeningOptions(
     command.option(
       `${allFlag ? '' : '-a, '}--archive <location>`,
       'the archive in which paths that begin with conn- lie',
@@ -64,9 +81,11 @@ export async function defaultArchive({ archive }: Where): Promise<string | undef
   const named = archive ?? (process.env.EBFS_ARCHIVE || undefined);
   if (named !== undefined) return named;
   if (await exists('captures')) return 'captures';
-  const running = await locate('mem:', { enter: 'never' }).catch(() => undefined);
-  await running?.fsys.close();
-  if (running) return 'mem:';
+  for (const location of SCHEMES.flatMap((scheme) => scheme.defaultArchive ?? [])) {
+    const running = await locate(location, { enter: 'never' }).catch(() => undefined);
+    await running?.fsys.close();
+    if (running) return location;
+  }
   const here = await hostFS.readDir('.').catch(() => []);
   return here.some(({ name }) => /^conn-\d+$/.test(name)) ? '.' : undefined;
 }
@@ -96,29 +115,29 @@ export async function neededArchive(where: Where): Promise<string> {
 /** Opens the archive of a capture command. */
 export async function openCaptures(where: Where): Promise<ClosableFS> {
   const location = await neededArchive(where);
-  const { fsys } = await locate(location, { ...where.limit, enter: 'always' }).catch((error) => {
-    throw isMissing(error) && !isMemoryLocation(location)
-      ? codedError('ENOENT', `${error.message}. ${NO_ARCHIVE}`)
-      : error;
+  const { fsys } = await locate(withoutDash(location), { ...openingOf(where), enter: 'always' }).catch((error) => {
+    throw isMissing(error) && !schemeOf(location) ? codedError('ENOENT', `${error.message}. ${NO_ARCHIVE}`) : error;
   });
   announce(fsys);
   return fsys;
 }
 
-async function openDecoded(location: string, { limit, proto }: Where): Promise<Located> {
+async function openDecoded(location: string, where: Where): Promise<Located> {
   const { locateDecoded } = await import('../locations/decoded.js');
   const { INCOMPLETE } = await import('../inspect/decoded/exchange.js');
   // Such a file holds all that was sent, so nothing has gone wrong here.
   const onGap = (note: string): void => (note.endsWith(INCOMPLETE) ? warn(note) : fail(withLimitAdvice(note)));
-  return locateDecoded(location, { ...limit, proto, onGap });
+  return locateDecoded(location, { ...openingOf(where), proto: where.proto, onGap });
 }
 
 /** Opens `path` as it stands, relative to `-C`. */
 export async function openPath(path: string, where: Where, enter: LocateOptions['enter']): Promise<Target> {
   for (const location of [where.directory ?? '', path]) refuseUnknownScheme(location);
-  const rooted = isRooted(path) || where.directory === undefined;
-  const location = rooted ? path : joined(where.directory as string, path === '.' ? '' : path);
-  const located = await (where.decode ? openDecoded(location, where) : locate(location, { ...where.limit, enter }));
+  const rooted = isRooted(withoutDash(path)) || where.directory === undefined;
+  const location = withoutDash(rooted ? path : joined(where.directory as string, path === '.' ? '' : path));
+  const located = await (where.decode
+    ? openDecoded(location, where)
+    : locate(location, { ...openingOf(where), enter }));
   announce(located.fsys);
   const prefix = path === '.' ? '' : joined(path, '');
   const show = (name: string): string => (name === located.name ? path : prefix + name);
@@ -144,7 +163,7 @@ function usesArchive(path: string, archive: string, where: Where): boolean {
 }
 
 async function holdsCaptures(location: string): Promise<boolean> {
-  const fsys = await openFS(location).catch(() => undefined);
+  const fsys = await openFS(withoutDash(location)).catch(() => undefined);
   const found = fsys && (await openArchive(fsys).directories().finally(fsys.close));
   return found !== undefined && found.length > 0;
 }
@@ -156,7 +175,8 @@ async function holdsCaptures(location: string): Promise<boolean> {
  */
 export async function refuseUnusedLocations(paths: string[], where: Where, harmless = true): Promise<void> {
   const { archive, directory } = where;
-  if (directory !== undefined && paths.every(isRooted)) await (await openPath('.', where, 'always')).fsys.close();
+  if (directory !== undefined && paths.map(withoutDash).every(isRooted))
+    await (await openPath('.', where, 'always')).fsys.close();
   if (archive === undefined) return;
   refuseUnknownScheme(archive);
   if (paths.some((path) => usesArchive(path, archive, where))) return;

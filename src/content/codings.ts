@@ -1,4 +1,5 @@
 import * as zlib from 'node:zlib';
+import { GunzipStage } from '../backends/gzip.js';
 import { type Pieces, type Stage, zlibStage } from '../backends/transform.js';
 import { messageOf } from '../fs/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
@@ -15,7 +16,7 @@ const MAX_HELD = 2 ** 20;
 const MAX_CODINGS = 4;
 
 function stageFor(coding: string, start: Buffer): Stage {
-  if (coding === 'gzip' || coding === 'x-gzip') return zlibStage(zlib.createGunzip(CHUNKS));
+  if (coding === 'gzip' || coding === 'x-gzip') return new GunzipStage(CHUNKS.chunkSize);
   if (coding === 'br') return zlibStage(zlib.createBrotliDecompress(CHUNKS));
   if (coding === 'zstd') return new ZstdStage();
   if (coding !== 'deflate') throw new Error('this coding is not known');

@@ -4,7 +4,8 @@ import { uidOf } from '../capture/format.js';
 import { abs } from '../filepath/host.js';
 import { codedError } from '../fs/errors.js';
 import { base, ext } from '../path/slash.js';
-import { ARCHIVE_NAME, type LocateOptions } from './open.js';
+import type { LocateOptions } from './open.js';
+import { packerOf, schemeOf } from './table.js';
 
 /** A source, by the path that leads to it. */
 export interface CopySource {
@@ -12,11 +13,17 @@ export interface CopySource {
   isDir: boolean;
 }
 
-const ownName = ({ path }: CopySource): string => base(abs(path)).replace(/^mem:/, '') || 'mem';
+function ownName({ path }: CopySource): string {
+  const bare = path.replace(/\/+$/, '');
+  const special = schemeOf(bare);
+  return special?.root === bare ? special.scheme.nameOf(special.root) : base(abs(path));
+}
 
-/** A .docx or .jar is a zip too, and is meant as a file unless a slash follows it. */
-export const enteringOf = (path: string): LocateOptions['enter'] =>
-  ext(path) === '' || ARCHIVE_NAME.test(path) ? 'archives' : 'never';
+/** What can be packed is unpacked. A .docx, a .jar or a .tar.xz is meant as a file, unless a slash follows it. */
+export function enteringOf(path: string): LocateOptions['enter'] {
+  if (packerOf(path) || schemeOf(path)?.root === path) return 'archives';
+  return ext(path) === '' ? 'usual-archives' : 'never';
+}
 
 export function refuseNamesakes(sources: CopySource[]): void {
   const twice = sources.map(ownName).find((name, i, names) => names.indexOf(name) < i);

@@ -4,8 +4,8 @@ import { type FindOptions, find } from '../find/find.js';
 import { codeOf, isMissing } from '../fs/errors.js';
 import { glob } from '../fs/glob.js';
 import type { FS } from '../fs/types.js';
-import { NOT_AN_ARCHIVE } from './open.js';
-import { exists, joined } from './paths.js';
+import { exists, isRooted, joined } from './paths.js';
+import { kindNamed, NOT_AN_ARCHIVE, schemeOf } from './table.js';
 
 /** How patterns are read. */
 export interface PatternOptions extends FindOptions {
@@ -19,8 +19,13 @@ export interface PatternOptions extends FindOptions {
 type Rooted = [base: string, pattern: string];
 
 const SPECIAL = { shell: /[*?[{]|[@!+]\(/, go: /[*?[]/, wildcards: /[*?]/ };
-/** Braces that hide the way into an archive, or out of the working directory. */
-const HIDDEN_BASE = /\{.*(?<=[{,/])\.\.[,/}]|^\{(?:.*,)?\/|\{.*\.(?:zip|tar|tgz|gz)(?:,[^}]*)?\}?\//is;
+const BRACES_THAT_LEAVE = /\{.*(?<=[{,/])\.\.[,/}]|^\{(?:.*,)?\//s;
+
+/** Tells whether braces hide the way into an archive, or out of the working directory. */
+function hidesBase(pattern: string): boolean {
+  const names = /\{(.*)\//s.exec(pattern)?.[1]?.split(/[,/}]/) ?? [];
+  return BRACES_THAT_LEAVE.test(pattern) || names.some(kindNamed);
+}
 
 function cutBase(pattern: string, special: RegExp): Rooted {
   const segments = pattern.replace(/\/+$/, '').split('/');
@@ -34,10 +39,10 @@ function cutBase(pattern: string, special: RegExp): Rooted {
 export async function rootedPatterns(pattern: string, options: PatternOptions): Promise<Rooted[]> {
   const { go, nocase, directory } = options;
   const rooted: Rooted[] = [];
-  for (const form of !go && HIDDEN_BASE.test(pattern) ? expandBraces(pattern, options) : [pattern]) {
+  for (const form of !go && hidesBase(pattern) ? expandBraces(pattern, options) : [pattern]) {
     rooted.push(cutBase(form, go ? SPECIAL.go : SPECIAL.shell));
     // Without regard to case, other directories than the one that was typed may match too.
-    if (nocase && !/^\/|^mem:/.test(form)) rooted.push(cutBase(form, /[^.]/));
+    if (nocase && !isRooted(form)) rooted.push(cutBase(form, /[^.]/));
     // A directory such as `Photos [2]` may be meant as the plain name that it is.
     const [plain, rest] = cutBase(form, SPECIAL.wildcards);
     const looksSpecial = !go && SPECIAL.shell.test(plain);
@@ -49,7 +54,7 @@ export async function rootedPatterns(pattern: string, options: PatternOptions): 
 /** Tells whether the failure to open `base` only means that nothing matches. An archive or `mem:` must be there. */
 export function meansNoMatch(base: string, error: unknown): boolean {
   const isAbsent = isMissing(error) || codeOf(error) === NOT_AN_ARCHIVE;
-  return isAbsent && !base.startsWith('mem:') && !/\.(?:zip|tar|tgz|gz)\/$/.test(base);
+  return isAbsent && !schemeOf(base) && !kindNamed(base.replace(/\/$/, ''));
 }
 
 /** The matches in `fsys`, which `base` was opened as, each with its path as that would be typed. */

@@ -1,14 +1,13 @@
-import { type ArchiveLimits, closable } from '../backends/archive-index.js';
+import { type ArchiveOptions, closable } from '../backends/archive-index.js';
 import { dirFS, hostFS, hostPath } from '../backends/disk.js';
-import { isMemoryLocation } from '../backends/remote/address.js';
-import type { Source } from '../backends/source.js';
-import { codedError, codeOf, ErrNotExist, PathError, withPath } from '../fs/errors.js';
+import type { Spooling } from '../backends/pipe.js';
+import { codeOf, ErrNotExist, PathError, withPath } from '../fs/errors.js';
 import { isRegular, ModeSymlink } from '../fs/mode.js';
-import { readChunks } from '../fs/read-stream.js';
 import { subFS } from '../fs/sub.js';
 import type { ClosableFS, FileInfo, ReadableFS } from '../fs/types.js';
 import { clean } from '../path/slash.js';
 import { refuseUnknownScheme } from './scheme.js';
+import { kindNamed, NOT_AN_ARCHIVE, schemeOf } from './table.js';
 
 /** A file or directory, as a name in a file system that has been opened for it. */
 export interface Located {
@@ -18,26 +17,14 @@ export interface Located {
 }
 
 /** Options of `locate`. */
-export interface LocateOptions extends ArchiveLimits {
-  /** What to do with a location that is itself a file: open it as an archive, do so if it is one, or leave it. */
-  enter: 'always' | 'archives' | 'never';
-}
-
-/** The endings of the archives that can be written, and that are expected to open. */
-export const ARCHIVE_NAME = /\.(?:zip|tar|tgz|tar\.gz)$/i;
-/** The code of the error for a file that was to be entered and is no archive. */
-export const NOT_AN_ARCHIVE = 'ERR_NOT_AN_ARCHIVE';
-
-async function openPacked(source: Source, limits: ArchiveLimits): Promise<ClosableFS> {
-  const { closingOnError } = await import('../backends/source.js');
-  return closingOnError(source, async () => {
-    // A tar is asked first, since one that ends with a zip would pass for that zip.
-    const fsys =
-      (await (await import('../backends/tar/read.js')).readTar(source, limits, ARCHIVE_NAME.test(source.name))) ??
-      (await (await import('../backends/zip/read.js')).readZip(source, limits));
-    if (!fsys) throw codedError(NOT_AN_ARCHIVE, 'not a directory, and not a zip or tar archive');
-    return fsys;
-  });
+export interface LocateOptions extends ArchiveOptions {
+  /**
+   * What to do with a location that is itself a file: open it as a tree, do so if it is an archive, do so if it is an
+   * archive that is plain or gzip, or leave it. A slash behind it opens any file that holds a tree.
+   */
+  enter: 'always' | 'archives' | 'usual-archives' | 'never';
+  /** Set if a pipe that holds no archive is to be read as it comes. It then has no size. */
+  streams?: boolean;
 }
 
 /** The longest part of `path` that exists, which is a file if it is not all of it. */
@@ -59,21 +46,35 @@ async function reach(fsys: ReadableFS, path: string): Promise<{ head: string; re
   }
 }
 
+function spoolingOf({ enter, streams }: LocateOptions, passesInto: boolean): Spooling {
+  if (passesInto || !streams || enter === 'always') return 'always';
+  return enter === 'never' ? 'never' : 'archives';
+}
+
+/** A file that is named like an archive and is none is an error. Any other is just a file. */
+function isJustAFile(name: string, error: unknown): boolean {
+  return [NOT_AN_ARCHIVE, 'EACCES'].includes(codeOf(error) ?? '') && !kindNamed(name)?.isArchive;
+}
+
 /** Finds `location`, opening each archive that it passes into. The caller closes `fsys`. */
 export async function locate(location: string, options: LocateOptions): Promise<Located> {
   refuseUnknownScheme(location);
   const opened: ClosableFS[] = [];
-  const close = async (): Promise<void> => void (await Promise.all(opened.map((fsys) => fsys.close())));
+  async function close(): Promise<void> {
+    for (const fsys of opened.toReversed()) await fsys.close();
+  }
   const found = (fsys: ReadableFS, name: string, info: FileInfo): Located => {
     const notes = { warnings: opened.flatMap((it) => it.warnings), damage: opened.find((it) => it.damage)?.damage };
     return { fsys: closable(fsys, close, notes), name, info };
   };
   try {
     let path = location;
-    if (isMemoryLocation(location)) {
-      const [name = '', ...inside] = location.split('/');
-      opened.push(await (await import('../backends/remote/client.js')).remoteFS(name));
-      path = clean(`./${inside.join('/')}`);
+    const special = schemeOf(location);
+    const spooling = spoolingOf(options, location !== special?.root);
+    const first = await special?.scheme.open(special.root, { ...options, spooling });
+    if (special && first) {
+      opened.push(first);
+      path = clean(`./${special.path}`);
     }
     for (;;) {
       const outer = opened.at(-1);
@@ -84,19 +85,16 @@ export async function locate(location: string, options: LocateOptions): Promise<
         const { dirname, basename } = process.getBuiltinModule('node:path');
         return found(dirFS(dirname(head)), basename(head), info);
       };
-      const optional = rest === undefined && options.enter !== 'always';
-      if (optional && (options.enter === 'never' || !isRegular(info.mode))) return asFile();
-      const { sourceOf, spoolWhole } = await import('../backends/source.js');
+      const { enter } = options;
+      const isOptional = rest === undefined && enter !== 'always';
+      const kinds = !isOptional || location.endsWith('/') ? 'all' : enter;
+      if (kinds === 'never' || (isOptional && !isRegular(info.mode))) return asFile();
+      const { enterFile } = await import('./enter.js');
       try {
-        opened.push(
-          await openPacked(await (outer ? spoolWhole(head, readChunks(outer, head)) : sourceOf(head)), options),
-        );
+        opened.push(await enterFile({ fsys: outer ?? hostFS, name: head, info }, kinds, options));
       } catch (error) {
-        // A file that is named like an archive and is none is an error. Any other is just a file.
-        if (!optional || ![NOT_AN_ARCHIVE, 'EACCES'].includes(codeOf(error) ?? '') || ARCHIVE_NAME.test(head)) {
-          throw error;
-        }
-        return asFile();
+        if (isOptional && isJustAFile(head, error)) return asFile();
+        throw error;
       }
       path = rest ?? '.';
     }
@@ -107,11 +105,11 @@ export async function locate(location: string, options: LocateOptions): Promise<
 }
 
 /**
- * Opens a directory, a zip, a tar (plain or gzip) or `mem:NAME`, telling files by their content. The location may
- * pass into an archive, as `bug.zip/conn-000000` does. Close the result when done. A `URL` object must be a
+ * Opens a directory, a zip, a tar, a packet capture, a HAR or `mem:NAME`, telling files by their content. The location
+ * may pass into an archive, as `bug.zip/conn-000000` does. Close the result when done. A `URL` object must be a
  * `file:` URL. Any other, and a string such as `gs://bucket`, is refused with `ERR_UNKNOWN_SCHEME`.
  */
-export async function openFS(location: string | URL, limits: ArchiveLimits = {}): Promise<ClosableFS> {
+export async function openFS(location: string | URL, options: ArchiveOptions = {}): Promise<ClosableFS> {
   if (typeof location === 'object' && location.protocol !== 'file:') refuseUnknownScheme(location.href);
-  return (await locate(hostPath(location), { ...limits, enter: 'always' })).fsys;
+  return (await locate(hostPath(location), { ...options, enter: 'always' })).fsys;
 }

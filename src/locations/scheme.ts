@@ -1,5 +1,5 @@
-import { isMemoryLocation } from '../backends/remote/address.js';
 import { codedError } from '../fs/errors.js';
+import { schemeOf } from './table.js';
 
 /** The start of a URL. A scheme of one letter is a Windows drive, and `file:` needs only one slash. */
 const SCHEME = /^(?:[a-z][a-z\d+.-]+:\/\/|file:\/)/i;
@@ -10,7 +10,7 @@ const SCHEME = /^(?:[a-z][a-z\d+.-]+:\/\/|file:\/)/i;
  */
 export function refuseUnknownScheme(location: string): void {
   const scheme = SCHEME.exec(location)?.[0];
-  if (scheme === undefined || isMemoryLocation(location)) return;
+  if (scheme === undefined || schemeOf(location)) return;
   // What lies between the scheme and an @ may be a password.
   const shown = location.replace(/\/\/[^/]*@/, '//');
   const advice = 'Use a path on disk, with ./ in front if it really has this name';

@@ -1,13 +1,6 @@
-import { constants } from 'node:fs';
-import { access, mkdir } from 'node:fs/promises';
-import { dirFS } from '../backends/disk.js';
-import { isMemoryLocation } from '../backends/remote/address.js';
-import { DIR_MODE } from '../capture/format.js';
 import { createRecorder, type Recorder, type RecorderOptions } from '../capture/recorder.js';
-import { codedError, codeOf, reasonOf } from '../fs/errors.js';
 import type { WritableFS } from '../fs/writable.js';
-import { ARCHIVE_NAME } from '../locations/open.js';
-import { refuseUnknownScheme } from '../locations/scheme.js';
+import { openForRecording } from '../locations/record.js';
 import { type Reporting, type StartedServer, started } from '../net/listener.js';
 
 /** Where a proxy records, and how much of it is kept. */
@@ -35,32 +28,10 @@ interface Storage {
 async function openStorage(options: StorageOptions): Promise<Storage> {
   const { archive = process.env.EBFS_ARCHIVE || 'captures' } = options;
   if (typeof archive !== 'string') return { recorder: await createRecorder(archive, options) };
-  if (isMemoryLocation(archive)) {
-    const [{ memFS }, { serveFS }] = await Promise.all([
-      import('../backends/memory.js'),
-      import('../backends/remote/server.js'),
-    ]);
-    const fsys = memFS();
-    const { keep = 128, maxBytes = 256 * 2 ** 20 } = options;
-    const recorder = await createRecorder(fsys, { ...options, keep, maxBytes });
-    return { recorder, unserve: (await serveFS(fsys, archive)).close };
-  }
-  refuseUnknownScheme(archive);
-  if (ARCHIVE_NAME.test(archive)) {
-    throw codedError('EINVAL', `cannot record into ${archive}. Name a directory, and pack it later with ebfs cp`);
-  }
-  try {
-    await mkdir(archive, { recursive: true, mode: DIR_MODE });
-    await access(archive, constants.W_OK | constants.X_OK);
-  } catch (error) {
-    const reason = codeOf(error) === 'EEXIST' ? 'it is not a directory' : reasonOf(error);
-    throw codedError(
-      codeOf(error) ?? 'EIO',
-      `cannot record into ${archive}: ${reason}. Name a directory, or mem:, with -a`,
-      error,
-    );
-  }
-  return { recorder: await createRecorder(dirFS(archive), options) };
+  const { fsys, defaults, publish } = await openForRecording(archive);
+  const { keep = defaults?.keep, maxBytes = defaults?.maxBytes } = options;
+  const recorder = await createRecorder(fsys, { ...options, keep, maxBytes });
+  return { recorder, unserve: await publish?.() };
 }
 
 /** Opens the archive, and starts a server that records into it. `release` runs when that stops or fails to start. */

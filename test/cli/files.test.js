@@ -290,7 +290,7 @@ describe('-a, and other options that could go unused', () => {
     ['grep -a x src/a docs/b', 'names the archive x'],
     ['grep -a docs x -', 'names the archive docs'],
     ['grep -C 3 x -', '3/: file does not exist'],
-    ['grep --decode x -', 'not the standard input'],
+    ['grep --decode x -', '/dev/stdin: not a directory'],
     ['grep --decode --name *.json x old', 'cannot be used with'],
   ])('%s is refused, and nothing is written', async (line, text) => {
     const { cwd, ebfs } = shell(onDisk(TREE));

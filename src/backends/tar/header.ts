@@ -17,6 +17,9 @@ export const FIELDS = {
   prefix: [345, 155],
   sparseSize: [483, 12],
 } as const;
+/** The pax record that lists the offset and size of each run of a sparse member. The oldest form repeats two others instead. */
+export const SPARSE_MAP = 'GNU.sparse.map';
+const SPARSE_RUN_KEYS = ['GNU.sparse.offset', 'GNU.sparse.numbytes'];
 export type FieldName = keyof typeof FIELDS;
 
 /** The header of one member, before the extension headers in front of it are applied. */
@@ -44,10 +47,13 @@ export function textOf(bytes: Buffer, start = 0, length = bytes.length): string 
 const fieldText = (block: Buffer, field: FieldName): string => textOf(block, FIELDS[field][0], FIELDS[field][1]);
 const isBlank = (byte: number | undefined): boolean => byte === 0 || byte === 0x20;
 
-/** Reads octal digits, or GNU's binary form. Anything else is NaN. */
 export function numberOf(block: Buffer, field: FieldName): number {
-  const start = FIELDS[field][0];
-  const end = start + FIELDS[field][1];
+  return numberAt(block, FIELDS[field][0], FIELDS[field][1]);
+}
+
+/** Reads octal digits, or GNU's binary form. Anything else is NaN. */
+export function numberAt(block: Buffer, start: number, length: number): number {
+  const end = start + length;
   if ((block[start] as number) & 0x80) {
     return Number(BigInt.asIntN(8 * (end - start) - 1, BigInt(`0x${block.toString('hex', start, end)}`)));
   }
@@ -95,7 +101,12 @@ export function parsePax(bytes: Buffer, records: Map<string, string>): boolean {
     const end = at + Number(bytes.toString('latin1', at, space));
     const equals = bytes.indexOf(0x3d, space);
     if (space < 0 || equals < 0 || !(equals < end) || bytes[end - 1] !== 0x0a) return false;
-    records.set(bytes.toString('utf8', space + 1, equals), decodeName(bytes.subarray(equals + 1, end - 1)));
+    const key = bytes.toString('utf8', space + 1, equals);
+    const value = decodeName(bytes.subarray(equals + 1, end - 1));
+    if (SPARSE_RUN_KEYS.includes(key)) {
+      const before = records.get(SPARSE_MAP);
+      records.set(SPARSE_MAP, before ? `${before},${value}` : value);
+    } else records.set(key, value);
     at = end;
   }
   return true;

@@ -1,4 +1,4 @@
-export type { ArchiveLimits } from '../archive-index.js';
+export type { ArchiveLimits, ArchiveOptions } from '../archive-index.js';
 export type { PackOptions, PackSource } from '../pack.js';
 export type { ArchiveInput } from '../source.js';
 export { tarFS } from './read.js';

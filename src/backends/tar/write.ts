@@ -84,7 +84,7 @@ function headerBlocks({ name, info, target, data, chunks }: Member): Buffer[] {
   return [extension, pax, ZEROS.subarray(0, padding(pax.length)), headerBlock(header)];
 }
 
-async function* encodeTar(batches: AsyncIterable<Member[]>): AsyncGenerator<Buffer> {
+export async function* encodeTar(batches: AsyncIterable<Member[]>): AsyncGenerator<Buffer> {
   for await (const members of batches) {
     const pieces: Buffer[] = [];
     for (const member of members) {

@@ -1,5 +1,6 @@
 import { crc32, createInflateRaw, inflateRawSync } from 'node:zlib';
 import { codedError, codeOf, messageOf } from '../../fs/errors.js';
+import type { Method } from '../decompress/job.js';
 import { chunksOf, damaged, type Source } from '../source.js';
 import { through } from '../transform.js';
 import type { Content } from '../tree.js';
@@ -17,17 +18,32 @@ export interface Stored {
 
 const STORE = 0;
 const DEFLATE = 8;
-const HEADER_SIZE = 30;
+/** The numbers of APPNOTE 4.4.5 for the methods that Node lacks. */
+const OTHER_METHODS: Record<number, Method> = {
+  9: 'deflate64',
+  12: 'bzip2',
+  14: 'lzma',
+  20: 'zstd',
+  93: 'zstd',
+  95: 'xz',
+};
+const UNREAD_METHODS: Record<number, string> = { 1: 'Shrink', 6: 'Implode', 96: 'JPEG', 97: 'WavPack', 98: 'PPMd' };
+export const HEADER_SIGNATURE = 0x04034b50;
+export const HEADER_SIZE = 30;
 /** Up to here a member is inflated in one call, which costs far less than a stream. */
 const SMALL = 256 * 1024;
 
+export const isStored = ({ method, packedSize }: Stored): boolean => method === STORE || packedSize === 0;
+
 async function dataStart(source: Source, member: Stored): Promise<number> {
   if (member.encrypted) throw codedError('ENOTSUP', 'the member is encrypted');
-  if (member.method !== STORE && member.method !== DEFLATE) {
-    throw codedError('ENOTSUP', `the member uses compression method ${member.method}; only store and deflate are read`);
+  const { method } = member;
+  if (method !== STORE && method !== DEFLATE && !OTHER_METHODS[method]) {
+    const name = UNREAD_METHODS[method] ? ` (${UNREAD_METHODS[method]})` : '';
+    throw codedError('ENOTSUP', `the member uses compression method ${method}${name}, which cannot be read`);
   }
   const header = await source.read(member.offset, HEADER_SIZE);
-  if (header.length < HEADER_SIZE || header.readUInt32LE(0) !== 0x04034b50) {
+  if (header.length < HEADER_SIZE || header.readUInt32LE(0) !== HEADER_SIGNATURE) {
     throw damaged('the member is damaged: its header is missing');
   }
   return member.offset + HEADER_SIZE + header.readUInt16LE(26) + header.readUInt16LE(28);
@@ -36,8 +52,10 @@ async function dataStart(source: Source, member: Stored): Promise<number> {
 async function* unpack(source: Source, member: Stored): AsyncGenerator<Buffer> {
   const start = await dataStart(source, member);
   const packed = chunksOf(source, start, start + member.packedSize);
+  const other = OTHER_METHODS[member.method];
   try {
-    if (member.method === STORE || member.packedSize === 0) yield* packed;
+    if (isStored(member)) yield* packed;
+    else if (other) yield* (await import('../decompress/index.js')).decompress(other, packed, member.size);
     else if (Math.max(member.size, member.packedSize) > SMALL) {
       yield* through(packed, createInflateRaw({ chunkSize: SMALL }));
     } else yield inflateRawSync(await source.read(start, member.packedSize), { maxOutputLength: SMALL + 1 });
@@ -68,16 +86,23 @@ async function* verified(source: Source, member: Stored): AsyncGenerator<Buffer>
 /** A small member that is sound, in one piece. */
 async function readSmall(source: Source, member: Stored): Promise<Buffer | undefined> {
   const { method, packedSize, size, crc } = member;
-  if (Math.max(size, packedSize) > SMALL) return undefined;
+  if (Math.max(size, packedSize) > SMALL || method in OTHER_METHODS) return undefined;
   const packed = await source.read(await dataStart(source, member), packedSize);
-  const isStored = method === STORE || packedSize === 0;
-  const data = isStored
+  const data = isStored(member)
     ? Buffer.from(packed)
     : inflateRawSync(packed, { chunkSize: size + 64, maxOutputLength: size + 1 });
   return data.length === size && crc32(data) === crc ? data : undefined;
 }
 
-/** Reads a member from its start. Going back starts again, since deflate cannot seek. */
+/** Reads a part of a stored member where it lies, which no checksum covers. */
+async function readPart(source: Source, member: Stored, buffer: Uint8Array, offset: number): Promise<number> {
+  const length = Math.min(buffer.length, member.packedSize - offset, SMALL);
+  const bytes = length > 0 ? await source.read((await dataStart(source, member)) + offset, length) : undefined;
+  if (!bytes?.length) throw damaged('the member is cut off');
+  return bytes.copy(buffer);
+}
+
+/** Reads a member from its start, and checks it. Going back in a compressed one starts again. */
 export function contentOf(source: Source, member: Stored): Content {
   let chunks: AsyncGenerator<Buffer> | undefined;
   let chunk: Buffer = Buffer.alloc(0);
@@ -90,6 +115,9 @@ export function contentOf(source: Source, member: Stored): Content {
   }
 
   async function read(buffer: Uint8Array, offset: number): Promise<number> {
+    const jumps = offset < chunkStart || offset > chunkStart + chunk.length;
+    if (jumps && offset > 0 && isStored(member))
+      return offset < member.size ? readPart(source, member, buffer, offset) : 0;
     if (!chunks || offset < chunkStart) {
       close();
       chunks = verified(source, member);

@@ -1,37 +1,25 @@
-import { isUtf8 } from 'node:buffer';
-import { type Entry, getFileNameLowLevel } from 'yauzl';
+import type { Entry } from 'yauzl';
 import { checkLimit } from '../../fs/limits.js';
 import { type FileMode, fromUnixMode, isDir, isRegular, ModeDir, ModeSymlink, modePerm } from '../../fs/mode.js';
 import { decodeName } from '../../fs/names.js';
 import { pause } from '../../fs/pace.js';
 import type { ClosableFS } from '../../fs/types.js';
-import { type ArchiveLimits, archiveIndex } from '../archive-index.js';
-import { type ArchiveInput, closingOnError, damaged, type Source, sourceOf } from '../source.js';
+import { type ArchiveOptions, archiveIndex } from '../archive-index.js';
+import { nameDecoder } from '../code-pages.js';
+import { type ArchiveInput, closingOnError, damaged, SEQUENTIAL, type Source, sourceOf } from '../source.js';
 import type { TreeNode } from '../tree.js';
-import { entriesOf, findDirectory } from './directory.js';
-import { contentOf, type Stored } from './member.js';
+import { ErrSplit, entriesOf, findDirectory } from './directory.js';
+import { contentOf, isStored, type Stored } from './member.js';
+import { isFromUnix, nameOf } from './names.js';
+import { unwrapped } from './wrapped.js';
 
-/** An empty extra field with which `writeZip` marks a name that is to be taken byte for byte. */
-export const EXACT_NAME_FIELD = 0x6265;
-const UNICODE_PATH_FIELD = 0x7075;
-const UTF8_FLAG = 0x800;
-const UNIX_SYSTEMS = [3, 19];
 const DOS_READ_ONLY = 0x01;
 const DOS_DIRECTORY = 0x10;
 const MAX_LINK_SIZE = 4096;
 
-function nameOf({ fileNameRaw: raw, extraFields, generalPurposeBitFlag: flags }: Entry): string {
-  if (extraFields.some(({ id }) => id === EXACT_NAME_FIELD)) return decodeName(raw);
-  // Many writers use UTF-8 without saying so, and CP437 text is almost never valid UTF-8 by chance.
-  const utf8 = isUtf8(raw);
-  const plain = (utf8 || flags & UTF8_FLAG) && !extraFields.some(({ id }) => id === UNICODE_PATH_FIELD);
-  const name = plain ? decodeName(raw) : getFileNameLowLevel(utf8 ? UTF8_FLAG : 0, raw, extraFields, true);
-  return name.replaceAll('\\', '/');
-}
-
 function modeOf(entry: Entry, name: string): FileMode {
   const attributes = entry.externalFileAttributes;
-  const unix = UNIX_SYSTEMS.includes(entry.versionMadeBy >> 8) ? attributes >>> 16 : 0;
+  const unix = isFromUnix(entry) ? attributes >>> 16 : 0;
   if (unix === 0) {
     // The zip has no permissions. These are made up, and may be packed again, so only the owner gets to write.
     if (name.endsWith('/') || attributes & DOS_DIRECTORY) return ModeDir + 0o755;
@@ -52,16 +40,20 @@ async function linkTarget(source: Source, member: Stored): Promise<string> {
 }
 
 /** Reads the directory of a zip. Gives `undefined` if `source` is none, and leaves closing it then to the caller. */
-export async function readZip(source: Source, limits: ArchiveLimits): Promise<ClosableFS | undefined> {
+export async function readZip(source: Source, options: ArchiveOptions): Promise<ClosableFS | undefined> {
   const directory = await findDirectory(source);
   if (!directory) {
-    if ((await source.read(0, 4)).toString('latin1') !== 'PK\x03\x04') return undefined;
+    const start = (await source.read(0, 8)).toString('latin1');
+    if (start === 'PK\x07\x08PK\x03\x04') throw ErrSplit;
+    if (!start.startsWith('PK\x03\x04')) return undefined;
     throw damaged('the zip is cut off: the directory at its end is missing');
   }
-  checkLimit(limits, 'maxEntries', directory.count);
-  const index = archiveIndex(source, limits);
-  for await (const entry of entriesOf(source, directory)) {
-    const name = nameOf(entry);
+  checkLimit(options, 'maxEntries', directory.count);
+  const index = archiveIndex(source, options);
+  const decode = nameDecoder(options.encoding);
+  const entries = entriesOf(source, directory);
+  for await (const entry of directory.wraps ? unwrapped(source, directory, entries) : entries) {
+    const name = nameOf(entry, decode);
     const mode = modeOf(entry, name);
     const member: Stored = {
       offset: directory.base + entry.relativeOffsetOfLocalHeader,
@@ -73,6 +65,7 @@ export async function readZip(source: Source, limits: ArchiveLimits): Promise<Cl
     };
     const time = entry.getLastModDate().getTime();
     const node: TreeNode = { mode, size: member.size, time, open: () => contentOf(source, member) };
+    if (!isStored(member)) node.sys = SEQUENTIAL;
     if (mode & ModeSymlink) {
       node.target = member.size > MAX_LINK_SIZE ? undefined : await linkTarget(source, member).catch(() => undefined);
       // A link whose target cannot be read becomes a file, and reading that gives the reason.
@@ -88,10 +81,10 @@ export async function readZip(source: Source, limits: ArchiveLimits): Promise<Cl
  * Opens a zip, from a path or from bytes. Only its directory is held in memory: members are read on demand and
  * checked against their CRC. Close it when done.
  */
-export async function zipFS(input: ArchiveInput, limits: ArchiveLimits = {}): Promise<ClosableFS> {
+export async function zipFS(input: ArchiveInput, options: ArchiveOptions = {}): Promise<ClosableFS> {
   const source = await sourceOf(input);
   return closingOnError(source, async () => {
-    const fsys = await readZip(source, limits);
+    const fsys = await readZip(source, options);
     if (!fsys) throw damaged('not a zip file');
     return fsys;
   });

@@ -6,7 +6,7 @@ import { pause } from '../../fs/pace.js';
 import type { FS } from '../../fs/types.js';
 import { type Member, type PackOptions, type PackSource, pack } from '../pack.js';
 import { through } from '../transform.js';
-import { EXACT_NAME_FIELD } from './read.js';
+import { EXACT_NAME_FIELD } from './names.js';
 
 const MAX_16 = 0xffff;
 const MAX_32 = 0xffffffff;

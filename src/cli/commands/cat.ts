@@ -19,10 +19,10 @@ async function printHex(chunks: AsyncIterable<Buffer>): Promise<void> {
 export function define(command: Command): void {
   command
     .description('Print files. On a terminal, control characters are escaped.')
-    .argument('<path...>', 'a file, which may lie inside an archive or mem:NAME')
+    .argument('<path...>', 'a file, which may lie inside an archive or mem:NAME, or - for the standard input')
     .option('--hex', 'print a hex dump')
     .action((paths: string[], flags: Where & { hex?: boolean }) =>
-      forEachPath(paths, flags, 'never', ({ fsys, name }) =>
+      forEachPath(paths, { ...flags, streams: true }, 'never', ({ fsys, name }) =>
         (flags.hex ? printHex : printBytes)(readChunks(fsys, name)),
       ),
     );

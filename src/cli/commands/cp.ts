@@ -1,14 +1,14 @@
 import { mkdir } from 'node:fs/promises';
 import { dirFS, hostFS } from '../../backends/disk.js';
-import type { PackSource } from '../../backends/pack.js';
-import { isMemoryLocation } from '../../backends/remote/address.js';
+import type { PackOptions, PackSource } from '../../backends/pack.js';
 import { copyFS, type Progress } from '../../fs/copy.js';
 import { codedError, codeOf, PathError, reasonOf } from '../../fs/errors.js';
+import { identityOf } from '../../fs/info.js';
 import { modePerm } from '../../fs/mode.js';
 import { type CopySource, enteringOf, nameInside, placeOnDisk, refuseNamesakes } from '../../locations/copy-names.js';
-import { ARCHIVE_NAME } from '../../locations/open.js';
 import { exists, joined } from '../../locations/paths.js';
 import { refuseUnknownScheme } from '../../locations/scheme.js';
+import { isArchiveName, kindNamed, packerOf, schemeOf } from '../../locations/table.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { addDecodeOptions } from '../decoding.js';
 import {
@@ -18,14 +18,15 @@ import {
   refuseUnusedLocations,
   type Target,
   type Where,
+  withoutDash,
 } from '../locations.js';
-import { fail, noteSkipped } from '../output.js';
+import { fail, flush, noteSkipped, onTerminal, warn } from '../output.js';
 import { counted, formatSize } from '../values.js';
 import { interruptible } from '../write-out.js';
 
 type Flags = Where & { force?: boolean };
 
-const UNSUPPORTED = /\.(?:tar\.(?:bz2|xz|zst)|tbz2|txz|7z|rar)$/i;
+const STANDARD_OUTPUT = ['-', '/dev/stdout'];
 const CLEAR_LINE = '\r\x1b[K';
 const FORCE = 'Use --force to replace it';
 
@@ -40,18 +41,25 @@ function progressLine(): ((progress: Progress) => void) | undefined {
   };
 }
 
-const asSource = ({ show, name, info }: Target): CopySource => ({ path: show(name), isDir: info.isDir() });
+const asSource = ({ show, name, info }: Target): CopySource => ({ path: withoutDash(show(name)), isDir: info.isDir() });
+
+async function printTar(sources: PackSource[], options: PackOptions): Promise<void> {
+  const { packed } = await import('../../backends/pack.js');
+  const { encodeTar } = await import('../../backends/tar/write.js');
+  const own = identityOf(await hostFS.stat('/dev/stdout').catch(() => undefined));
+  for await (const piece of packed(sources, options, encodeTar, own)) await flush(piece);
+}
 
 async function pack(sources: Target[], dest: string, flags: Flags, signal: AbortSignal): Promise<void> {
-  if (!flags.force && (await exists(dest))) throw codedError('EEXIST', `${dest} exists. ${FORCE}`);
+  const packer = packerOf(dest);
+  if (packer && !flags.force && (await exists(dest))) throw codedError('EEXIST', `${dest} exists. ${FORCE}`);
   const [only] = sources.length === 1 ? sources : [];
   const parts = sources.map(
     (source): PackSource => ({ fsys: source.fsys, from: source.name, to: nameInside(asSource(source), !!only, true) }),
   );
   const onSkip = (path: string): void => noteSkipped(only?.show(path) ?? path);
   const options = { signal, onSkip, onError: only?.report ?? fail, onProgress: progressLine() };
-  if (/\.zip$/i.test(dest)) await (await import('../../backends/zip/write.js')).writeZip(dest, parts, options);
-  else await (await import('../../backends/tar/write.js')).writeTar(dest, parts, options);
+  await (packer ? packer.write(dest, parts, options) : printTar(parts, options));
 }
 
 async function copy(sources: Target[], dest: string, flags: Flags, signal: AbortSignal): Promise<void> {
@@ -89,24 +97,38 @@ async function copy(sources: Target[], dest: string, flags: Flags, signal: Abort
   }
 }
 
+/** Refuses or notes a copy that was most likely meant to pack or to unpack. */
+function checkDestination(sources: Target[], dest: string): void {
+  const makesDirectory = sources.length > 1 || sources.some(({ info }) => info.isDir());
+  if (makesDirectory && isArchiveName(dest)) {
+    throw codedError('ENOTSUP', `cannot pack ${dest}. Use .zip, .tar, .tgz or .tar.gz`);
+  }
+  if (makesDirectory && kindNamed(dest)) warn(`${dest} becomes a directory. ebfs export writes HAR and pcapng`);
+  for (const { path, isDir } of isArchiveName(dest) ? [] : sources.map(asSource)) {
+    if (isDir || !kindNamed(path)?.isArchive) continue;
+    warn(`${path} is copied as a file. To unpack it, put a slash after it: ${path}/`);
+  }
+}
+
 async function run(paths: string[], flags: Flags): Promise<void> {
   const dest = paths.pop() as string;
   await refuseUnusedLocations(paths, flags, false);
   if (paths.length === 0) throw codedError('EINVAL', 'a destination is missing. See ebfs cp --help');
   refuseUnknownScheme(dest);
-  if (isMemoryLocation(dest)) {
+  const isPrinted = STANDARD_OUTPUT.includes(dest);
+  if (isPrinted && onTerminal()) throw codedError('EINVAL', 'a tar is binary. Pipe it into a program, or name a file');
+  if (schemeOf(dest)) {
     throw codedError('EROFS', `${dest} is read-only. Copy to a directory, or to a .zip or .tar`);
   }
   const sources: Target[] = [];
   try {
     for (const path of paths) {
-      sources.push(await openPath(await inDefaultArchive(path, flags), flags, enteringOf(path)));
+      sources.push(await openPath(await inDefaultArchive(path, flags), flags, enteringOf(withoutDash(path))));
     }
-    if (UNSUPPORTED.test(dest) && sources.some(({ info }) => info.isDir())) {
-      throw codedError('ENOTSUP', `cannot pack ${dest}. Use .zip, .tar, .tgz or .tar.gz`);
-    }
+    const packs = isPrinted || packerOf(dest);
+    if (!packs) checkDestination(sources, dest);
     refuseNamesakes(sources.map(asSource));
-    await interruptible((signal) => (ARCHIVE_NAME.test(dest) ? pack : copy)(sources, dest, flags, signal));
+    await interruptible((signal) => (packs ? pack : copy)(sources, dest, flags, signal));
   } finally {
     for (const { fsys } of sources) await fsys.close();
   }
@@ -116,7 +138,7 @@ export function define(command: Command): void {
   command
     .description(
       'Copy trees between directories, archives and memory. One tree gives its contents to DEST; several keep their names. ' +
-        'A DEST that ends in .zip, .tar, .tgz or .tar.gz is packed.',
+        'A DEST that ends in .zip, .tar, .tgz or .tar.gz is packed, and - prints a tar.',
     )
     .usage('[options] SOURCE... DEST')
     .argument('<path...>', 'the sources, then the destination, which -C does not affect')
@@ -127,6 +149,7 @@ export function define(command: Command): void {
     addPathOptions(addDecodeOptions(command)),
     'ebfs cp mem: bug.zip',
     'ebfs cp bug.zip unpacked',
+    'ebfs cp dump.pcap/ captures',
     'ebfs cp --decode captures plain/',
     'ebfs cp conn-000003 conn-000007 two.tgz',
   );

@@ -2,7 +2,7 @@ import { openArchive } from '../../capture/archive.js';
 import { pathMatcher } from '../../find/matcher.js';
 import { select } from '../../find/select.js';
 import { codedError, messageOf } from '../../fs/errors.js';
-import { ModeSymlink } from '../../fs/mode.js';
+import { ModeNamedPipe, ModeSymlink } from '../../fs/mode.js';
 import { asBuffer } from '../../fs/names.js';
 import { withSmallFiles } from '../../fs/prefetch.js';
 import { readChunks } from '../../fs/read-stream.js';
@@ -13,7 +13,7 @@ import { type DecodedPart, partBatches } from '../../inspect/search.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { checkProto, protoOption } from '../decoding.js';
 import { forEachIncluded } from '../exclusions.js';
-import { addPathOptions, defaultArchive, refuseUnusedLocations, type Target, type Where } from '../locations.js';
+import { addPathOptions, defaultArchive, type Target, type Where } from '../locations.js';
 import { fail, noMatch, noteSkipped, onTerminal, print, safe, safeJson, withLimitAdvice } from '../output.js';
 import { texts } from '../values.js';
 
@@ -62,11 +62,12 @@ function streamOf(fsys: FS | (FS & SyncFS), path: string, entry: DirEntry): Byte
 }
 
 async function* files(
-  { fsys, name, show, report }: Target,
+  { fsys, name, info, show, report }: Target,
   exclude: string[],
   flags: Flags,
 ): AsyncGenerator<Subject[]> {
-  const selected = select(fsys, name, { ...flags.limit, names: flags.name, exclude, onError: report });
+  const names = info.mode & ModeNamedPipe ? undefined : flags.name;
+  const selected = select(fsys, name, { ...flags.limit, names, exclude, onError: report });
   for await (const batch of withSmallFiles(fsys, selected, ({ entry }) => entry.type === 0)) {
     const subjects: Subject[] = [];
     for (const { item, data, error } of batch) {
@@ -196,26 +197,17 @@ async function run(args: string[], flags: Flags): Promise<void> {
   const matcher = new LineMatcher(patterns.flatMap((text) => text.split('\n')).map((text) => compile(text, flags)));
   const archive =
     args.length === 0 && !flags.directory && (flags.decode || flags.archive) ? await defaultArchive(flags) : undefined;
-  const paths = archive ? [archive] : args.filter((path) => path !== '-');
-  const readsInput = args.includes('-');
-  if (readsInput && flags.decode) {
-    throw codedError('EINVAL', '--decode reads captures, and not the standard input. Name an archive');
-  }
-  if (readsInput) await refuseUnusedLocations(paths, flags);
+  const paths = archive ? [archive] : args;
   const alwaysNamed = flags.withFilename || args.length > 1;
-  let any =
-    readsInput &&
-    (await search([{ path: '-', bytes: process.stdin }], matcher, { named: alwaysNamed, onError: fail }, flags));
-  if (paths.length > 0 || args.length === 0) {
-    // The -i of grep is for the text, and not for -x. It decodes for itself, with labels in place of paths.
-    const where = { ...flags, ignoreCase: false, decode: false };
-    await forEachIncluded(paths, where, flags.decode ? 'always' : 'archives', async (target, exclude) => {
-      const named = alwaysNamed || target.info.isDir();
-      for await (const subjects of (flags.decode ? traffic : files)(target, exclude, flags)) {
-        if (await search(subjects, matcher, { named, onError: target.report }, flags)) any = true;
-      }
-    });
-  }
+  let any = false;
+  // The -i of grep is for the text, and not for -x. It decodes for itself, with labels in place of paths.
+  const where = { ...flags, ignoreCase: false, decode: false, streams: true };
+  await forEachIncluded(paths, where, flags.decode || archive ? 'always' : 'archives', async (target, exclude) => {
+    const named = alwaysNamed || target.info.isDir();
+    for await (const subjects of (flags.decode ? traffic : files)(target, exclude, flags)) {
+      if (await search(subjects, matcher, { named, onError: target.report }, flags)) any = true;
+    }
+  });
   if (!any) noMatch();
 }
 

@@ -1,0 +1,26 @@
+import { constants } from 'node:fs';
+import { access, mkdir } from 'node:fs/promises';
+import { dirFS } from '../backends/disk.js';
+import { DIR_MODE } from '../capture/format.js';
+import { codedError, codeOf, reasonOf } from '../fs/errors.js';
+import { refuseUnknownScheme } from './scheme.js';
+import { isArchiveName, type RecordingPlace, schemeOf } from './table.js';
+
+/** Makes `location` ready to be recorded into, or says why it cannot be. */
+export async function openForRecording(location: string): Promise<RecordingPlace> {
+  const record = schemeOf(location)?.scheme.record;
+  if (record) return record(location);
+  refuseUnknownScheme(location);
+  if (isArchiveName(location)) {
+    throw codedError('EINVAL', `cannot record into ${location}. Name a directory, and pack it later with ebfs cp`);
+  }
+  try {
+    await mkdir(location, { recursive: true, mode: DIR_MODE });
+    await access(location, constants.W_OK | constants.X_OK);
+  } catch (error) {
+    const reason = codeOf(error) === 'EEXIST' ? 'it is not a directory' : reasonOf(error);
+    const message = `cannot record into ${location}: ${reason}. Name a directory, or mem:, with -a`;
+    throw codedError(codeOf(error) ?? 'EIO', message, error);
+  }
+  return { fsys: dirFS(location) };
+}
