@@ -3,7 +3,7 @@ export { escapeControls } from './content/escape.js';
 export { type Header, headerValue } from './content/headers.js';
 export { charsetOf, hexLines } from './content/text.js';
 export { type HarOptions, toHar } from './formats/har/write.js';
-export { toPcapng } from './formats/pcapng.js';
+export { toPcapng } from './formats/pcap/write.js';
 export { type DecodedOptions, decodedFS } from './inspect/decoded/fs.js';
 export { httpEvents, type TimedEvent, webSocketMessages } from './inspect/events.js';
 export { type Exchange, type ExchangeOptions, exchanges, type Message } from './inspect/exchanges.js';

@@ -2,7 +2,7 @@ import { openArchive } from '../../capture/archive.js';
 import type { Connection } from '../../capture/connection.js';
 import { FILE_MODE } from '../../capture/format.js';
 import { toHar } from '../../formats/har/write.js';
-import { toPcapng } from '../../formats/pcapng.js';
+import { toPcapng } from '../../formats/pcap/write.js';
 import { codedError } from '../../fs/errors.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { addArchiveOptions, openCaptures, type Where } from '../locations.js';

@@ -1,8 +1,8 @@
-import type { ListOptions } from '../capture/archive.js';
-import type { Connection } from '../capture/connection.js';
-import { isData } from '../capture/format.js';
-import type { Chunk } from '../capture/segments.js';
-import { type Connections, earliestFirst, mergeByTime } from '../inspect/merge.js';
+import type { ListOptions } from '../../capture/archive.js';
+import type { Connection } from '../../capture/connection.js';
+import { isData } from '../../capture/format.js';
+import type { Chunk } from '../../capture/segments.js';
+import { type Connections, earliestFirst, mergeByTime } from '../../inspect/merge.js';
 import { addressBytes, FLAGS, MAX_PAYLOAD, type Peer, tcpPacket } from './packets.js';
 
 /** Packets that passed at one moment, as pcapng blocks. */
