@@ -169,3 +169,20 @@ export async function main(columns, sections) {
   row(...columns.map(() => '---'));
   for (const name of named.length > 0 ? named : Object.keys(sections)) await sections[name](scratch);
 }
+
+// Not `maxRSS`, which a process inherits from its parent.
+const PEAK_HOOK = `data:text/javascript,process.on('exit', () => console.error(process.getBuiltinModule('fs').readFileSync('/proc/self/status', 'latin1')))`;
+
+/** Runs ebfs, and gives its time, its peak memory, and how much it printed. */
+export async function measure(...args) {
+  const began = performance.now();
+  const it = start([EBFS[0], '--import', PEAK_HOOK, EBFS[1], ...args]);
+  const seen = { bytes: 0, lines: 0 };
+  it.child.stdout.removeAllListeners('data').on('data', (data) => {
+    seen.firstMs ??= performance.now() - began;
+    seen.bytes += data.length;
+    for (let at = data.indexOf(10); at >= 0; at = data.indexOf(10, at + 1)) seen.lines++;
+  });
+  await it.done;
+  return { ...seen, ms: performance.now() - began, peak: Number(/VmHWM:\s+(\d+)/.exec(it.stderr)[1]) / 1024 };
+}

@@ -12,6 +12,7 @@ import {
   EBFS,
   MiB,
   main,
+  measure,
   median,
   memoryOf,
   output,
@@ -24,25 +25,9 @@ import {
   timed,
   until,
 } from './harness.js';
+import { largeImports } from './imports.js';
 import { makeCapture, makeHttpCapture, makeLongCapture } from './inputs.js';
 import * as scenarios from './scenarios.js';
-
-// Not `maxRSS`, which a process inherits from its parent.
-const PEAK_HOOK = `data:text/javascript,process.on('exit', () => console.error(process.getBuiltinModule('fs').readFileSync('/proc/self/status', 'latin1')))`;
-
-/** Runs ebfs, and gives its time, its peak memory, and how much it printed. */
-async function measure(...args) {
-  const began = performance.now();
-  const it = start([EBFS[0], '--import', PEAK_HOOK, EBFS[1], ...args]);
-  const seen = { bytes: 0, lines: 0 };
-  it.child.stdout.removeAllListeners('data').on('data', (data) => {
-    seen.firstMs ??= performance.now() - began;
-    seen.bytes += data.length;
-    for (let at = data.indexOf(10); at >= 0; at = data.indexOf(10, at + 1)) seen.lines++;
-  });
-  await it.done;
-  return { ...seen, ms: performance.now() - began, peak: Number(/VmHWM:\s+(\d+)/.exec(it.stderr)[1]) / 1024 };
-}
 
 async function requests(scratch) {
   const [listings, cats] = [[], []];
@@ -218,5 +203,6 @@ await main(['Work', 'Result', 'Target'], {
   entries,
   scale,
   requests,
+  imports: largeImports,
   crowd,
 });

@@ -1,6 +1,7 @@
 // `npm run bench [-- SECTION…]`: ebfs against its peers, in one run.
 import { copy, grep, pack, unpack } from './files.js';
 import { main } from './harness.js';
+import { compressions, pcaps } from './imports.js';
 import { lag } from './lag.js';
 import { download, http, pingpong } from './network.js';
 import { follow, mock, reading } from './traffic.js';
@@ -9,6 +10,6 @@ import { paths, patterns, startup, walks } from './trees.js';
 await main(['Work', 'ebfs', 'Peer', 'Ratio', 'Target'], {
   ...{ paths, walks, patterns, startup },
   ...{ grep, pack, unpack, copy, lag },
-  ...{ reading, mock, follow },
+  ...{ reading, pcaps, compressions, mock, follow },
   ...{ pingpong, download, http },
 });

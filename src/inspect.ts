@@ -2,7 +2,9 @@ export { ContentDecoder, type DecodeOptions, decodeContent } from './content/cod
 export { escapeControls } from './content/escape.js';
 export { type Header, headerValue } from './content/headers.js';
 export { charsetOf, hexLines } from './content/text.js';
+export { harFS } from './formats/har/read.js';
 export { type HarOptions, toHar } from './formats/har/write.js';
+export { pcapFS } from './formats/pcap/read.js';
 export { toPcapng } from './formats/pcap/write.js';
 export { type DecodedOptions, decodedFS } from './inspect/decoded/fs.js';
 export { httpEvents, type TimedEvent, webSocketMessages } from './inspect/events.js';

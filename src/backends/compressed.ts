@@ -3,7 +3,7 @@ import { codeOf, messageOf, PathError } from '../fs/errors.js';
 import type { ClosableFS } from '../fs/types.js';
 import { GunzipStage } from './gzip.js';
 import { compressionOf } from './signatures.js';
-import { chunksOf, closingOnError, damaged, type Source, spool } from './source.js';
+import { type ArchiveInput, chunksOf, closingOnError, damaged, type Source, sourceOf, spool } from './source.js';
 import { throughStage } from './transform.js';
 
 /** Opens what `source` holds. It gives `undefined` if that is something else, and leaves `source` open then. */
@@ -48,4 +48,14 @@ export async function readDecompressed(source: Source, read: Reader, expected: b
   // What is inside knows better where it was cut off.
   if (!fsys || !fault || (fault.isCutOff && fsys.damage)) return fsys;
   return { ...fsys, damage: new PathError('open', source.name, fault.error) };
+}
+
+/** Opens a path or bytes with `read`, compressed or not. If they are something else, the error says `otherwise`. */
+export async function readInput(input: ArchiveInput, read: Reader, otherwise: string): Promise<ClosableFS> {
+  const source = await sourceOf(input);
+  return closingOnError(source, async () => {
+    const fsys = await readDecompressed(source, read, true);
+    if (!fsys) throw damaged(otherwise);
+    return fsys;
+  });
 }

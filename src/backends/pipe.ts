@@ -91,7 +91,6 @@ export async function pipeFS(
   const pipe =
     pipes.get(key) ?? new Pipe(path, (isInput ? process.stdin : readChunks(hostFS, path))[Symbol.asyncIterator]());
   pipes.set(key, pipe);
-  const root = impliedDir();
-  root.children?.set(name, await pipe.node(spooling, limits));
+  const root = { ...impliedDir(), children: new Map([[name, await pipe.node(spooling, limits)]]) };
   return closable(treeFS(root, [false]), async () => {});
 }

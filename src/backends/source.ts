@@ -3,9 +3,9 @@ import { isRegular } from '../fs/mode.js';
 import { asBuffer } from '../fs/names.js';
 import { readChunks } from '../fs/read-stream.js';
 import type { FileInfo, ReadableFS } from '../fs/types.js';
-import { mayBlock } from './blocking.js';
 import { hostFS, hostPath } from './disk.js';
 import type { Compression } from './signatures.js';
+import { TempFile } from './temp-file.js';
 import type { Content } from './tree.js';
 
 /** The bytes of an archive, to be read in any order. */
@@ -25,13 +25,12 @@ export type ArchiveInput = string | URL | Uint8Array;
 
 const BLOCK = 32 * 1024;
 const CACHED_BLOCKS = 64;
-const ZEROS = Buffer.alloc(256 * 1024);
 
 /** The error for an archive, or a member, whose bytes make no sense. */
 export const damaged = (message: string): Error => codedError('ERR_BAD_ARCHIVE', message);
 
 /** Serves small reads from the blocks last read, since headers and small members lie side by side. */
-function withBlockCache(source: Source): Source {
+export function withBlockCache(source: Source): Source {
   /** Each block has one place here, by its number. */
   const blocks: ({ number: number; bytes: Promise<Buffer> } | undefined)[] = [];
   let closed = false;
@@ -76,34 +75,21 @@ export async function spool(
   chunks: AsyncIterable<Buffer>,
   onError: (error: unknown) => void,
 ): Promise<Source> {
-  const fs = process.getBuiltinModule('node:fs/promises');
-  const { readSync, writeSync } = process.getBuiltinModule('node:fs');
-  const dir = await fs.mkdtemp(`${process.getBuiltinModule('node:os').tmpdir()}/ebfs-`);
-  const file = await fs.open(`${dir}/spool`, 'wx+', 0o600);
-  const removeDir = (): Promise<void> => fs.rm(dir, { recursive: true, force: true }).catch(() => {});
-  await removeDir();
+  const file = await TempFile.create();
   const iterator = chunks[Symbol.asyncIterator]();
-  let size = 0;
   let ended = false;
   let coming: Promise<IteratorResult<Buffer>> | undefined;
   let turn: Promise<void> = Promise.resolve();
 
   async function pull(until: number): Promise<void> {
-    while (!ended && size < until) {
+    while (!ended && file.size < until) {
       const step = await (coming ?? iterator.next()).catch(onError);
       if (!step || step.done) ended = true;
       else {
         // The next chunk is made while this one is used. If that fails, it counts only once it is needed.
         coming = iterator.next();
         coming.catch(() => {});
-        const chunk = step.value;
-        // A run of zeros stays a hole and costs no disk.
-        const blank = ZEROS.subarray(0, chunk.length).equals(chunk);
-        for (let at = 0; !blank && at < chunk.length; ) {
-          const range = [at, chunk.length - at, size + at] as const;
-          at += mayBlock() ? writeSync(file.fd, chunk, ...range) : (await file.write(chunk, ...range)).bytesWritten;
-        }
-        size += chunk.length;
+        await file.append(step.value);
       }
     }
   }
@@ -111,19 +97,11 @@ export async function spool(
 
   return withBlockCache({
     name,
-    async read(offset, length) {
-      await reach(offset + length);
-      const buffer = Buffer.allocUnsafeSlow(Math.max(Math.min(length, size - offset), 0));
-      const range = [0, buffer.length, offset] as const;
-      const count = mayBlock() ? readSync(file.fd, buffer, ...range) : (await file.read(buffer, ...range)).bytesRead;
-      // The file ends before a run of zeros at the end.
-      return buffer.fill(0, count);
-    },
-    size: () => reach(Number.POSITIVE_INFINITY).then(() => size),
+    read: (offset, length) => reach(offset + length).then(() => file.read(offset, length)),
+    size: () => reach(Number.POSITIVE_INFINITY).then(() => file.size),
     async close() {
       await iterator.return?.().catch(() => {});
       await file.close();
-      await removeDir();
     },
   });
 }

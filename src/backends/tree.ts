@@ -22,6 +22,11 @@ export interface Content {
   close?(): void;
 }
 
+/** What a directory holds. It need not be a `Map`, and may make each node only when that is asked for. */
+export interface Children extends Iterable<[string, TreeNode]> {
+  get(name: string): TreeNode | undefined;
+}
+
 /** A file, link or directory of a tree whose shape is held in memory. */
 export interface TreeNode {
   mode: FileMode;
@@ -30,7 +35,7 @@ export interface TreeNode {
   time: number;
   sys?: unknown;
   target?: string;
-  children?: Map<string, TreeNode>;
+  children?: Children;
   open?(): Content;
 }
 
@@ -47,7 +52,7 @@ export interface Placed {
   clash?: string;
 }
 
-/** Puts `node` at the path that `elements` spell. It replaces an earlier node there, but keeps its children. */
+/** Puts `node` at the path that `elements` spell, in a tree of `Map`s. It replaces an earlier node there, but keeps its children. */
 export function place(root: TreeNode, elements: string[], node: TreeNode): Placed {
   const placed: Placed = { added: 0 };
   let dir = root;
@@ -55,7 +60,11 @@ export function place(root: TreeNode, elements: string[], node: TreeNode): Place
     const children = dir.children as Map<string, TreeNode>;
     const old = children.get(name);
     if (!old) placed.added++;
-    if (depth === elements.length - 1 && !isDir(node.mode) && !old?.children?.size) {
+    if (
+      depth === elements.length - 1 &&
+      !isDir(node.mode) &&
+      !(old?.children as Map<string, TreeNode> | undefined)?.size
+    ) {
       children.set(name, node);
       return placed;
     }

@@ -9,7 +9,7 @@ import type { FS } from '../fs/types.js';
 import { type CaptureEvent, LOG_NAME, SEGMENT_KINDS, segmentName } from './format.js';
 import { readLog, timeOf } from './log.js';
 import { LogParser } from './log-parser.js';
-import { addMark, type Chunk, chunksOf, cutterOf, type Draft, readSegments } from './segments.js';
+import { addDetail, type Chunk, chunksOf, cutterOf, type Draft, readSegments } from './segments.js';
 
 const MANY_SEGMENTS = 1024;
 /** Many connections may be read side by side, so each holds little: so many segments at a time, and so much of its log. */
@@ -17,7 +17,7 @@ const RUN = 64;
 const LOG_PIECE = 8 * 1024;
 
 export const isLong = (connection: { status: string; segmentCount: number }): boolean =>
-  connection.status === 'closed' && connection.segmentCount > MANY_SEGMENTS;
+  connection.status !== 'open' && connection.segmentCount > MANY_SEGMENTS;
 
 function draftOfEvent(dir: string, event: CaptureEvent, number: number): Draft | undefined {
   const kind = SEGMENT_KINDS.find((it) => it === event.kind);
@@ -46,7 +46,7 @@ async function* loggedSegments(fsys: FS, dir: string, parser: LogParser): AsyncG
         // Only now is the one before known to have all its times.
         if (drafts.length === RUN) yield drafts.splice(0);
         drafts.push(draft);
-      } else if (event.event === 'data' && last && last.number === event.number) addMark(last, event);
+      } else if (last && last.number === event.number) addDetail(last, event);
     }
   }
   yield drafts;
@@ -72,7 +72,7 @@ async function* readAhead(
 }
 
 /**
- * The chunks of a closed connection with `count` segments. Where its log and its files disagree, the files count.
+ * The chunks of a finished connection with `count` segments. Where its log and its files disagree, the files count.
  * In the end it tells whether the log was sound and all its files were there.
  */
 export async function* chunksByLog(fsys: FS, dir: string, count: number): AsyncGenerator<Chunk[], boolean> {

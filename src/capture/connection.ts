@@ -40,6 +40,10 @@ export interface Connection extends Readonly<Opening> {
   readonly error?: string;
   /** Set if traffic passed that was not recorded. */
   readonly truncated: boolean;
+  /** The kind of file that it was made from, `pcap` or `har`, unless it was recorded. The bytes of a HAR are rebuilt. */
+  readonly source?: string;
+  /** Set if it had begun before its capture did. */
+  readonly midstream?: boolean;
   /** Set if it has no `close` event and was recorded on another machine, where it may still be open. */
   readonly elsewhere: boolean;
   /** What is wrong at the two ends of its log. The segments can still be read. */
@@ -78,6 +82,11 @@ export async function* logBatchesOf(connection: Connection): AsyncGenerator<Capt
   for await (const event of connection.events()) yield [event];
 }
 
+/** Tells whether bytes are missing between those that a connection has. */
+export async function hasGaps(connection: Connection): Promise<boolean> {
+  return connection.truncated && (await connection.segments()).some(({ gap }) => gap);
+}
+
 function describeDamage(log: string, line: number | undefined): string | undefined {
   return line === undefined
     ? undefined
@@ -108,13 +117,15 @@ export async function readConnection(
   preload?: (log: ParsedLog | undefined) => Preloaded,
 ): Promise<Connection | undefined> {
   const log = childPath(dir, LOG_NAME);
-  const { open, connect, truncated, close, damagedLine, whole } = await readOutline(fsys, log);
+  const outline = await readOutline(fsys, log);
+  const { open, connect, truncated, close, damagedLine, whole } = outline;
   if (Number(open?.format) > FORMAT) {
     const reason = `it is in capture format ${open?.format}, and this ebfs reads up to format ${FORMAT}. Upgrade ebfs`;
     throw new PathError('read', dir, codedError('ERR_CAPTURE_FORMAT', reason));
   }
 
-  let totals = { segmentCount: close?.segments as number, bytes: close?.bytes as number };
+  const last = close ?? (open?.source ? outline['capture-end'] : undefined);
+  let totals = { segmentCount: last?.segments as number, bytes: last?.bytes as number };
   let firstTime: Date | undefined;
   if (!open || !isCount(totals.segmentCount) || !isCount(totals.bytes) || close?.truncated) {
     const files = await listSegments(fsys, dir).catch((error) =>
@@ -176,6 +187,8 @@ export async function readConnection(
     reason: text(close?.reason),
     error: text(close?.error),
     truncated: truncated !== undefined || close?.truncated === true,
+    source: text(open?.source),
+    midstream: open?.midstream === true || undefined,
     elsewhere: recorder === 'elsewhere',
     damage,
     async check() {

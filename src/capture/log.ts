@@ -97,8 +97,12 @@ async function withOpenLog(work: () => Promise<void>): Promise<void> {
   }
 }
 
+const OUTLINE_EVENTS = ['open', 'connect', 'truncated', 'close', 'capture-end'] as const;
+type OutlineEvent = (typeof OUTLINE_EVENTS)[number];
+const isOfOutline = (name: string): name is OutlineEvent => (OUTLINE_EVENTS as readonly string[]).includes(name);
+
 /** The events that describe a connection as a whole, and the first damaged line among those that were read. */
-export type Outline = Partial<Record<'open' | 'connect' | 'truncated' | 'close', CaptureEvent>> & {
+export type Outline = Partial<Record<OutlineEvent, CaptureEvent>> & {
   damagedLine?: number;
   /** Set if the log is short. */
   whole?: ParsedLog;
@@ -109,9 +113,7 @@ export async function readOutline(fsys: FS, path: string, whole = false): Promis
   const outline: Outline = {};
   const take = (events: CaptureEvent[]): void => {
     for (const it of events) {
-      if (it.event === 'open' || it.event === 'connect' || it.event === 'truncated' || it.event === 'close') {
-        outline[it.event] ??= it;
-      }
+      if (isOfOutline(it.event)) outline[it.event] ??= it;
     }
   };
   const short = await readShortLog(fsys, path, END_SIZE);

@@ -36,7 +36,7 @@ const NO_TIME = new Date(0);
 
 /** Tells whether a connection is small enough to be held as a whole, and will change no more. */
 export const isSmall = (connection: { status: string; bytes: number; segmentCount: number }): boolean =>
-  connection.status === 'closed' && connection.bytes <= SMALL_FILE && connection.segmentCount <= MAX_SEGMENTS;
+  connection.status !== 'open' && connection.bytes <= SMALL_FILE && connection.segmentCount <= MAX_SEGMENTS;
 
 async function readOverview(fsys: FS, dir: string, known: ParsedLog | undefined): Promise<Overview | undefined> {
   const listing = gather(fsys, [{ op: 'readDir', name: dir }]);

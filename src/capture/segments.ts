@@ -21,6 +21,8 @@ export interface Segment {
   readonly time: Date;
   /** Later moments at which the bytes from `offset` on arrived. */
   readonly marks: readonly { offset: number; time: Date }[];
+  /** How many bytes of its direction are missing in front of it, as in a packet capture that dropped some. */
+  readonly gap?: number;
 }
 
 /** Bytes that arrived together. A disconnect has none. */
@@ -29,6 +31,8 @@ export interface Chunk {
   readonly kind: SegmentKind;
   readonly time: Date;
   readonly data: Buffer;
+  /** The `gap` of its segment, if it is the first of that. It may then have no bytes. */
+  readonly gap?: number;
 }
 
 /** A segment whose times are still being worked out. */
@@ -36,6 +40,7 @@ export interface Draft extends Segment {
   size: number;
   time: Date;
   marks: { offset: number; time: Date }[];
+  gap?: number;
 }
 
 /** The bytes of those segments that have been read already, by their paths. */
@@ -65,8 +70,12 @@ export async function listSegments(fsys: FS, dir: string): Promise<Draft[]> {
   return drafts.sort(byNumber);
 }
 
-/** Takes note of a `data` event. */
-export function addMark({ marks }: Draft, event: CaptureEvent): void {
+/** Takes note of what a `data` or `gap` event says of its segment. */
+export function addDetail(draft: Draft, event: CaptureEvent): void {
+  const isGap = event.event === 'gap' && event.kind === draft.kind && Number.isSafeInteger(event.size);
+  if (isGap && (event.size as number) > 0) draft.gap = event.size as number;
+  if (event.event !== 'data') return;
+  const { marks } = draft;
   const offset = event.offset as number;
   const time = timeOf(event);
   if (time && Number.isInteger(offset) && offset > (marks.at(-1)?.offset ?? 0)) marks.push({ offset, time });
@@ -80,7 +89,7 @@ export function timerOf(drafts: Draft[]): (events: CaptureEvent[]) => void {
     for (const event of events) {
       const draft = numbered.get(event.number);
       if (draft && event.event === 'segment') draft.time = timeOf(event) ?? draft.time;
-      else if (draft && event.event === 'data') addMark(draft, event);
+      else if (draft) addDetail(draft, event);
     }
   };
 }
@@ -125,6 +134,7 @@ export function cutterOf({
   marks,
   size,
   time: began,
+  gap,
 }: Segment): (bytes: Buffer, into: Chunk[]) => Chunk[] {
   let time = began;
   let offset = 0;
@@ -138,7 +148,8 @@ export function cutterOf({
         next++;
       }
       const length = Math.min((marks[next]?.offset ?? size) - offset, rest.length);
-      into.push({ segment: number, kind, time, data: length === rest.length ? rest : rest.subarray(0, length) });
+      const chunk = { segment: number, kind, time, data: length === rest.length ? rest : rest.subarray(0, length) };
+      into.push(gap && offset === 0 ? { ...chunk, gap } : chunk);
       offset += length;
       rest = length === rest.length ? EMPTY : rest.subarray(length);
     } while (rest.length > 0);

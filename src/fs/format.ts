@@ -29,3 +29,6 @@ export function formatFileInfo(info: FileInfo): string {
 export function formatDirEntry(entry: DirEntry): string {
   return `${flagsOf(entry.type)} ${slashIfDir(entry)}`;
 }
+
+export const counted = (count: number, one: string, several = `${one}s`): string =>
+  `${count} ${count === 1 ? one : several}`;

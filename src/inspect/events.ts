@@ -3,6 +3,7 @@ import { type Direction, isData } from '../capture/format.js';
 import type { Chunk } from '../capture/segments.js';
 import type { TrafficEvent } from '../protocols/events.js';
 import { HttpDecoder, type HttpEvent } from '../protocols/http-decoder.js';
+import { gapNote } from '../protocols/protocol.js';
 import { TrafficDecoder } from '../protocols/traffic.js';
 import type { WebSocketMessage } from '../protocols/websocket/frames.js';
 
@@ -14,7 +15,11 @@ export const endedCleanly = ({ status, truncated, reason }: Connection): boolean
   status === 'closed' && !truncated && reason?.endsWith('-end') === true;
 
 export function* eventsOfChunks(decoder: TrafficDecoder, chunks: readonly Chunk[]): Generator<TrafficEvent> {
-  for (const { kind, data, time } of chunks) if (isData(kind)) yield* decoder.push(kind, data, time);
+  for (const { kind, data, time, gap } of chunks) {
+    if (!isData(kind)) continue;
+    if (gap) yield* decoder.gap(kind, gap, time);
+    yield* decoder.push(kind, data, time);
+  }
 }
 
 /** The events of a connection, in batches. Read each to its end before asking for the next. */
@@ -26,18 +31,28 @@ export async function* eventBatches(
   yield decoder.end(endedCleanly(connection));
 }
 
-/** Runs a connection through an `HttpDecoder`. */
+/** Runs a connection through an `HttpDecoder`. From where bytes are missing, all is `raw`. */
 export async function* httpEvents(connection: Connection): AsyncGenerator<TimedEvent> {
-  const decoder = new HttpDecoder();
+  let decoder: HttpDecoder | undefined = new HttpDecoder();
+  const offsets = { output: 0, input: 0 };
+  function* eventsOf(direction: Direction, { data, gap }: Chunk): Generator<HttpEvent> {
+    if (gap) {
+      yield* decoder?.end(false) ?? [];
+      yield { type: 'note', direction, text: gapNote(gap) };
+      decoder = undefined;
+    }
+    if (decoder) yield* decoder.push(direction, data);
+    else if (data.length > 0) yield { type: 'raw', direction, data, offset: offsets[direction] };
+    offsets[direction] += data.length;
+  }
   let { time } = connection;
   for await (const chunks of chunkBatchesOf(connection)) {
     for (const chunk of chunks) {
       time = chunk.time;
-      if (!isData(chunk.kind)) continue;
-      for (const event of decoder.push(chunk.kind, chunk.data)) yield Object.assign(event, { time });
+      if (isData(chunk.kind)) for (const event of eventsOf(chunk.kind, chunk)) yield Object.assign(event, { time });
     }
   }
-  for (const event of decoder.end(endedCleanly(connection))) yield Object.assign(event, { time });
+  for (const event of decoder?.end(endedCleanly(connection)) ?? []) yield Object.assign(event, { time });
 }
 
 /** The WebSocket messages of a connection, both ways, in order. */

@@ -69,8 +69,14 @@ export class TranscriptWriter {
   }
 
   title(continued = false): string {
-    const { uid, time, client, server, mode, tls } = this.connection;
-    const route = `${client || '?'} -> ${server || '?'}  ${mode}${tls && mode === 'tcp' ? ', TLS to the server' : ''}`;
+    const { uid, time, client, server, mode, tls, source, midstream } = this.connection;
+    const traits = [
+      mode,
+      tls && mode === 'tcp' && 'TLS to the server',
+      source === 'har' && 'rebuilt from a HAR',
+      midstream && 'begun before the capture',
+    ];
+    const route = `${client || '?'} -> ${server || '?'}  ${traits.filter(Boolean).join(', ')}`;
     const text = `== connection ${uid}${continued ? ', continued' : `  ${formatLocalTime(time)}  ${route}`}`;
     return `${this.#screen.paint('title', escapeControls(text))}\n`;
   }
@@ -91,7 +97,10 @@ export class TranscriptWriter {
       for (const { start } of bodies.values()) yield* this.#render([cutOff(start, final.endTime ?? final.time)]);
     }
     for await (const events of logBatchesOf(final)) {
-      for (const event of events) if (event.event === 'invalid-response') this.#invalidResponse(event);
+      for (const event of events) {
+        if (event.event === 'invalid-response') this.#invalidResponse(event);
+        if (event.event === 'omitted' && final.source) this.#screen.remark(`${event.what} was left out`);
+      }
     }
     const { status, reason, error, truncated, segmentCount, bytes } = final;
     const why = [reason, error].filter(Boolean).join(': ');
@@ -102,7 +111,8 @@ export class TranscriptWriter {
   }
 
   *#eventsOf(chunks: readonly Chunk[]): Generator<TrafficEvent> {
-    for (const { kind, time, data } of chunks) {
+    for (const { kind, time, data, gap } of chunks) {
+      if (isData(kind) && gap) yield* this.#decoder.gap(kind, gap, time);
       if (isData(kind)) yield* this.#decoder.push(kind, data, time);
       else {
         yield* this.#decoder.endTurn();
@@ -269,6 +279,7 @@ export class TranscriptWriter {
     else if (event.type === 'raw') this.#rawBytes(event);
     else if (event.type === 'remark') this.#begin(direction, time, undefined, event.text);
     else if (event.type === 'note') {
+      this.#endRaw();
       for (const body of this.#bodies[direction].values()) this.#flush(body, false);
       if (this.#block?.direction !== direction) this.#begin(direction, time);
       this.#block = { direction, exchange: undefined };

@@ -84,6 +84,18 @@ export const FILE_KINDS: readonly FileKind[] = [
     },
   },
   {
+    title: 'packet capture',
+    names: /\.(?:pcap|pcapng)(?:\.(?:gz|xz|zst|bz2))?$/i,
+    isArchive: false,
+    read: async (source, options) => (await import('../formats/pcap/read.js')).readPcap(source, options),
+  },
+  {
+    title: 'HAR',
+    names: /\.har(?:\.(?:gz|xz|zst|bz2))?$/i,
+    isArchive: false,
+    read: async (source, options) => (await import('../formats/har/read.js')).readHar(source, options),
+  },
+  {
     title: 'zip',
     names: /\.zip$/i,
     isArchive: true,

@@ -11,6 +11,8 @@ export interface Context {
   /** The number of its first exchange. After an upgrade, that of the exchange which asked for it. */
   first: number;
   upgraded: boolean;
+  /** Set if it was chosen by `resumes`: earlier bytes of the protocol have passed unseen. */
+  resumed: boolean;
   connection: { server: string; tls?: boolean };
   /** The protocols that it may hand over to. */
   protocols: readonly Protocol[];
@@ -33,6 +35,8 @@ export interface Decoder {
    * that it has left in the queues, and all that follow, then come out as `raw`.
    */
   read(direction: Direction): Iterable<DecoderEvent | Handover>;
+  /** Passes over missing bytes, if it knows that they all lie within one body. Otherwise it gives `undefined`. */
+  skip?(direction: Direction, size: number): Iterable<DecoderEvent> | undefined;
   /** Live traffic pauses. */
   pause?(): Iterable<DecoderEvent>;
   /** No more bytes come. `clean` tells whether the server's side was seen to end. */
@@ -49,6 +53,8 @@ export interface Protocol {
   names: readonly string[];
   /** Judges the first bytes of both sides. It is not given `'more'` time if `hurry` is set and the bytes could be plain text. */
   recognise?(client: Buffer, server: Buffer, hurry: boolean): boolean | 'more';
+  /** Likewise for a turn of the client in mid-connection, if `recognise` would not know that. */
+  resumes?(client: Buffer, server: Buffer): boolean | 'more';
   /** Its token in an `Upgrade` header, and whether it is the one to answer the request that carried that. */
   upgrade?: { token: string; answers: boolean };
   create(context: Context): Decoder;
@@ -56,6 +62,9 @@ export interface Protocol {
 
 export const opposite = (direction: Direction): Direction => (direction === 'output' ? 'input' : 'output');
 export const sideOf = (direction: Direction): string => (direction === 'output' ? 'client' : 'server');
+
+export const gapNote = (size: number): string =>
+  `${size} ${size === 1 ? 'byte is' : 'bytes are'} missing from the capture here`;
 
 /** The most bytes in a message that must be held as a whole. */
 export const MAX_MESSAGE = 64 * 2 ** 20;

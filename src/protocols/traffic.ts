@@ -2,7 +2,16 @@ import type { Direction } from '../capture/format.js';
 import { ByteQueue } from '../content/byte-queue.js';
 import { messageOf } from '../fs/errors.js';
 import type { DecoderEvent, TrafficEvent } from './events.js';
-import { type Context, type Decoder, type Handover, opposite, type Protocol, type Queues } from './protocol.js';
+import {
+  type Context,
+  type Decoder,
+  gapNote,
+  type Handover,
+  opposite,
+  type Protocol,
+  type Queues,
+} from './protocol.js';
+import { Resumption } from './resumption.js';
 import { PROTOCOLS } from './table.js';
 import { TlsFilter } from './tls/filter.js';
 
@@ -18,6 +27,8 @@ type State =
   | { name: 'decoding'; protocol: Protocol; decoder: Decoder }
   | { name: 'raw' };
 
+type Beginning = 'recognised' | 'upgraded' | 'resumed';
+
 const DIRECTIONS = ['output', 'input'] as const;
 /** A protocol must be recognised within this many bytes. */
 const MAX_UNRECOGNISED = 256 * 1024;
@@ -31,23 +42,86 @@ export class TrafficDecoder {
   readonly #tls: TlsFilter;
   #state: State = { name: 'recognising', held: [], first: 0 };
   #time: Date;
+  /** Only a connection that lacks bytes has one. */
+  readonly #resumption: Resumption | undefined;
 
   constructor(
-    private readonly connection: Context['connection'] & { time: Date; mode?: string },
+    private readonly connection: Context['connection'] & {
+      time: Date;
+      mode?: string;
+      truncated?: boolean;
+      midstream?: boolean;
+    },
     private readonly protocols = PROTOCOLS,
   ) {
     this.#time = connection.time;
     this.#tls = new TlsFilter(connection.mode);
+    if (connection.truncated || connection.midstream) this.#resumption = new Resumption(connection.midstream === true);
+    if (connection.midstream) this.#state = { name: 'raw' };
   }
 
   /** Set once no exchange can begin or go on. */
   get isOver(): boolean {
+    return this.#isStuck && !this.#resumption?.isSearching;
+  }
+
+  get #isStuck(): boolean {
     const state = this.#state;
     return state.name === 'raw' || (state.name === 'decoding' && state.decoder.isOver === true);
   }
 
   /** Takes the next bytes of one direction, which must not be changed afterwards. */
   push(direction: Direction, data: Buffer, time: Date): Iterable<TrafficEvent> {
+    if (data.length === 0) return [];
+    return this.#resumption ? this.#watch(this.#resume(direction, data, time)) : this.#push(direction, data, time);
+  }
+
+  /** Says that `size` bytes of one direction are missing here. No message is read across them. */
+  gap(direction: Direction, size: number, time: Date): Iterable<TrafficEvent> {
+    this.#time = time;
+    this.#resumption?.beginsClientTurn(direction);
+    return this.#watch(this.#bridge(direction, size));
+  }
+
+  *#watch(events: Iterable<TrafficEvent>): Generator<TrafficEvent> {
+    for (const event of events) {
+      this.#resumption?.see(event);
+      yield event;
+    }
+  }
+
+  *#resume(direction: Direction, data: Buffer, time: Date): Generator<TrafficEvent> {
+    const resumption = this.#resumption as Resumption;
+    if (resumption.beginsClientTurn(direction) && resumption.isSearching && this.#isStuck) {
+      yield* this.end(false);
+      resumption.countTry();
+      this.#state = { name: 'recognising', held: [], first: resumption.next };
+    }
+    yield* this.#push(direction, data, time);
+  }
+
+  *#bridge(direction: Direction, size: number): Generator<TrafficEvent> {
+    while (this.#state.name === 'recognising') yield* this.#recognise(this.#state, 'ended');
+    const skipped = this.#state.name === 'decoding' ? this.#state.decoder.skip?.(direction, size) : undefined;
+    const note = gapNote(size);
+    let isNoted = false;
+    for (const event of skipped ? this.#stamp(skipped) : this.#breakOff()) {
+      if (event.type === 'end' && !event.complete) event.note = note;
+      isNoted ||= event.type === 'end' && !event.complete && event.direction === direction;
+      yield event;
+    }
+    if (!isNoted) yield* this.#stamp([{ type: 'note', direction, text: note }]);
+  }
+
+  *#breakOff(): Generator<TrafficEvent> {
+    const couldGoOn = !this.isOver;
+    yield* this.end(false);
+    this.#state = { name: 'raw' };
+    yield* this.#stamp(this.#resumption?.cutOff(this.#queues) ?? []);
+    if (couldGoOn) this.#resumption?.search();
+  }
+
+  #push(direction: Direction, data: Buffer, time: Date): Iterable<TrafficEvent> {
     this.#time = time;
     this.#queues[direction].push(data);
     if (this.#state.name !== 'recognising') return this.#read(direction);
@@ -57,7 +131,7 @@ export class TrafficDecoder {
 
   /** Says that live traffic pauses, so that what is held back in the hope of more comes out. */
   *pause(): Generator<TrafficEvent> {
-    if (this.#state.name === 'recognising') yield* this.#recognise(this.#state, 'paused');
+    if (this.#state.name === 'recognising') yield* this.#watch(this.#recognise(this.#state, 'paused'));
     if (this.#state.name === 'decoding') yield* this.#stamp(this.#state.decoder.pause?.() ?? []);
     yield* this.#tls.pause();
   }
@@ -82,33 +156,37 @@ export class TrafficDecoder {
     yield* this.#tls.endTurn();
   }
 
-  #choose(traffic: 'waiting' | 'paused' | 'ended'): Protocol | 'more' | undefined {
+  #choose(traffic: 'waiting' | 'paused' | 'ended'): { protocol: Protocol; how: Beginning } | 'more' | undefined {
     const { output, input } = this.#queues;
     const mayWait = traffic !== 'ended' && output.bytes.length + input.bytes.length < MAX_UNRECOGNISED;
     for (const protocol of this.protocols) {
-      const verdict = protocol.recognise?.(output.bytes, input.bytes, traffic !== 'waiting');
-      if (verdict === true) return protocol;
-      if (verdict === 'more' && mayWait) return 'more';
+      const begins = protocol.recognise?.(output.bytes, input.bytes, traffic !== 'waiting');
+      if (begins === true) return { protocol, how: 'recognised' };
+      const resumes = this.#resumption?.isSearching && protocol.resumes?.(output.bytes, input.bytes);
+      if (resumes === true) return { protocol, how: 'resumed' };
+      if (mayWait && (begins === 'more' || resumes === 'more')) return 'more';
     }
     return undefined;
   }
 
   /** Once the protocol is known, plays it the pieces that were held, each with its own time. */
   *#recognise({ held, first }: State & { name: 'recognising' }, traffic: 'waiting' | 'paused' | 'ended') {
-    const protocol = held.length === 0 && traffic !== 'ended' ? 'more' : this.#choose(traffic);
-    if (protocol === 'more') return;
+    const choice = held.length === 0 && traffic !== 'ended' ? 'more' : this.#choose(traffic);
+    if (choice === 'more') return;
     for (const queue of Object.values(this.#queues)) {
       const { length } = queue.take();
       queue.offset -= length;
     }
-    if (protocol) this.#start(protocol, first, false);
+    if (choice) this.#start(choice.protocol, first, choice.how);
     else this.#state = { name: 'raw' };
-    for (const { direction, data, time } of held) yield* this.push(direction, data, time);
+    for (const { direction, data, time } of held) yield* this.#push(direction, data, time);
   }
 
-  #start(protocol: Protocol, first: number, upgraded: boolean): void {
+  #start(protocol: Protocol, first: number, how: Beginning): void {
     const { connection, protocols } = this;
-    const decoder = protocol.create({ queues: this.#queues, first, upgraded, connection, protocols });
+    const upgraded = how === 'upgraded';
+    const resumed = how === 'resumed';
+    const decoder = protocol.create({ queues: this.#queues, first, upgraded, resumed, connection, protocols });
     this.#state = { name: 'decoding', protocol, decoder };
   }
 
@@ -157,7 +235,7 @@ export class TrafficDecoder {
   *#handOver({ to, first, advice }: Handover, direction: Direction): Generator<TrafficEvent> {
     if (advice) this.#tls.advice = advice;
     if (to) {
-      this.#start(to, first, true);
+      this.#start(to, first, 'upgraded');
       return yield* this.#readBoth(direction);
     }
     const time = this.#time;

@@ -6,8 +6,8 @@ import { pause } from '../../fs/pace.js';
 import type { ClosableFS } from '../../fs/types.js';
 import { type ArchiveOptions, archiveIndex } from '../archive-index.js';
 import { type NameDecoder, nameDecoder } from '../code-pages.js';
-import { readDecompressed } from '../compressed.js';
-import { type ArchiveInput, closingOnError, contentAt, damaged, type Source, sourceOf } from '../source.js';
+import { readInput } from '../compressed.js';
+import { type ArchiveInput, contentAt, damaged, type Source } from '../source.js';
 import type { Content, TreeNode } from '../tree.js';
 import { BLOCK, type Header, padding, parseHeader, parsePax, textOf } from './header.js';
 import { fullSizeOf, readOldMap, type SparseMember, sparseContent } from './sparse.js';
@@ -133,11 +133,6 @@ export async function readTar(
  * Opens a ustar, pax or GNU tar from a path or from bytes. One in gzip, xz, zstd or bzip2 is decompressed once, into a
  * temporary file. Of an archive that is cut off, the rest can be read and `damage` is set. Close it when done.
  */
-export async function tarFS(input: ArchiveInput, options: ArchiveOptions = {}): Promise<ClosableFS> {
-  const source = await sourceOf(input);
-  return closingOnError(source, async () => {
-    const fsys = await readDecompressed(source, (plain) => readTar(plain, options, true), true);
-    if (!fsys) throw damaged('not a tar file');
-    return fsys;
-  });
+export function tarFS(input: ArchiveInput, options: ArchiveOptions = {}): Promise<ClosableFS> {
+  return readInput(input, (source) => readTar(source, options, true), 'not a tar file');
 }

@@ -3,6 +3,7 @@ import { dirFS, hostFS } from '../../backends/disk.js';
 import type { PackOptions, PackSource } from '../../backends/pack.js';
 import { copyFS, type Progress } from '../../fs/copy.js';
 import { codedError, codeOf, PathError, reasonOf } from '../../fs/errors.js';
+import { counted } from '../../fs/format.js';
 import { identityOf } from '../../fs/info.js';
 import { modePerm } from '../../fs/mode.js';
 import { type CopySource, enteringOf, nameInside, placeOnDisk, refuseNamesakes } from '../../locations/copy-names.js';
@@ -21,7 +22,7 @@ import {
   withoutDash,
 } from '../locations.js';
 import { fail, flush, noteSkipped, onTerminal, warn } from '../output.js';
-import { counted, formatSize } from '../values.js';
+import { formatSize } from '../values.js';
 import { interruptible } from '../write-out.js';
 
 type Flags = Where & { force?: boolean };

@@ -1,4 +1,5 @@
 import { excluding } from '../../find/select.js';
+import { counted } from '../../fs/format.js';
 import { compareNames } from '../../fs/names.js';
 import { type Usage, usage } from '../../fs/usage.js';
 import { type Command, Option, withExamples } from '../commander.js';
@@ -6,7 +7,7 @@ import { addDecodeOptions } from '../decoding.js';
 import { forEachIncluded } from '../exclusions.js';
 import { addPathOptions, type Where } from '../locations.js';
 import { noteSkipped, print, printJson, safe } from '../output.js';
-import { counted, formatSize, texts } from '../values.js';
+import { formatSize, texts } from '../values.js';
 
 type Flags = Where & { by?: 'ext' | 'dir'; exclude?: string[]; human?: boolean; json?: boolean };
 

@@ -1,10 +1,11 @@
 import { prune } from '../../capture/prune.js';
 import { codedError } from '../../fs/errors.js';
+import { counted } from '../../fs/format.js';
 import { joined } from '../../locations/paths.js';
 import { type Command, withExamples } from '../commander.js';
 import { addArchiveOptions, defaultArchive, openCaptures, type Where } from '../locations.js';
 import { fail, flush, print, printJson, safe, warn } from '../output.js';
-import { counted, formatSize, moment, size, whole } from '../values.js';
+import { formatSize, moment, size, whole } from '../values.js';
 
 type Flags = Where & { keep?: number; olderThan?: Date; maxSize?: number; dryRun?: boolean; json?: boolean };
 

@@ -89,8 +89,8 @@ async function listSegments(
   { long, json }: Flags,
 ): Promise<void> {
   if (json) {
-    for (const { number, kind, time, size, path } of segments) {
-      await printJson({ uid: connection.uid, number, kind, time, bytes: size, path });
+    for (const { number, kind, time, size, path, gap } of segments) {
+      await printJson({ uid: connection.uid, number, kind, time, bytes: size, path, gap });
     }
     return;
   }
@@ -104,8 +104,9 @@ async function listSegments(
   };
   for (const [name, value] of Object.entries(fields)) await print(`${`${name}:`.padEnd(26)}${safe(String(value))}\n`);
   await print('\n       #  TIMESTAMP\n');
-  for (const { number, time, size, kind } of segments) {
-    await print(`${rowStart(number, time)}${column(size)} bytes     ${kind.replace('-', ' ')}\n`);
+  for (const { number, time, size, kind, gap } of segments) {
+    const missing = gap ? `, behind ${gap} missing bytes` : '';
+    await print(`${rowStart(number, time)}${column(size)} bytes     ${kind.replace('-', ' ')}${missing}\n`);
   }
 }
 

@@ -1,12 +1,13 @@
 import { openArchive } from '../../capture/archive.js';
 import { escapeControls } from '../../content/escape.js';
+import { counted } from '../../fs/format.js';
 import { type ReplayOptions, replay } from '../../playback/replay/replay.js';
 import { type Command, withExamples } from '../commander.js';
 import { reportDamage, soleConnection } from '../connections.js';
 import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
 import { noMatch, print, printJson } from '../output.js';
 import { addUpstreamOptions, libraryOptions, type ServerFlags } from '../serving.js';
-import { counted, duration, texts, uid } from '../values.js';
+import { duration, texts, uid } from '../values.js';
 
 type Flags = Where & ReplayOptions & ServerFlags & { uid?: string; ignoreHeader?: string[]; json?: boolean };
 

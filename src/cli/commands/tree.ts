@@ -1,4 +1,5 @@
 import { excluding, select } from '../../find/select.js';
+import { counted } from '../../fs/format.js';
 import { ModeSymlink } from '../../fs/mode.js';
 import { childPath } from '../../fs/names.js';
 import { type Command, withExamples } from '../commander.js';
@@ -7,7 +8,7 @@ import { forEachIncluded } from '../exclusions.js';
 import { detailedLine } from '../listing.js';
 import { addPathOptions, type Target, type Where } from '../locations.js';
 import { print, safe, useColor } from '../output.js';
-import { counted, formatSize, texts, whole } from '../values.js';
+import { formatSize, texts, whole } from '../values.js';
 
 type Flags = Where & { maxDepth?: number; exclude?: string[]; size?: boolean; json?: boolean };
 

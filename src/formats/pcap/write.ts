@@ -3,6 +3,7 @@ import type { Connection } from '../../capture/connection.js';
 import { isData } from '../../capture/format.js';
 import type { Chunk } from '../../capture/segments.js';
 import { type Connections, earliestFirst, mergeByTime } from '../../inspect/merge.js';
+import { commentOn } from './comment.js';
 import { addressBytes, FLAGS, MAX_PAYLOAD, type Peer, tcpPacket } from './packets.js';
 
 /** Packets that passed at one moment, as pcapng blocks. */
@@ -65,7 +66,7 @@ async function* chunksOnDemand(connection: Connection): AsyncGenerator<Chunk> {
     const moments = [{ offset: 0, time: segment.time }, ...segment.marks.filter(({ offset }) => offset < segment.size)];
     for (const [i, { offset, time }] of moments.entries()) {
       const moment = { segment: segment.number, kind: segment.kind, time, data: NO_BYTES };
-      yield moment;
+      yield i === 0 ? { ...moment, gap: segment.gap } : moment;
       if (segment.size === 0) continue;
       for await (const data of connection.read(segment, { start: offset, end: moments[i + 1]?.offset })) {
         yield { ...moment, data };
@@ -76,7 +77,7 @@ async function* chunksOnDemand(connection: Connection): AsyncGenerator<Chunk> {
 
 async function* burstsOf(connection: Connection, mayStream: boolean): AsyncGenerator<Burst> {
   const [client, server] = peersOf(connection);
-  const { uid, reason = '', status, bytes, tls } = connection;
+  const { reason = '', status, bytes, midstream } = connection;
   const other = (peer: Peer): Peer => (peer === client ? server : client);
   let time = +connection.time;
   const send = (from: Peer, flags: number, payload?: Buffer, comment?: string): Buffer[] =>
@@ -86,20 +87,23 @@ async function* burstsOf(connection: Connection, mayStream: boolean): AsyncGener
     blocks: [...send(from, flags | FLAGS.ack, payload), ...send(other(from), FLAGS.ack)],
   });
 
-  const comment = `ebfs connection ${uid}: ${connection.client} to ${connection.server}${tls ? ', decrypted' : ''}`;
-  yield { time, blocks: send(client, FLAGS.syn, undefined, comment) };
+  yield { time, blocks: send(client, midstream ? FLAGS.ack : FLAGS.syn, undefined, commentOn(connection)) };
   if (reason === 'error' && bytes === 0) return yield { time, blocks: send(server, FLAGS.rst | FLAGS.ack) };
-  yield acknowledged(server, FLAGS.syn);
+  if (!midstream) yield acknowledged(server, FLAGS.syn);
 
   const aborted = status === 'closed' && !reason.endsWith('-end');
   const open = new Set([client, server]);
   const segments = await connection.segments();
   const chunks = mayStream ? connection.chunks() : chunksOnDemand(connection);
-  for await (const { kind, data, time: arrived, segment } of chunks) {
+  for await (const { kind, data, time: arrived, segment, gap } of chunks) {
     time = Math.max(time, +arrived);
     // Waits for its turn before the bytes are read.
     if (data.length === 0) yield { time, blocks: [] };
     const from = kind === 'output' || kind === 'client-disconnect' ? client : server;
+    if (gap) {
+      from.sequence = (from.sequence + gap) >>> 0;
+      yield { time, blocks: send(other(from), FLAGS.ack) };
+    }
     for (let at = 0; at < data.length; at += MAX_PAYLOAD) {
       yield acknowledged(from, FLAGS.push, data.subarray(at, at + MAX_PAYLOAD));
     }

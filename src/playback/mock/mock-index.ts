@@ -1,6 +1,6 @@
 import { createHash, type Hash } from 'node:crypto';
 import type { Archive, ConnectionDir, ListOptions } from '../../capture/archive.js';
-import { type Connection, readConnection } from '../../capture/connection.js';
+import { type Connection, hasGaps, readConnection } from '../../capture/connection.js';
 import { isData } from '../../capture/format.js';
 import { isSmall } from '../../capture/preload.js';
 import { type Header, headerValue } from '../../content/headers.js';
@@ -154,6 +154,7 @@ export class MockIndex {
       }
     }
     if (isHttp || connection.reason === 'error') return;
+    if (await hasGaps(connection)) return;
     if ((await connection.segments()).some(({ kind }) => isData(kind))) this.scripts.push(connection);
   }
 

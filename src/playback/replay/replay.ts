@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { Connection } from '../../capture/connection.js';
+import { type Connection, hasGaps } from '../../capture/connection.js';
 import { codedError, codeOf } from '../../fs/errors.js';
 import type { Exchange } from '../../inspect/exchanges.js';
 import { type Endpoint, formatEndpoint, parseAuthority, parseDestination } from '../../net/address.js';
@@ -29,6 +29,12 @@ export async function replay(connection: Connection, options: ReplayOptions = {}
   const { destination, timeout = 5000, ignoreHeaders = [] } = options;
   const { uid, server, tls, mode } = connection;
   if (!destination && !server) throw codedError('EINVAL', `connection ${uid} names no server. Give one with -d`);
+  if (await hasGaps(connection)) {
+    throw codedError(
+      'EINVAL',
+      `connection ${uid} cannot be played, since some of its bytes are missing from the capture`,
+    );
+  }
   if (await holdsTls(connection)) {
     throw codedError(
       'EINVAL',

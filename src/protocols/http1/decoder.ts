@@ -90,6 +90,13 @@ export class Http1Decoder {
     if (direction === 'input' && output.parser.unread.length > 0) yield* this.#read(output);
   }
 
+  /** Passes over missing bytes, if they all lie within a body. That ends there, and the rest of it is `raw`. */
+  skip(direction: Direction, size: number): Http1Event[] | undefined {
+    const lane = this.#lanes[direction];
+    if (lane.isRaw || !lane.parser.skip(size)) return undefined;
+    return [...this.#endBody(lane, [], false), ...this.#read(lane)];
+  }
+
   /** Says that live traffic pauses. A lone word such as `PING` is then no longer taken for the start of a request. */
   *pause(): Generator<Http1Event> {
     if (!this.#lanes.output.parser.unread.includes(' ')) yield* this.#settle();
@@ -162,8 +169,11 @@ export class Http1Decoder {
           token?.raw,
         );
       }
-      if (token.type === 'data') yield { type: 'body', direction, exchange: lane.body as number, data: token.raw };
-      else if (token.type === 'end') yield* this.#endBody(lane, token.trailers, true);
+      if (token.type === 'end') yield* this.#endBody(lane, token.trailers, true);
+      if (token.type !== 'data') continue;
+      const data = token.raw;
+      if (lane.body === undefined) yield { type: 'raw', direction, data, offset: parser.offset - data.length };
+      else yield { type: 'body', direction, exchange: lane.body, data };
     }
 
     const data = parser.takeUnread();

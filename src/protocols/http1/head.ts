@@ -130,6 +130,7 @@ export function urlOf(connection: { server: string; tls?: boolean }, head: Reque
   const { target } = head;
   if (target[0] !== '/' && splitTarget(target)) return target;
   if (head.method === 'CONNECT') return `https://${target}`;
+  if (/^(?:about|blob|data):/i.test(target)) return target;
   const host =
     headerValue(head, 'host') || (connection.server.startsWith('unix:') ? '' : connection.server) || 'localhost';
   return `${connection.tls ? 'https' : 'http'}://${host}${target[0] === '/' ? target : '/'}`;

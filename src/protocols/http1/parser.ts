@@ -62,6 +62,13 @@ export class MessageParser<H extends Head> {
     return this.#take(this.#buffer.length);
   }
 
+  /** Passes over missing bytes, if they all belong to the body in hand. */
+  skip(size: number): boolean {
+    const isCounted = (this.#state === 'length' || this.#state === 'chunk-data') && this.#remaining >= size;
+    if (isCounted) this.#remaining -= size;
+    return isCounted || this.#state === 'close';
+  }
+
   expect(framing: Framing): void {
     if (typeof framing === 'number') {
       this.#state = 'length';

@@ -32,6 +32,10 @@ class Http1 implements Decoder {
     if (this.#handover) yield this.#handover;
   }
 
+  skip(direction: Direction, size: number): DecoderEvent[] | undefined {
+    return this.#decoder.skip(direction, size)?.flatMap((event) => this.#translate(event) ?? []);
+  }
+
   pause(): DecoderEvent[] {
     return [...this.#decoder.pause()].flatMap((event) => this.#translate(event) ?? []);
   }

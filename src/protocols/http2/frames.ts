@@ -93,3 +93,21 @@ export class FrameReader {
     return undefined;
   }
 }
+
+const USUAL_MAX_FRAME = 16_384;
+const LAST_TYPE = 8;
+
+/** Tells whether a client's bytes are sound frames up to a whole one that opens a stream. */
+export function leadsToRequest(bytes: Buffer): boolean | 'more' {
+  for (let at = 0; at + FRAME_HEADER <= bytes.length; ) {
+    const type = bytes[at + 3] as number;
+    const stream = bytes.readUInt32BE(at + 5);
+    const isOfClient = stream === 0 ? type >= FRAME.settings : stream % 2 === 1 && stream < 2 ** 31;
+    if (bytes.readUIntBE(at, 3) > USUAL_MAX_FRAME || type > LAST_TYPE || !isOfClient) return false;
+    const end = endOfFrame(bytes, at);
+    if (end === undefined) break;
+    if (type === FRAME.headers) return (flagsAt(bytes, at) & FLAG.endHeaders) !== 0;
+    at = end;
+  }
+  return bytes[0] === 0 && 'more';
+}

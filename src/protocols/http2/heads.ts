@@ -5,6 +5,7 @@ import { type RequestHead, type ResponseHead, startLine, urlOf } from '../http1/
 import { verdictOf } from '../http1/protocol.js';
 import type { Context } from '../protocol.js';
 import type { Frame } from './frames.js';
+import { UNKNOWN } from './hpack.js';
 
 const VERSION = 'HTTP/2';
 const IN_START_LINE = [':method', ':scheme', ':authority', ':path', ':status'];
@@ -13,9 +14,10 @@ const ordinary = (fields: Header[]): Header[] => fields.filter(([name]) => !IN_S
 
 export function requestStart(exchange: number, fields: Header[], frame: Frame, { connection }: Context): RequestStart {
   const field = (name: string): string | undefined => headerValue({ headers: fields }, name);
-  const method = field(':method');
+  const lacksFields = field(UNKNOWN) !== undefined;
+  const method = field(':method') ?? (lacksFields ? UNKNOWN : undefined);
   const authority = field(':authority');
-  const target = field(':path') ?? authority;
+  const target = field(':path') ?? (lacksFields ? `/${UNKNOWN}` : authority);
   if (method === undefined || target === undefined) throw new Error('a request lacks its method or its path');
   const headers = ordinary(fields);
   if (authority !== undefined && field('host') === undefined) headers.unshift(['host', authority]);

@@ -8,6 +8,8 @@ const MAX_TABLE = 2 ** 20;
 const MAX_HEADERS = 256 * 1024;
 const INITIAL_TABLE = 4096;
 const ENTRY_OVERHEAD = 32;
+/** Stands for a name or path that was sent before the capture began. */
+export const UNKNOWN = '(unknown)';
 
 const namesOnly = (names: string): Header[] => names.split(/\s+/).map((name) => [name, '']);
 const withValues = (name: string, ...values: string[]): Header[] => values.map((value) => [name, value]);
@@ -78,7 +80,12 @@ export class HpackDecoder {
   /** The newest last. */
   readonly #table: Header[] = [];
   #size = 0;
-  #capacity = INITIAL_TABLE;
+  #capacity: number;
+
+  /** If it is `resumed`, earlier blocks have passed unseen, and what they put into the table comes out as `UNKNOWN`. */
+  constructor(private readonly resumed = false) {
+    this.#capacity = resumed ? MAX_TABLE : INITIAL_TABLE;
+  }
 
   decode(block: Buffer): Header[] {
     const reader = new BlockReader(block);
@@ -99,6 +106,7 @@ export class HpackDecoder {
 
   #entry(index: number): Header {
     const entry = index > STATIC_TABLE.length ? this.#table.at(STATIC_TABLE.length - index) : STATIC_TABLE[index - 1];
+    if (!entry && this.resumed && index > 0) return [UNKNOWN, ''];
     if (!entry) throw new Error(`the header table has no entry ${index}`);
     return entry;
   }

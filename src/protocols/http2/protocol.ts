@@ -4,7 +4,7 @@ import type { Header } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import type { DecoderEvent, End } from '../events.js';
 import { type Context, type Decoder, type Protocol, sideOf } from '../protocol.js';
-import { errorName, FRAME, FRAME_HEADER, type Frame, FrameReader, streamIdAt } from './frames.js';
+import { errorName, FRAME, FRAME_HEADER, type Frame, FrameReader, leadsToRequest, streamIdAt } from './frames.js';
 import { requestStart, responseStart } from './heads.js';
 import { HpackDecoder } from './hpack.js';
 
@@ -33,15 +33,17 @@ function mayBeSettings(bytes: Buffer): boolean {
 
 class Http2 implements Decoder {
   readonly #frames: Record<Direction, FrameReader>;
-  readonly #headers = { output: new HpackDecoder(), input: new HpackDecoder() };
+  readonly #headers: Record<Direction, HpackDecoder>;
   readonly #streams = new Map<number, Stream>();
   #nextExchange: number;
   #lastClientStream = 0;
-  #hasPreface = false;
+  #hasPreface: boolean;
 
   constructor(private readonly context: Context) {
-    const { queues, first, upgraded } = context;
+    const { queues, first, upgraded, resumed } = context;
     this.#frames = { output: new FrameReader(queues.output), input: new FrameReader(queues.input) };
+    this.#headers = { output: new HpackDecoder(resumed), input: new HpackDecoder(resumed) };
+    this.#hasPreface = resumed;
     this.#nextExchange = first;
     if (upgraded) this.#open(UPGRADE_STREAM).output = 'ended';
   }
@@ -183,6 +185,10 @@ export const http2: Protocol = {
   recognise(client, server) {
     if (!mayBePreface(client)) return false;
     return client.length >= PREFACE.length || (mayBeSettings(server) && 'more');
+  },
+  resumes(client, server) {
+    const verdict = leadsToRequest(client);
+    return verdict === 'more' ? server.length === 0 && verdict : verdict;
   },
   create: (context) => new Http2(context),
 };

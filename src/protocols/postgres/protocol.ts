@@ -25,10 +25,11 @@ type State =
 
 class Postgres implements Decoder {
   readonly #session: Session;
-  #state: State = { name: 'opening' };
+  #state: State;
 
   constructor(private readonly context: Context) {
     this.#session = new Session(context.first);
+    this.#state = { name: context.resumed ? 'ready' : 'opening' };
   }
 
   *read(direction: Direction): Generator<DecoderEvent | Handover> {
@@ -115,9 +116,19 @@ function recognise(client: Buffer, server: Buffer): boolean | 'more' {
   return client.length < size ? server.length === 0 && 'more' : client.subarray(0, size).includes('user\0');
 }
 
+/** A query, or the start of one in the extended protocol, whose length fits its text. */
+function resumes(client: Buffer, server: Buffer): boolean | 'more' {
+  if (!/^[QPB](?:$|\0)/.test(client.toString('latin1', 0, 2))) return false;
+  const end = client.length < 5 ? Number.POSITIVE_INFINITY : 1 + client.readUInt32BE(1);
+  if (client.length < end) return server.length === 0 && 'more';
+  const firstTextEnd = client.indexOf(0, 5);
+  return client[0] === 'Q'.charCodeAt(0) ? firstTextEnd === end - 1 : firstTextEnd >= 0 && firstTextEnd < end;
+}
+
 export const postgres: Protocol = {
   title: 'PostgreSQL',
   names: ['postgres'],
   recognise,
+  resumes,
   create: (context) => new Postgres(context),
 };

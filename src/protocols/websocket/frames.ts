@@ -152,3 +152,14 @@ export class WebSocketDecoder {
     message.data = Buffer.concat(pieces);
   }
 }
+
+/** The header of a frame that holds a whole message. A client's has a mask of zeros, which leaves the payload as it is. */
+export function frameHeader(opcode: number, size: number, isMasked: boolean): Buffer {
+  const sizeBytes = size < 126 ? 0 : size < 2 ** 16 ? 2 : 8;
+  const header = Buffer.alloc(2 + sizeBytes + (isMasked ? 4 : 0));
+  header[0] = 0x80 | opcode;
+  header[1] = (isMasked ? 0x80 : 0) | (sizeBytes === 0 ? size : sizeBytes === 2 ? 126 : 127);
+  if (sizeBytes === 2) header.writeUInt16BE(size, 2);
+  if (sizeBytes === 8) header.writeBigUInt64BE(BigInt(size), 2);
+  return header;
+}
