@@ -117,10 +117,12 @@ export async function largeImports(scratch) {
     ['A HAR of 1 GiB with bodies of 200 MB', makeHar, 200_000_000],
   ]) {
     const count = make(path, GiB, bodySize);
-    const { lines, peak, ms } = await measure('requests', '--json', '-a', path);
-    assert.equal(lines, count);
-    report(`${what}: \`requests\` of ${count.toLocaleString('en-US')} exchanges`, ms / 1000, 's');
-    report('The same: peak memory', peak, 'MiB', { atMost });
+    const opened = await measure('query', '0', '-a', path);
+    const listed = await measure('requests', '--json', '-a', path);
+    assert.equal(listed.lines, count);
+    report(`${what} opens in ${(opened.ms / 1000).toFixed(1)} s: peak memory`, opened.peak, 'MiB', { atMost });
+    const exchanges = `${count.toLocaleString('en-US')} exchanges`;
+    report(`The same: \`requests\` lists ${exchanges} in ${(listed.ms / 1000).toFixed(1)} s`, listed.peak, 'MiB');
     remove(path);
   }
 }

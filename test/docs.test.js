@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { dirFS, findSync } from 'ebfs';
 import { expect, test } from 'vitest';
-import { output, ROOT, run } from './support/cli.js';
+import { output, ROOT, run, shell } from './support/cli.js';
 import { tempDir } from './support/trees.js';
 
 const read = (name) => fs.readFileSync(ROOT + name, 'utf8');
@@ -46,6 +46,7 @@ test('the examples compile, run, and print what their comments say', async () =>
   const examples = PAGES.flatMap((page) => [...read(page).matchAll(/^```ts\n(.*?)^```/gms)].map((found) => found[1]));
   const nameOf = (text, i) => `example${i}${text.includes("'vitest'") ? '.test' : ''}`;
   const { cwd, compile } = project(Object.fromEntries(examples.map((text, i) => [`${nameOf(text, i)}.ts`, text])));
+  for (const name of ['session.har', 'dump.pcapng']) await shell(cwd).ebfs('export', '-a', 'bug.zip', '-o', name);
   await compile();
   expect(examples.length).toBeGreaterThan(10);
   for (const [i, text] of examples.entries()) {

@@ -73,14 +73,23 @@ function logContent(layout: Layout): Content {
   return { readAt };
 }
 
-class ConnectionFiles implements Children {
+class ConnectionDir implements TreeNode, Children {
+  readonly mode = ModeDir + DIR_MODE;
+  readonly size = 0;
+  readonly children = this;
+
   constructor(
-    private readonly source: Source,
-    private readonly layoutOf: () => Layout,
+    private readonly uid: number,
+    private readonly imported: Imported,
+    private readonly layoutOf: (uid: number) => Layout,
   ) {}
 
+  get time(): number {
+    return this.imported.index.timeOf(this.uid);
+  }
+
   get(name: string): TreeNode | undefined {
-    const layout = this.layoutOf();
+    const layout = this.layoutOf(this.uid);
     if (name === LOG_NAME) {
       return { mode: FILE_MODE, size: layout.logSize, time: layout.connection.endTime, open: () => logContent(layout) };
     }
@@ -90,7 +99,7 @@ class ConnectionFiles implements Children {
   }
 
   *[Symbol.iterator](): Generator<[string, TreeNode]> {
-    const layout = this.layoutOf();
+    const layout = this.layoutOf(this.uid);
     yield [LOG_NAME, this.get(LOG_NAME) as TreeNode];
     for (let number = 0; number < layout.segmentCount; number++) yield this.#segment(layout, number);
   }
@@ -98,12 +107,13 @@ class ConnectionFiles implements Children {
   #segment(layout: Layout, number: number): [string, TreeNode] {
     const last = layout.lastPart(number);
     const size = last.offset + last.size;
-    const open = (): Content => segmentContent(this.source, layout, number, size);
+    const open = (): Content => segmentContent(this.imported.source, layout, number, size);
     return [segmentName(number, last.kind), { mode: FILE_MODE, size, time: last.time, open }];
   }
 }
 
-export function importedFS({ index, source, shared, warnings, damage }: Imported): ClosableFS {
+export function importedFS(imported: Imported): ClosableFS {
+  const { index, source, shared, warnings, damage } = imported;
   const recent: ({ uid: number; layout: Layout } | undefined)[] = [];
   /** These took a pass through many pieces, and hold little once they have shrunk. */
   const long = new Map<number, Layout>();
@@ -118,15 +128,7 @@ export function importedFS({ index, source, shared, warnings, damage }: Imported
     return layout;
   }
 
-  const directory = (uid: number): TreeNode => ({
-    mode: ModeDir + DIR_MODE,
-    size: 0,
-    get time() {
-      return index.get(uid).endTime;
-    },
-    children: new ConnectionFiles(source, () => layoutOf(uid)),
-  });
-
+  const directory = (uid: number): TreeNode => new ConnectionDir(uid, imported, layoutOf);
   const children: Children = {
     get(name) {
       const uid = uidOf(name);
@@ -136,6 +138,6 @@ export function importedFS({ index, source, shared, warnings, damage }: Imported
       for (let uid = 0; uid < index.count; uid++) yield [connectionName(uid), directory(uid)];
     },
   };
-  const root = { mode: ModeDir + DIR_MODE, size: 0, time: index.count > 0 ? index.get(0).time : 0, children };
+  const root = { mode: ModeDir + DIR_MODE, size: 0, time: index.count > 0 ? index.timeOf(0) : 0, children };
   return closable(treeFS(root, [false]), source.close, { warnings, damage });
 }

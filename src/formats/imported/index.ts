@@ -53,7 +53,7 @@ export class ConnectionDraft {
   }
 
   finish({ clientSide, opening, events, ending }: Facts): void {
-    this.store(JSON.stringify([this.time, this.#elapsed, this.#firstPiece, clientSide, opening, events, ending]));
+    this.store(JSON.stringify([this.#elapsed, this.#firstPiece, clientSide, opening, events, ending]));
   }
 }
 
@@ -64,6 +64,7 @@ export class ImportIndex {
   #used = TEXT_PAGE;
   /** The place of each connection's line: its page times `TEXT_PAGE`, plus its offset. */
   readonly #places: number[] = [];
+  readonly #times: number[] = [];
 
   constructor(private readonly limits: ArchiveLimits) {}
 
@@ -76,7 +77,12 @@ export class ImportIndex {
     const uid = this.#places.push(0) - 1;
     checkLimit(this.limits, 'maxEntries', this.count);
     const start = time >= 0 && time < MAX_TIME ? Math.floor(time) : 0;
+    this.#times.push(start);
     return new ConnectionDraft(this.pieces, start, (text) => this.#store(uid, `${text}\n`));
+  }
+
+  timeOf(uid: number): number {
+    return this.#times[uid] as number;
   }
 
   get(uid: number): Indexed {
@@ -84,7 +90,8 @@ export class ImportIndex {
     const page = this.#pages[Math.floor(place / TEXT_PAGE)] as Buffer;
     const start = place % TEXT_PAGE;
     const text = page.toString('utf8', start, page.indexOf('\n', start));
-    const [time, elapsed, firstPiece, clientSide, opening, events, ending] = JSON.parse(text);
+    const time = this.timeOf(uid);
+    const [elapsed, firstPiece, clientSide, opening, events, ending] = JSON.parse(text);
     return { time, endTime: time + elapsed, firstPiece, clientSide, opening, events, ending };
   }
 

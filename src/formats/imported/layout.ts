@@ -22,7 +22,7 @@ interface PageStart {
 
 interface Page {
   parts: Part[];
-  lines: string;
+  lines: Buffer;
   /** The first piece of the next page. */
   next: number;
   missing: number;
@@ -30,12 +30,15 @@ interface Page {
 
 const PAGE_PIECES = 256;
 const CACHED_PAGES = 3;
+const NO_LINES = Buffer.alloc(0);
 
-let lastTime = { time: Number.NaN, text: '' };
+/** `toISOString` is slow, and most times lie in the same second as the one before. */
+let lastSecond = { time: Number.NaN, text: '' };
 
 function timeText(time: number): string {
-  if (time !== lastTime.time) lastTime = { time, text: new Date(time).toISOString() };
-  return lastTime.text;
+  const ms = time % 1000;
+  if (time - ms !== lastSecond.time) lastSecond = { time: time - ms, text: new Date(time).toISOString().slice(0, -4) };
+  return `${lastSecond.text}${String(1000 + ms).slice(1)}Z`;
 }
 
 const line = (event: string, time: number, fields: object): string =>
@@ -132,10 +135,7 @@ export class Layout {
     if (offset < this.#head.length) return this.#head.subarray(offset);
     if (offset >= tailOffset) return this.#tail.subarray(offset - tailOffset);
     const number = lastEarly(this.#starts, ({ logOffset }) => logOffset <= offset);
-    return Buffer.from(
-      this.#page(number).lines.slice(offset - (this.#starts[number] as PageStart).logOffset),
-      'latin1',
-    );
+    return this.#page(number).lines.subarray(offset - (this.#starts[number] as PageStart).logOffset);
   }
 
   /** The last part that starts at or before a place. */
@@ -150,16 +150,18 @@ export class Layout {
   #page(number: number): Page {
     for (const cached of this.#cached) if (cached.number === number) return cached.page;
     const start = this.#starts[number] as PageStart;
-    const page: Page = { parts: [], lines: '', next: start.piece, missing: 0 };
+    const page: Page = { parts: [], lines: NO_LINES, next: start.piece, missing: 0 };
+    let lines = '';
     while (page.next !== NO_PIECE && page.parts.length < PAGE_PIECES) {
       const before = page.parts.at(-1) ?? start.before;
       const piece = this.pieces.get(page.next);
       const part = this.#place(piece, before);
       page.parts.push(part);
-      page.lines += linesOf(piece, part, before);
+      lines += linesOf(piece, part, before);
       page.missing += piece.size - part.size;
       page.next = this.pieces.after(page.next);
     }
+    page.lines = Buffer.from(lines, 'latin1');
     if (this.#cached.push({ number, page }) > CACHED_PAGES) this.#cached.shift();
     return page;
   }

@@ -49,9 +49,10 @@ export class Flow {
     if (flags & FLAGS.rst || stream.highest === NOTHING) return false;
     const offset = stream.offsetOf(sequence);
     if (flags & FLAGS.syn) {
+      const opensAnew = this.isClosed && !(flags & FLAGS.ack);
       if (stream.initial === undefined)
-        return this.isClosed || offset >= stream.lowest || stream.lowest - offset > MAX_IN_FLIGHT;
-      return sequence !== stream.initial || (this.isClosed && this.#hasData && !(flags & FLAGS.ack));
+        return opensAnew || offset >= stream.lowest || stream.lowest - offset > MAX_IN_FLIGHT;
+      return sequence !== stream.initial || (opensAnew && this.#hasData);
     }
     if (length === 0) return false;
     const reach = this.isClosed ? MAX_IN_FLIGHT : MAX_WINDOW;
