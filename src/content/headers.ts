@@ -38,3 +38,16 @@ export function headerTokens(head: { headers: Header[] }, name: string): string[
   const tokens = values.join(',').toLowerCase().split(',');
   return tokens.map((token) => trimmed(token, 0)).filter((token) => token !== '');
 }
+
+export const withoutHeaders = (headers: Header[], names: RegExp): Header[] =>
+  headers.filter(([name]) => !names.test(name));
+
+/** Gives the header this value, in the place and spelling that it has. */
+export function withHeader(headers: Header[], name: string, value: string): Header[] {
+  const isNamed = ([other]: Header): boolean => other.toLowerCase() === name.toLowerCase();
+  const first = headers.find(isNamed);
+  if (!first) return [...headers, [name, value]];
+  return headers.flatMap((header): Header[] =>
+    header === first ? [[first[0], value]] : isNamed(header) ? [] : [header],
+  );
+}

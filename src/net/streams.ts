@@ -18,7 +18,7 @@ const stranded = new WeakMap<Duplex, Buffer>();
 /** Gives back bytes that were read too early. A stream that has ended takes none, so they wait for `takeStranded`. */
 export function putBack(stream: Duplex, bytes: Buffer): void {
   if (bytes.length === 0) return;
-  if (stream.readableEnded) stranded.set(stream, bytes);
+  if (stream.readableEnded || stream.destroyed) stranded.set(stream, bytes);
   else stream.unshift(bytes);
 }
 

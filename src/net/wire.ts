@@ -105,8 +105,11 @@ export interface Relayed {
   fault?: HttpError;
 }
 
-/** Passes on the body in hand behind `head`, with one write for all that has arrived. `dechunk` drops its framing. */
-export async function relayBody(wire: Wire<Head>, send: Sink, head: Buffer, dechunk = false): Promise<Relayed> {
+/** A body is passed on with `safe` trailers, also without its framing, or `verbatim`. */
+export type BodyForm = 'safe' | 'dechunked' | 'verbatim';
+
+/** Passes on the body in hand behind `head`, with one write for all that has arrived. */
+export async function relayBody(wire: Wire<Head>, send: Sink, head: Buffer, form: BodyForm = 'safe'): Promise<Relayed> {
   const { parser } = wire;
   let size = 0;
   for (let pieces = [head]; ; pieces = []) {
@@ -114,15 +117,15 @@ export async function relayBody(wire: Wire<Head>, send: Sink, head: Buffer, dech
     try {
       for (token = parser.next(); token; token = parser.next()) {
         if (token.type === 'data') size += token.raw.length;
-        if (token.raw.length > 0 && (token.type === 'data' || !dechunk)) {
-          pieces.push(token.type === 'end' ? withoutBareCR(token.raw) : token.raw);
+        if (token.raw.length > 0 && (token.type === 'data' || form !== 'dechunked')) {
+          pieces.push(token.type === 'end' && form === 'safe' ? withoutBareCR(token.raw) : token.raw);
         }
         if (token.type === 'end') break;
       }
     } catch (error) {
       if (!(error instanceof HttpError)) throw error;
       // The part of the body that was sound is still passed on.
-      if (size > 0 && pieces.length > 0) await send(Buffer.concat(pieces));
+      if ((size > 0 || form === 'verbatim') && pieces.length > 0) await send(Buffer.concat(pieces));
       return { size, whole: false, fault: error };
     }
     const waiting = pieces.length > 0 && send(pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces));
@@ -134,10 +137,11 @@ export async function relayBody(wire: Wire<Head>, send: Sink, head: Buffer, dech
   }
 }
 
-/** The de-chunked bytes of the body in hand. It throws if the stream ends before the body does. */
-export async function* bodyOf(wire: Wire<Head>, trailers: Header[] = []): AsyncGenerator<Buffer> {
+/** The de-chunked bytes of the body in hand. It throws if the stream ends before the body does. `raw` gets them as they were sent. */
+export async function* bodyOf(wire: Wire<Head>, trailers: Header[] = [], raw?: Buffer[]): AsyncGenerator<Buffer> {
   for (;;) {
     const token = wire.parser.next();
+    if (token) raw?.push(token.raw);
     if (token?.type === 'end') return void trailers.push(...token.trailers);
     if (token?.type === 'data') yield token.raw;
     if (token || (await wire.more())) continue;

@@ -79,11 +79,19 @@ class Pump {
   };
 }
 
+/** Options of `forward`. */
+export interface ForwardOptions {
+  blockSize?: number;
+  /** Until this settles, someone else reads the client and passes its bytes on. */
+  clientIsRead?: Promise<unknown>;
+}
+
 /**
  * Carries bytes both ways, unchanged, until both sides are done. An end is passed on as an end, and a reset as a
  * reset, after all that came before it. The slower of the reader and the recording sets the pace.
  */
-export function forward(client: Duplex, server: Duplex, tap: Tap, blockSize = DEFAULT_BLOCK_SIZE): Promise<OwnEnding> {
+export function forward(client: Duplex, server: Duplex, tap: Tap, options: ForwardOptions = {}): Promise<OwnEnding> {
+  const { blockSize = DEFAULT_BLOCK_SIZE, clientIsRead } = options;
   return new Promise((resolve, reject) => {
     let first: Side | undefined;
     let failed: OwnEnding | undefined;
@@ -127,7 +135,8 @@ export function forward(client: Duplex, server: Duplex, tap: Tap, blockSize = DE
     }
     outliveWriteErrors(client);
     outliveWriteErrors(server);
-    watch('client', client, server);
+    if (clientIsRead) clientIsRead.then(() => watch('client', client, server)).catch(reject);
+    else watch('client', client, server);
     watch('server', server, client);
   });
 }

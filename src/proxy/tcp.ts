@@ -58,7 +58,7 @@ export async function startProxy(given: ProxyOptions): Promise<StartedProxy> {
       client.destroy();
       return { reason: 'error', error: messageOf(error) };
     }
-    return forward(client, far, recording, blockSize);
+    return forward(client, far, recording, { blockSize });
   }
 
   function start(recorder: Recorder) {

@@ -1,5 +1,5 @@
 /** The heads of an entry as those of HTTP/1.1, whatever version it was sent in. */
-import { type Header, headerValue } from '../../content/headers.js';
+import { headerValue } from '../../content/headers.js';
 import { type RequestHead, type ResponseHead, splitTarget } from '../../protocols/http1/head.js';
 import { type Fields, headersOf, textOf, wireText } from './fields.js';
 
@@ -15,18 +15,6 @@ export interface Destination {
 
 const versionOf = ({ httpVersion }: Fields): string =>
   /^http\/1\.0$/i.test(textOf(httpVersion)) ? 'HTTP/1.0' : 'HTTP/1.1';
-
-export const without = (headers: Header[], names: RegExp): Header[] => headers.filter(([name]) => !names.test(name));
-
-/** Gives the header this value, in the place and spelling that it has. */
-export function withHeader(headers: Header[], name: string, value: string): Header[] {
-  const isNamed = ([other]: Header): boolean => other.toLowerCase() === name.toLowerCase();
-  const first = headers.find(isNamed);
-  if (!first) return [...headers, [name, value]];
-  return headers.flatMap((header): Header[] =>
-    header === first ? [[first[0], value]] : isNamed(header) ? [] : [header],
-  );
-}
 
 export function requestHead(request: Fields, fullUrl: string): { head: RequestHead; destination: Destination } {
   const url = wireText(fullUrl.replace(/[\0- \x7f]/g, encodeURIComponent)).slice(0, MAX_URL);

@@ -1,13 +1,13 @@
 /** One entry as the bytes of a connection. */
 import type { Source } from '../../backends/source.js';
 import type { TempFile } from '../../backends/temp-file.js';
-import { headerValue } from '../../content/headers.js';
+import { headerValue, withHeader, withoutHeaders } from '../../content/headers.js';
 import { type Head, type RequestHead, type ResponseHead, serializeHead } from '../../protocols/http1/head.js';
 import { frameHeader } from '../../protocols/websocket/frames.js';
 import type { ConnectionDraft, Facts, ImportIndex } from '../imported/index.js';
 import { type Body, bodyOf, bodyOfText } from './contents.js';
 import { amountOf, type Fields, listOf, objectOf, textOf } from './fields.js';
-import { MAX_URL, requestHead, responseHead, withHeader, without } from './heads.js';
+import { MAX_URL, requestHead, responseHead } from './heads.js';
 import { isLongString, piecesOf } from './scanner.js';
 
 const CLIENT = 0;
@@ -74,7 +74,7 @@ class Rebuilder {
     const mimeType = /^[\w.+-]+\/[ -~]+$/.exec(textOf(content.mimeType))?.[0];
     const body = bodyOf(this.workspace.source, content, stated ?? mimeType ?? '');
     const extent = await this.#store(body.bytes);
-    head.headers = without(head.headers, isStillCompressed(head, body) ? STALE_BUT_CODING : STALE_HEADERS);
+    head.headers = withoutHeaders(head.headers, isStillCompressed(head, body) ? STALE_BUT_CODING : STALE_HEADERS);
     if (extent.size > 0 && body.contentType !== (stated ?? '')) {
       head.headers = withHeader(head.headers, 'Content-Type', body.contentType);
     }
@@ -127,7 +127,7 @@ class Rebuilder {
 function asUpgrade(asked: RequestHead, answer: ResponseHead): void {
   answer.status = 101;
   for (const head of [asked, answer]) {
-    head.headers = without(head.headers, STALE_HEADERS);
+    head.headers = withoutHeaders(head.headers, STALE_HEADERS);
     if (headerValue(head, 'upgrade') === undefined) head.headers.push(['Upgrade', 'websocket']);
     if (headerValue(head, 'connection') === undefined) head.headers.push(['Connection', 'Upgrade']);
   }

@@ -12,6 +12,8 @@ export interface UpstreamOptions {
    * `http://[USER:PASSWORD@]HOST:PORT` or `relay+https://[TOKEN@]HOST`.
    */
   via?: string;
+  /** Hosts to reach directly in spite of `via`, as `NO_PROXY` lists them: names with all below them, addresses or ranges. */
+  noProxy?: readonly string[];
   /** For SSH: the private key file to use in place of the agent and the usual ones. */
   identity?: string;
   /** For SSH: the file of trusted host keys. The default is `~/.ssh/known_hosts` and the system's. */
@@ -75,6 +77,8 @@ export interface Upstream {
   carriesOnlyHttp: boolean;
   carrier: Carrier | undefined;
   connect: Dial;
+  /** Itself, or the direct one where `noProxy` asks for that. */
+  for(target: Endpoint): Upstream;
   /** Tells it where the proxy listens, so that it never connects there. */
   start(listener: Endpoint): void;
   /** Ends all of its streams. */

@@ -12,6 +12,7 @@ import {
   type UpstreamOptions,
   type Via,
 } from './engine.js';
+import { noProxyMatcher } from './no-proxy.js';
 
 const DEFAULT_PORTS = new Map([
   ['socks5', 1080],
@@ -73,13 +74,17 @@ export async function openUpstream(options: UpstreamOptions & TrustOptions & Rep
   const via = options.via && options.via !== 'direct' ? parseVia(options.via) : undefined;
   const engine: Engine = via ? await engineFor(via, direct.connect, timeout, options) : { connect: direct.connect };
   const label = via && `${via.scheme}://${formatEndpoint(via)}`;
+  const isExempt = noProxyMatcher(options.noProxy ?? []);
+  const bypass = via && options.noProxy ? await openUpstream({ connectTimeout: timeout }) : undefined;
   let closed = false;
-  return {
+  const upstream: Upstream = {
     label,
     local: !via || isLoopback(via.host),
     carriesOnlyHttp: !engine.connect,
     carrier: engine.carrier,
+    for: (target) => (bypass && isExempt(target) ? bypass : upstream),
     async connect(target, login) {
+      if (bypass && isExempt(target)) return bypass.connect(target);
       try {
         if (!engine.connect) throw new Error('a relay carries only HTTP requests. For HTTPS, add --intercept');
         if (target.path !== undefined && via && via.scheme !== 'ssh') {
@@ -92,12 +97,15 @@ export async function openUpstream(options: UpstreamOptions & TrustOptions & Rep
     },
     start(listener) {
       direct.listener = listener;
+      bypass?.start(listener);
       engine.warmUp?.().catch((error) => closed || options.onWarning?.(`${label}: ${causeOf(error)}`));
     },
     close() {
       closed = true;
       engine.close?.();
+      bypass?.close();
       direct.close();
     },
   };
+  return upstream;
 }

@@ -58,6 +58,12 @@ export class MessageParser<H extends Head> {
     return this.#state === 'close';
   }
 
+  /** Undoes the reading of `bytes`. */
+  putBack(bytes: Buffer): void {
+    this.#buffer = Buffer.concat([bytes, this.#buffer]);
+    this.offset -= bytes.length;
+  }
+
   takeUnread(): Buffer {
     return this.#take(this.#buffer.length);
   }

@@ -24,8 +24,10 @@ export class Client {
     readonly stream: Duplex,
     readonly peer: string,
     public recording?: Recording,
+    /** Set where requests go on in heads of our own, so that any doubt about one must be refused. */
+    readonly isStrict = true,
   ) {
-    this.wire = new Wire(stream, parseRequestLine, true);
+    this.wire = new Wire(stream, parseRequestLine, isStrict);
   }
 
   get tap(): Tap {
@@ -34,12 +36,12 @@ export class Client {
 
   /** Starts the recording, unless there is one. It waits for the first request, which says who the server is. */
   record(opening: Omit<Opening, 'client'>): void {
-    this.recording ??= this.context.record?.({ ...opening, client: this.peer, via: this.context.upstream.label });
+    this.recording ??= this.context.record?.({ via: this.context.upstream.label, ...opening, client: this.peer });
   }
 
   /** Reads the same stream afresh, after it was released. */
   anew(): Client {
-    return new Client(this.context, this.boundary, this.stream, this.peer, this.recording);
+    return new Client(this.context, this.boundary, this.stream, this.peer, this.recording, this.isStrict);
   }
 
   /** Records a head, or bytes that may hold one. */

@@ -36,6 +36,11 @@ export interface Origin extends Endpoint {
   authority: string;
 }
 
+/** The server behind a reverse proxy. `prefix` is put in front of each path. */
+export interface Site extends Origin {
+  prefix: string;
+}
+
 /** One line of the log. */
 export interface Outcome {
   method: string;

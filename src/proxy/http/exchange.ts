@@ -143,7 +143,8 @@ class Exchange {
       link.wire.stream.destroy();
       return this.#left('-', 0);
     }
-    if (!link.reused && recording) noteAddress(recording, context.upstream, link.wire.stream, this.#server);
+    if (!link.reused && recording)
+      noteAddress(recording, context.upstream.for(request.origin), link.wire.stream, this.#server);
 
     const upload = new Upload(client, link, {
       head: headForServer(context, request, link.carrier),
@@ -220,7 +221,7 @@ class Exchange {
     const { client, request } = this;
     const { head, path } = request;
     if (this.#clientGaveUp) return this.#left('-', 0);
-    const isForUs = codeOf(error) === 'ELOOP' && !client.context.upstream.label;
+    const isForUs = codeOf(error) === 'ELOOP' && !client.context.upstream.for(request.origin).label;
     const own = isForUs ? await client.context.page?.(head, path) : undefined;
     if (own?.status === 200) return client.answer(own, head.method);
     const fault = this.#current?.upload.fault;
@@ -256,7 +257,8 @@ class Exchange {
       if (this.#clientSide.name !== 'open') this.#clientSide.timer.refresh();
       return client.send(bytes);
     };
-    const relayed = await relayBody(wire, send, headForClient(request.head, response, framing, closing), dechunk);
+    const head = headForClient(request.head, response, framing, closing);
+    const relayed = await relayBody(wire, send, head, dechunk ? 'dechunked' : 'safe');
     if (!relayed.whole) return this.#cutOff(link, response, relayed, endsWithClose);
 
     this.#log(response.status, relayed.size, this.#remarkOn(link, response));

@@ -16,6 +16,7 @@ import { Client } from './client.js';
 import type { Context } from './context.js';
 import { statusFor } from './exchange.js';
 import { observeRequests } from './observe.js';
+import { Passage } from './passage.js';
 import { serveRequests } from './requests.js';
 
 const HTTP1 = 'http/1.1';
@@ -105,14 +106,16 @@ export async function intercept(opened: Opened): Promise<OwnEnding & { logged?: 
   recording.note('tls', { serverName, alpn: protocol, version: client.getProtocol() });
   const secured = Date.now();
   let ending: OwnEnding & { logged?: boolean };
+  const origin = { ...target, tls: true, authority: formatEndpoint(target).replace(/:443$/, '') };
   if (server) {
     const tap = observeRequests(context, recording, formatEndpoint(target));
-    ending = await forward(client, server, tap);
+    const reader = new Client(context, boundary, client, peer, recording, false);
+    const clientIsRead = serveRequests(reader, { origin, passage: new Passage(server, tap) });
+    ending = await forward(client, server, tap, { clientIsRead });
     ending.logged = tap.end(ending);
   } else {
     // The client hears of a failure upstream as a 502, which it can show, and not as a handshake that fails.
     const refuse = upstreamError && refusal(statusFor(upstreamError), upstreamError.message);
-    const origin = { ...target, tls: true, authority: formatEndpoint(target).replace(/:443$/, '') };
     ending = await serveRequests(new Client(context, boundary, client, peer, recording), { origin, refuse });
     if (upstreamError) ending = { reason: 'error', error: upstreamError.message };
     ending.logged = client.bytesRead > 0;

@@ -27,9 +27,9 @@ export class Links {
     private readonly boundary: Boundary,
   ) {}
 
-  #carrierFor({ tls }: Origin): Carrier | undefined {
-    const { carrier, carriesOnlyHttp } = this.context.upstream;
-    return !tls || carriesOnlyHttp ? carrier : undefined;
+  #carrierFor(origin: Origin): Carrier | undefined {
+    const { carrier, carriesOnlyHttp } = this.context.upstream.for(origin);
+    return !origin.tls || carriesOnlyHttp ? carrier : undefined;
   }
 
   #keyOf(origin: Origin): string {

@@ -1,12 +1,33 @@
+/** The one HTTP path. Every HTTP/1 request is read here, whether it came plain, decrypted, in reverse or to a mock. */
 import type { OwnEnding } from '../../capture/format.js';
-import { headerValues } from '../../content/headers.js';
+import { headerValues, withHeader } from '../../content/headers.js';
 import { formatEndpoint, parseAuthority } from '../../net/address.js';
 import { type Answer, refusal } from '../../net/hop.js';
-import { type Framing, HttpError, type RequestHead, requestFraming, splitTarget } from '../../protocols/http1/head.js';
+import {
+  type Framing,
+  HttpError,
+  type RequestHead,
+  requestFraming,
+  serializeHead,
+  splitTarget,
+} from '../../protocols/http1/head.js';
 import type { Client } from './client.js';
-import { logOutcome, type Origin } from './context.js';
+import { logOutcome, type Origin, type Site } from './context.js';
 import { exchange } from './exchange.js';
 import { Links } from './links.js';
+import type { Passage } from './passage.js';
+
+/** A request whose head has been read. It has no `origin` if it does not say which server it is for. */
+export interface Incoming {
+  head: RequestHead;
+  raw: Buffer;
+  framing: Framing;
+  origin: Origin | undefined;
+  path: string;
+}
+
+/** How the connection ended, or `undefined` if it goes on. */
+export type Served = Promise<OwnEnding | undefined>;
 
 /** How the requests of one connection are treated. */
 export interface Handling {
@@ -14,11 +35,19 @@ export interface Handling {
   connect?(client: Client, head: RequestHead): Promise<OwnEnding>;
   /** Inside an intercepted tunnel: the server that all requests go to. */
   origin?: Origin;
+  /** Inside one whose server is connected: requests go there as they were written. */
+  passage?: Passage;
+  /** In reverse: the server that all requests are readdressed to. */
+  site?: Site;
+  /** Answers from a recording. It may leave a request to the network with `fetch`. */
+  play?(client: Client, request: Incoming, fetch: (origin: Origin) => Served): Served;
   /** Answer with this, and forward nothing. */
   refuse?: Answer;
   /** Stop after one request. */
   once?: boolean;
 }
+
+type Read = { head: RequestHead; raw: Buffer };
 
 /** A kept connection may stay silent this many times as long as a head may take. */
 const IDLE_FACTOR = 4;
@@ -26,7 +55,7 @@ export const NEEDS_LOGIN = refusal(407, 'this proxy needs a user and password', 
   ['Proxy-Authenticate', 'Basic realm="ebfs"'],
 ]);
 
-function routeOf({ method, target }: RequestHead, fixed: Origin | undefined): { origin?: Origin; path: string } {
+function routeOf({ method, target }: RequestHead, fixed: Origin | undefined): Pick<Incoming, 'origin' | 'path'> {
   const url = splitTarget(target);
   if (fixed || target.startsWith('/') || target === '*') return { origin: fixed, path: url?.path ?? target };
   const tls = url?.scheme === 'https' || url?.scheme === 'wss';
@@ -38,11 +67,23 @@ function routeOf({ method, target }: RequestHead, fixed: Origin | undefined): { 
   return { origin: { ...endpoint, tls, authority: url.authority }, path };
 }
 
+/** The request as if it had been sent to `site` itself. So it is recorded, too. */
+function readdressed({ head, framing, path: asked }: Incoming, site: Site): Incoming {
+  const path = asked.startsWith('/') ? site.prefix + asked : asked;
+  const rewritten = { ...head, target: path, headers: withHeader(head.headers, 'Host', site.authority) };
+  return { head: rewritten, raw: serializeHead(rewritten), framing, origin: site, path };
+}
+
+/** Throws an `HttpError` at a request that cannot be passed on. */
+function incomingOf({ head, raw }: Read, { isStrict }: Client, { origin, site }: Handling): Incoming {
+  const route = routeOf(head, origin ?? site);
+  const request = { head, raw, framing: requestFraming(head, isStrict), origin: route.origin, path: route.path };
+  if (isStrict && headerValues(head, 'host').length > 1) throw new HttpError(400, 'more than one Host header');
+  return site ? readdressed(request, site) : request;
+}
+
 /** Reads the next head, within the time limit. */
-async function nextHead(
-  { wire, context, boundary }: Client,
-  first: boolean,
-): Promise<{ head: RequestHead; raw: Buffer } | undefined> {
+async function nextHead({ wire, context, boundary }: Client, first: boolean): Promise<Read | undefined> {
   let waits = 0;
   let late = false;
   const timer = boundary.after(context.headTimeout, () => {
@@ -60,61 +101,61 @@ async function nextHead(
   }
 }
 
-async function serveOne(
-  client: Client,
-  links: Links,
-  handling: Handling,
-  first: boolean,
-): Promise<OwnEnding | undefined> {
-  const { context, wire } = client;
-  let read: { head: RequestHead; raw: Buffer } | undefined;
-  const answer = (it: Answer): OwnEnding => {
-    const { method = '-', target: url = '-' } = read?.head ?? {};
-    const error = it.status >= 400 ? String(it.body).replace(/^ebfs: |\n$/g, '') : undefined;
-    const ending = client.answer(it, method, error);
-    logOutcome(context, client.recording, {
-      method,
-      url,
-      status: it.status,
-      size: it.body.length,
-      began: Date.now(),
-      error,
-    });
-    return ending;
-  };
+function answerItself(client: Client, head: RequestHead | undefined, answer: Answer): OwnEnding {
+  const { method = '-', target: url = '-' } = head ?? {};
+  const { status, body } = answer;
+  const error = status >= 400 ? String(body).replace(/^ebfs: |\n$/g, '') : undefined;
+  const ending = client.answer(answer, method, error);
+  logOutcome(client.context, client.recording, { method, url, status, size: body.length, began: Date.now(), error });
+  return ending;
+}
 
-  let route: ReturnType<typeof routeOf> | undefined;
-  let framing: Framing = 0;
-  let refused = handling.refuse;
+/** Here it is decided who answers: the server of a tunnel, a recording, the proxy itself, or the network. */
+async function dispatch(client: Client, links: Links, handling: Handling, request: Incoming): Served {
+  const { context } = client;
+  const { head, framing, origin, path } = request;
+  client.wire.parser.expect(framing);
+  if (handling.passage) return handling.passage.send(client, request);
+  if (!client.recording) {
+    const via = origin ? context.upstream.for(origin).label : context.upstream.label;
+    client.record({ mode: 'http', server: origin ? formatEndpoint(origin) : '', via });
+  }
+  client.heardHead(request.raw);
+  if (handling.refuse) return answerItself(client, head, handling.refuse);
+  if (origin && !handling.origin && context.guard?.(head) === false) return answerItself(client, head, NEEDS_LOGIN);
+  const fetch = (to: Origin): Served => exchange(client, links, { head, framing, origin: to, path });
+  if (handling.play) return handling.play(client, request, fetch);
+  if (origin) return fetch(origin);
+  return answerItself(
+    client,
+    head,
+    (await context.page?.(head, path)) ?? refusal(400, 'the target must be a whole URL'),
+  );
+}
+
+async function serveOne(client: Client, links: Links, handling: Handling, first: boolean): Served {
+  const { wire } = client;
+  const { passage, connect } = handling;
+  let read: Read | undefined;
+  let request: Incoming;
   try {
-    read = await nextHead(client, first);
+    read = await (passage ? passage.nextHead(client) : nextHead(client, first));
     if (!read) {
+      if (passage) return passage.handOver(client);
       if (!(wire.error instanceof HttpError)) return client.left();
       if (wire.parser.unread.length === 0) return client.close();
       throw wire.error;
     }
-    if (read.head.method !== 'CONNECT' || !handling.connect) {
-      route = routeOf(read.head, handling.origin);
-      framing = requestFraming(read.head, true);
-      if (headerValues(read.head, 'host').length > 1) throw new HttpError(400, 'more than one Host header');
-    }
+    if (read.head.method === 'CONNECT' && connect) return connect(client, read.head);
+    request = incomingOf(read, client, handling);
   } catch (error) {
     if (!(error instanceof HttpError)) throw error;
-    refused ??= refusal(error.status, error.message);
+    if (passage) return passage.handOver(client, read?.raw);
+    client.record({ mode: 'http', server: '' });
+    if (read) client.heardHead(read.raw);
+    return answerItself(client, read?.head, handling.refuse ?? refusal(error.status, error.message));
   }
-  if (read && !route && !refused) return handling.connect?.(client, read.head);
-
-  const origin = route?.origin;
-  if (!client.recording) client.record({ mode: 'http', server: origin ? formatEndpoint(origin) : '' });
-  if (read) client.heardHead(read.raw);
-  if (refused || !read || !route) return answer(refused as Answer);
-  const { head } = read;
-  if (!origin) {
-    return answer((await context.page?.(head, route.path)) ?? refusal(400, 'the target must be a whole URL'));
-  }
-  if (!handling.origin && context.guard?.(head) === false) return answer(NEEDS_LOGIN);
-  wire.parser.expect(framing);
-  return exchange(client, links, { head, framing, origin, path: route.path });
+  return dispatch(client, links, handling, request);
 }
 
 /** Serves a client's requests, one after the other, until the connection ends. */

@@ -15,23 +15,27 @@ import { statusFor } from './exchange.js';
 import { passesLogin } from './heads.js';
 import { NEEDS_LOGIN, serveRequests } from './requests.js';
 
-const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
+export const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
 /** Where only the server name could ask for decryption, bytes that may begin a ClientHello are held this long at most. */
 const HELLO_MS = 500;
 
 /** Serves a CONNECT. It gets a recording of its own, which holds only what passes through the tunnel. */
 export async function tunnel(client: Client, head: RequestHead): Promise<OwnEnding> {
-  const { context, boundary, peer } = client;
-  const { upstream, interception } = context;
+  const { boundary, peer } = client;
   const began = Date.now();
   const target = parseAuthority(head.target);
+  const context = {
+    ...client.context,
+    upstream: target ? client.context.upstream.for(target) : client.context.upstream,
+  };
+  const { upstream, interception } = context;
   const server = target ? formatEndpoint(target) : '';
   const stream = client.wire.release();
   client.recording?.close({ reason: 'client-end' });
   client.recording = undefined;
 
   const record = (mode: 'tunnel' | 'intercept'): Recording => {
-    client.record({ mode, server, target: server, tls: mode === 'intercept' || undefined });
+    client.record({ mode, server, target: server, tls: mode === 'intercept' || undefined, via: upstream.label });
     return client.recording as Recording;
   };
   const log = (status: number, size: number, error?: string): void =>
