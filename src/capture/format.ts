@@ -23,8 +23,8 @@ export interface CaptureEvent {
   [field: string]: unknown;
 }
 
-/** `http` is requests to the HTTP proxy, `tunnel` a CONNECT, and `intercept` a decrypted CONNECT. */
-export type Mode = 'tcp' | 'http' | 'tunnel' | 'intercept';
+/** `http` is requests to the HTTP proxy, `tunnel` a CONNECT, `intercept` a decrypted CONNECT, and `reverse` requests to a base URL. */
+export type Mode = 'tcp' | 'http' | 'tunnel' | 'intercept' | 'reverse';
 /** Why a connection ended. */
 export type Reason = `${Side}-end` | `${Side}-reset` | 'error' | 'shutdown';
 /** A word of another recorder, or of a later release. */

@@ -1,8 +1,9 @@
 import { constants } from 'node:fs';
 import { access, mkdir } from 'node:fs/promises';
 import { dirFS } from '../backends/disk.js';
-import { DIR_MODE } from '../capture/format.js';
+import { connectionName, DIR_MODE, LOG_NAME } from '../capture/format.js';
 import { codedError, codeOf, reasonOf } from '../fs/errors.js';
+import { commitWarning } from './git.js';
 import { refuseUnknownScheme } from './scheme.js';
 import { isArchiveName, type RecordingPlace, schemeOf } from './table.js';
 
@@ -22,5 +23,8 @@ export async function openForRecording(location: string): Promise<RecordingPlace
     const message = `cannot record into ${location}: ${reason}. Name a directory, or mem:, with -a`;
     throw codedError(codeOf(error) ?? 'EIO', message, error);
   }
-  return { fsys: dirFS(location) };
+  return {
+    fsys: dirFS(location),
+    warning: await commitWarning(location, `${location}/${connectionName(0)}/${LOG_NAME}`),
+  };
 }

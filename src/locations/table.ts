@@ -12,6 +12,8 @@ import type { WritableFS } from '../fs/writable.js';
 export interface RecordingPlace {
   fsys: WritableFS;
   defaults?: Pick<RecorderOptions, 'keep' | 'maxBytes'>;
+  /** What the user should know before anything is recorded there. */
+  warning?: string;
   /** Is called once the recorder is ready, and gives what undoes it. */
   publish?(): Promise<() => Promise<void>>;
 }

@@ -3,7 +3,8 @@ import { realpathSync } from 'node:fs';
 import { BlockList, isIPv6 } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import type { Endpoint } from './address.js';
+import { codedError } from '../fs/errors.js';
+import { type Endpoint, formatEndpoint } from './address.js';
 
 const familyOf = (ip: string): 'ipv4' | 'ipv6' => (isIPv6(ip) ? 'ipv6' : 'ipv4');
 
@@ -41,7 +42,7 @@ export function arrivesAt(target: Endpoint, listener: Endpoint): boolean {
 }
 
 /** Like `arrivesAt`, for hosts under any name. One that does not resolve arrives nowhere. */
-export async function resolvesTo(target: Endpoint, listener: Endpoint): Promise<boolean> {
+async function resolvesTo(target: Endpoint, listener: Endpoint): Promise<boolean> {
   if (target.path !== undefined || target.port !== listener.port) return arrivesAt(target, listener);
   const addressesOf = (host: string) => lookup(host, { all: true }).catch(() => []);
   const [targets, [bound]] = await Promise.all([addressesOf(target.host), addressesOf(listener.host)]);
@@ -49,4 +50,13 @@ export async function resolvesTo(target: Endpoint, listener: Endpoint): Promise<
     !!bound &&
     targets.some(({ address }) => arrivesAt({ ...target, host: address }, { ...listener, host: bound.address }))
   );
+}
+
+/** Throws `ELOOP` if a proxy that listens on `listener` would be its own destination. */
+export async function refuseOwnAddress(destination: Endpoint, listener: Endpoint): Promise<void> {
+  if (!(await resolvesTo(destination, listener))) return;
+  const advice = listener.path
+    ? 'Choose another path'
+    : `Choose another port, such as -i :${(listener.port % 65535) + 1}`;
+  throw codedError('ELOOP', `cannot listen on ${formatEndpoint(listener)}: that is the destination itself. ${advice}`);
 }

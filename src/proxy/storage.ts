@@ -22,16 +22,17 @@ export interface StartedProxy extends StartedServer {
 
 interface Storage {
   recorder: Recorder;
+  warning?: string;
   unserve?(): Promise<void>;
 }
 
 async function openStorage(options: StorageOptions): Promise<Storage> {
   const { archive = process.env.EBFS_ARCHIVE || 'captures' } = options;
   if (typeof archive !== 'string') return { recorder: await createRecorder(archive, options) };
-  const { fsys, defaults, publish } = await openForRecording(archive);
+  const { fsys, defaults, publish, warning } = await openForRecording(archive);
   const { keep = defaults?.keep, maxBytes = defaults?.maxBytes } = options;
   const recorder = await createRecorder(fsys, { ...options, keep, maxBytes });
-  return { recorder, unserve: await publish?.() };
+  return { recorder, warning, unserve: await publish?.() };
 }
 
 /** Opens the archive, and starts a server that records into it. `release` runs when that stops or fails to start. */
@@ -43,8 +44,10 @@ export async function startRecording(
   let storage: Storage | undefined;
   try {
     storage = await openStorage(options);
-    const { recorder, unserve } = storage;
+    const { recorder, unserve, warning } = storage;
     const server = await start(recorder);
+    // Deferred, so that the caller can first say where it listens.
+    if (warning) setImmediate(() => options.onWarning?.(warning));
     const stop = async (): Promise<void> => {
       // The logs are closed first, so that they give the shutdown as the reason and not the sockets' end.
       const written = recorder.close();

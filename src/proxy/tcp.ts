@@ -8,16 +8,17 @@ import { type Endpoint, formatEndpoint, parseDestination, parseListen } from '..
 import type { Boundary } from '../net/boundary.js';
 import { listen, NO_DESCRIPTORS, type Reporting } from '../net/listener.js';
 import { withSafeReporting } from '../net/reporting.js';
-import { resolvesTo } from '../net/self.js';
+import { refuseOwnAddress } from '../net/self.js';
 import { type TrustOptions, tlsClient } from '../net/tls/client.js';
 import { noteAddress, type UpstreamOptions } from '../net/upstream/engine.js';
 import { openUpstream } from '../net/upstream/index.js';
 import { DEFAULT_BLOCK_SIZE, forward } from './forward.js';
+import { isSiteUrl, parseSite } from './http/reverse.js';
 import { type StartedProxy, type StorageOptions, startRecording } from './storage.js';
 
 /** Options of `startProxy`. */
 export interface ProxyOptions extends StorageOptions, UpstreamOptions, TrustOptions, Reporting {
-  /** `HOST:PORT`, `tls://HOST:PORT` or `unix:PATH`. */
+  /** `HOST:PORT`, `tls://HOST:PORT` or `unix:PATH`. With `http://` or `https://`, requests are readdressed to that base URL. */
   destination: string | Endpoint;
   /** `[ADDR][:PORT]` or `unix:PATH`. The defaults are loopback and the destination's port. Port 0 picks a free one. */
   listen?: string | number;
@@ -25,8 +26,14 @@ export interface ProxyOptions extends StorageOptions, UpstreamOptions, TrustOpti
   blockSize?: number;
 }
 
+async function startReverse(options: ProxyOptions, url: string): Promise<StartedProxy> {
+  if (options.blockSize !== undefined) throw codedError('EINVAL', 'a block size is for TCP, and not for a base URL');
+  return (await import('./http/server.js')).startHttpServer(options, { site: parseSite(url) });
+}
+
 /** Starts a proxy that forwards each TCP connection to one destination, and records it. */
 export async function startProxy(given: ProxyOptions): Promise<StartedProxy> {
+  if (isSiteUrl(given.destination)) return startReverse(given, given.destination);
   const options = withSafeReporting(given);
   const { blockSize = DEFAULT_BLOCK_SIZE, onLog, onWarning } = options;
   if (!Number.isInteger(blockSize) || blockSize < 1) throw codedError('EINVAL', 'the block size must be at least 1');
@@ -36,15 +43,7 @@ export async function startProxy(given: ProxyOptions): Promise<StartedProxy> {
   const secure = destination.tls ? await tlsClient(options) : undefined;
   const upstream = await openUpstream(options);
   if (upstream.carriesOnlyHttp) throw codedError('EINVAL', 'a relay carries only HTTP requests. Use it with ebfs http');
-  if (upstream.local && (await resolvesTo(destination, endpoint))) {
-    const advice = endpoint.path
-      ? 'Choose another path'
-      : `Choose another port, such as -i :${(endpoint.port % 65535) + 1}`;
-    throw codedError(
-      'ELOOP',
-      `cannot listen on ${formatEndpoint(endpoint)}: that is the destination itself. ${advice}`,
-    );
-  }
+  if (upstream.local) await refuseOwnAddress(destination, endpoint);
 
   async function carry(client: Socket, recording: Recording, boundary: Boundary): Promise<OwnEnding> {
     let far: Duplex;

@@ -6,7 +6,7 @@ import { charsetOf } from '../../content/text.js';
 import { textDecoder } from '../../fs/text-decoder.js';
 import { bodyAtHand, decodedBody } from '../../inspect/bodies.js';
 import type { Half } from '../../inspect/pairing.js';
-import { maskBody } from '../../inspect/secrets.js';
+import { usualMasker } from '../../inspect/secrets.js';
 
 /** Text up to this size is handled whole, and its secret fields are masked. */
 const WHOLE_BODY = 4 * 2 ** 20;
@@ -96,7 +96,7 @@ async function* longString(
 export function stringBody(body: Buffer | AsyncIterable<Buffer>, charset: string | undefined, maskAs?: string): Piece {
   if (!Buffer.isBuffer(body)) return longString(body, charset);
   if (body.length > WHOLE_BODY) return longString(slices(body), charset);
-  const masked = (text: string): string => (maskAs === undefined ? text : maskBody(text, maskAs));
+  const masked = (text: string): string => (maskAs === undefined ? text : usualMasker.body(text, maskAs));
   if (!charset) return Buffer.from(masked(body.toString('latin1')), 'latin1').toString('base64');
   return quoted(masked(charset === 'utf-8' ? body.toString() : decoderFor(charset).decode(body)));
 }

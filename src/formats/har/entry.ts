@@ -1,11 +1,12 @@
 /** One exchange as an entry of HAR 1.2. */
 import type { Connection } from '../../capture/connection.js';
 import type { DecodeOptions } from '../../content/codings.js';
+import { formFields } from '../../content/fields.js';
 import { type Header, headerValue, headerValues } from '../../content/headers.js';
-import { headerText, percentDecoded } from '../../content/text.js';
+import { headerText } from '../../content/text.js';
 import { streamMessages } from '../../inspect/messages.js';
 import type { Half, Pair } from '../../inspect/pairing.js';
-import { maskHeader, maskUrl } from '../../inspect/secrets.js';
+import { usualMasker } from '../../inspect/secrets.js';
 import type { Head, RequestHead, ResponseHead } from '../../protocols/http1/head.js';
 import { type Piece, quickSurvey, type Survey, stringBody, survey } from './body.js';
 
@@ -43,7 +44,9 @@ function setCookieOf(line: string): object {
 }
 
 function headFields(message: Head, { start, bodySize }: Half, mask: boolean) {
-  const headers = message.headers.map((it) => it.map(headerText) as Header).map((it) => (mask ? maskHeader(it) : it));
+  const headers = message.headers
+    .map((it) => it.map(headerText) as Header)
+    .map((it) => (mask ? usualMasker.header(it) : it));
   const cookies =
     'method' in message
       ? headerValues({ headers }, 'cookie').flatMap((line) => line.split(';').map(cookieOf))
@@ -64,24 +67,14 @@ function escapeUrl(latin1: string): string {
   return latin1.replace(/[^!-~]|["<>\\^`{|}]|%(?![\da-f]{2})|(?<=\/\/.*\/.*)[[\]]/gi, percent);
 }
 
-/** The parameters of an escaped URL. `URLSearchParams` would lose the bytes that are not UTF-8. */
-function parametersOf(url: string): { name: string; value: string }[] {
-  const text = (escaped: string): string => headerText(percentDecoded(escaped.replaceAll('+', ' ')));
-  const pairs = /\?([^#]*)/.exec(url)?.[1]?.split('&') ?? [];
-  return pairs.filter(Boolean).map((pair) => {
-    const [name = '', ...value] = pair.split('=');
-    return { name: text(name), value: text(value.join('=')) };
-  });
-}
-
 function requestJson(request: Pair['request'], head: RequestHead, body: Survey | undefined, mask: boolean): Piece[] {
   const recorded = escapeUrl(request.start.target);
-  const url = mask ? maskUrl(recorded) : recorded;
+  const url = mask ? usualMasker.url(recorded) : recorded;
   const start = opened({
     method: head.method,
     url,
     ...headFields(head, request, mask),
-    queryString: parametersOf(url),
+    queryString: formFields(/\?([^#]*)/.exec(url)?.[1] ?? ''),
   });
   if (!body) return [start, '}'];
   const mimeType = headerText(request.start.contentType ?? '');
@@ -104,7 +97,7 @@ function responseJson(response: Half, head: ResponseHead, body: Survey, mask: bo
     status: head.status,
     statusText: headerText(head.reason),
     ...headFields(head, response, mask),
-    redirectURL: mask ? maskUrl(location) : location,
+    redirectURL: mask ? usualMasker.url(location) : location,
   });
   const content = opened({
     size: body.size,

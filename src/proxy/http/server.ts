@@ -1,8 +1,11 @@
+import type { Opening } from '../../capture/format.js';
 import type { Recorder } from '../../capture/recorder.js';
+import type { Recording } from '../../capture/recording.js';
 import { codedError } from '../../fs/errors.js';
-import { type Endpoint, isLoopback, parseListen } from '../../net/address.js';
+import { type Endpoint, formatEndpoint, isLoopback, parseListen } from '../../net/address.js';
 import { descriptorBudget, listen, NO_DESCRIPTORS, type Reporting } from '../../net/listener.js';
 import { withSafeReporting } from '../../net/reporting.js';
+import { refuseOwnAddress } from '../../net/self.js';
 import { readTextFile } from '../../net/text-file.js';
 import { type AuthorityOptions, loadSigner } from '../../net/tls/authority.js';
 import { type TrustOptions, tlsClient } from '../../net/tls/client.js';
@@ -11,7 +14,7 @@ import { openUpstream } from '../../net/upstream/index.js';
 import { type StartedProxy, type StorageOptions, startRecording } from '../storage.js';
 import { basicGuard } from './auth.js';
 import { Client } from './client.js';
-import { type Context, logOutcome } from './context.js';
+import { type Context, logOutcome, type Site } from './context.js';
 import { coverageOf } from './coverage.js';
 import { isUrl, ownPage } from './pages.js';
 import { serveRequests } from './requests.js';
@@ -44,37 +47,52 @@ async function interceptionOf(options: HttpProxyOptions): Promise<Context['inter
   return { ...coverage, authority: await loadSigner(options), hinted: new Set() };
 }
 
-/** Starts an HTTP proxy that records each client's connection. */
-export async function startHttpProxy(given: HttpProxyOptions = {}): Promise<StartedProxy> {
-  const options = withSafeReporting(given);
-  const { auth, pac, onLog, onWarning, headTimeout = DEFAULT_HEAD_TIMEOUT } = options;
-  let address: Endpoint = parseListen(options.listen, DEFAULT_PORT);
+/** What all the clients of a server share, as far as `options` decide it. */
+export async function contextOf(options: HttpProxyOptions): Promise<Context> {
+  const { auth, onLog, onWarning, headTimeout = DEFAULT_HEAD_TIMEOUT } = options;
   const guard = auth === undefined ? undefined : basicGuard(auth);
-  if (pac !== undefined && !isUrl(pac)) await readTextFile(pac);
   const [upstream, secure, interception] = await Promise.all([
     openUpstream(options),
     tlsClient(options),
     interceptionOf(options),
   ]);
+  const spare = { descriptors: descriptorBudget().spare };
+  return { upstream, secure, headTimeout, spare, guard, interception, onLog, onWarning };
+}
+
+/** How the servers that stand on this one differ from it. */
+export interface Variant {
+  /** Makes it a reverse proxy for this server. */
+  site?: Site;
+  onRecording?(recording: Recording): void;
+}
+
+export async function startHttpServer(given: HttpProxyOptions, { site, onRecording }: Variant): Promise<StartedProxy> {
+  const options = withSafeReporting(given);
+  const { pac, onWarning } = options;
+  let address: Endpoint = parseListen(options.listen, site?.port ?? DEFAULT_PORT);
+  if (pac !== undefined && !isUrl(pac)) await readTextFile(pac);
+  const shared = await contextOf(options);
+  const { upstream, guard, interception } = shared;
+  if (site && upstream.local) await refuseOwnAddress(site, address);
   const sources = { address: () => address, pac, certificate: interception?.authority.certificate };
 
   function start(recorder: Recorder) {
+    function record(opening: Opening): Recording {
+      const destination = site && { mode: 'reverse', server: formatEndpoint(site), tls: site.tls || undefined };
+      const recording = recorder.open({ ...opening, ...destination });
+      onRecording?.(recording);
+      return recording;
+    }
     const context: Context = {
-      upstream,
-      secure,
-      headTimeout,
-      spare: { descriptors: descriptorBudget().spare },
-      guard,
-      interception,
-      onLog,
-      onWarning,
-      record: (opening) => recorder.open(opening),
-      page: (head, path) => ownPage(sources, head, path),
+      ...shared,
+      record,
+      page: site ? undefined : (head, path) => ownPage(sources, head, path),
     };
     return listen(address, {
       onWarning,
       refused: (client) =>
-        recorder.open({ mode: 'http', client, server: '' }).close({ reason: 'error', error: NO_DESCRIPTORS }),
+        record({ mode: 'http', client, server: '' }).close({ reason: 'error', error: NO_DESCRIPTORS }),
       async serve(socket, peer, boundary) {
         const began = Date.now();
         const client = new Client(context, boundary, socket, peer);
@@ -83,7 +101,7 @@ export async function startHttpProxy(given: HttpProxyOptions = {}): Promise<Star
           client.recording?.close(ending);
           logOutcome(context, client.recording, { method: '-', url: '-', status: '-', size: 0, began, ...ending });
         };
-        const ending = await serveRequests(client, { connect: tunnel });
+        const ending = await serveRequests(client, site ? { site } : { connect: tunnel });
         client.recording?.close(ending);
       },
     });
@@ -92,11 +110,16 @@ export async function startHttpProxy(given: HttpProxyOptions = {}): Promise<Star
   const proxy = await startRecording(options, start, upstream.close);
   address = proxy.address;
   upstream.start(address);
-  if (!guard && address.path === undefined && !isLoopback(address.host)) {
+  if (!guard && !site && address.path === undefined && !isLoopback(address.host)) {
     // Deferred, so that the caller can first say where it listens.
     setImmediate(() =>
       onWarning?.(`anyone who can reach ${proxy.address} can use this proxy. Guard it with --auth USER:PASSWORD`),
     );
   }
   return proxy;
+}
+
+/** Starts an HTTP proxy that records each client's connection. */
+export function startHttpProxy(options: HttpProxyOptions = {}): Promise<StartedProxy> {
+  return startHttpServer(options, {});
 }

@@ -1,0 +1,94 @@
+/** The named values in a query, a form, JSON or a multipart body, apart from how they are spelled and ordered. */
+import { headerValue } from './headers.js';
+import { isJson } from './json.js';
+import { essenceOf, parameterOf } from './media-type.js';
+import { boundaryOf, PartFinder } from './multipart.js';
+import { headerText, percentDecoded } from './text.js';
+
+/** In JSON, `name` is a path such as `items[0].id`, and `value` is JSON. */
+export interface Field {
+  name: string;
+  value: string;
+}
+
+/** A string, a bracket, a colon, a comma, or any other run. It also cuts text that is no valid JSON. */
+export const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"?|[[\]{}:,]|[^\s"[\]{}:,]+/gs;
+/** A double holds any number of this many digits. */
+const EXACT_DIGITS = 15;
+
+function plainValue(token: string): string {
+  if (token[0] === '"') return token.includes('\\') ? JSON.stringify(JSON.parse(token)) : token;
+  return /^[-\d]/.test(token) && token.length <= EXACT_DIGITS ? String(Number(token)) : token;
+}
+
+/** The values of valid JSON that hold no others. Several documents in a row count as an array. */
+function jsonFields(text: string, isSequence: boolean): Field[] {
+  const fields: Field[] = [];
+  const open = [{ path: '', isObject: false, count: 0 }];
+  let previous = '';
+  let key = '';
+  for (const [token] of text.matchAll(JSON_TOKEN)) {
+    const inside = open.at(-1) as (typeof open)[number];
+    if (token === '}' || token === ']') {
+      if (inside.count === 0) fields.push({ name: inside.path, value: previous + token });
+      open.pop();
+    } else if (inside.isObject && previous !== ':' && token[0] === '"')
+      key = JSON.parse(token).replace(/[.[\\]/g, '\\$&');
+    else if (token !== ':' && token !== ',') {
+      const place = open.length > 1 || isSequence ? `[${inside.count}]` : '';
+      const name = inside.path + (inside.isObject ? `${inside.path && '.'}${key}` : place);
+      inside.count++;
+      if (token === '{' || token === '[') open.push({ path: name, isObject: token === '{', count: 0 });
+      else fields.push({ name, value: plainValue(token) });
+    }
+    previous = token;
+  }
+  return fields;
+}
+
+/** `text` is Latin-1, as in a head. */
+export function formFields(text: string): Field[] {
+  const decoded = (part: string): string => headerText(percentDecoded(part.replaceAll('+', ' ')));
+  return text
+    .split('&')
+    .filter(Boolean)
+    .map((pair) => {
+      const [name = '', ...value] = pair.split('=');
+      return { name: decoded(name), value: decoded(value.join('=')) };
+    });
+}
+
+function partFields(body: Buffer, boundary: string): Field[] | undefined {
+  const finder = new PartFinder(boundary);
+  finder.push(body);
+  if (finder.state !== 'closed') return undefined;
+  return finder.parts.flatMap((part, i) => {
+    const disposition = headerValue(part, 'content-disposition');
+    const name = headerText(parameterOf(disposition, 'name') ?? `[${i}]`);
+    const file = parameterOf(disposition, 'filename');
+    const content = { name, value: body.toString('latin1', part.start, part.end) };
+    return file === undefined ? [content] : [{ name: `${name}.filename`, value: file }, content];
+  });
+}
+
+/** The fields of a decoded body, or `undefined` if it is of no kind that has any. Clients label JSON as a form, too. */
+export function bodyFields(body: Buffer, contentType: string | undefined): Field[] | undefined {
+  const boundary = boundaryOf(contentType);
+  if (boundary) return partFields(body, boundary);
+  if (/^\s*[[{]/.test(body.toString('latin1', 0, 64))) {
+    const text = headerText(body.toString('latin1'));
+    if (isJson(text)) return jsonFields(text, false);
+    if (text.trim().split('\n').every(isJson)) return jsonFields(text, true);
+  }
+  return essenceOf(contentType) === 'application/x-www-form-urlencoded'
+    ? formFields(body.toString('latin1'))
+    : undefined;
+}
+
+/** Gives the test of whether a field is, or lies within, one of `names`. Each is a key at any depth, or a run such as `meta.id`. */
+export function fieldMatcher(names: readonly string[]): (field: Field) => boolean {
+  const steps = (name: string): string =>
+    `.${name.replace(/\[\d*\]|\\/g, '').replace(/\[([^\]]*)\]/g, '.$1')}.`.replace(/\.+/g, '.');
+  const wanted = names.map(steps);
+  return ({ name }) => wanted.length > 0 && wanted.some((run) => steps(name).includes(run));
+}
