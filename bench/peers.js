@@ -1,7 +1,10 @@
 // The clients and servers of the benchmarks. Each runs in a process of its own, on loopback.
 import { once } from 'node:events';
 import fs from 'node:fs';
+import https from 'node:https';
 import net from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import tls from 'node:tls';
 
 const [role, ...rest] = process.argv.slice(2);
 const [first, second, third] = rest.map(Number);
@@ -76,6 +79,37 @@ const ROLES = {
       }
       return (await Promise.all(Array.from({ length: second }, play))).reduce((a, b) => a + b);
     }),
+
+  async https() {
+    const { loadAuthority } = await import('ebfs/proxy');
+    const identity = await (await loadAuthority()).leaf('127.0.0.1');
+    const server = https.createServer(identity, (_, response) => response.end(BLOCK.subarray(0, 1024)));
+    server.listen(0, '127.0.0.1', () => console.error(`listening on 127.0.0.1:${server.address().port}`));
+  },
+
+  /** 16 clients ask the HTTPS server at `second` through the proxy for three seconds. Prints the answers a second. */
+  async askThrough() {
+    let answers = 0;
+    for (let i = 0; i < 16; i++) {
+      const tunnel = connect();
+      tunnel.write(`CONNECT 127.0.0.1:${second} HTTP/1.1\r\n\r\n`);
+      await once(tunnel, 'data');
+      const socket = tls.connect({ socket: tunnel, rejectUnauthorized: false });
+      const ask = () =>
+        socket.write('GET /berries HTTP/1.1\r\nHost: bench\r\nAccept: */*\r\nUser-Agent: bench\r\n\r\n');
+      socket.on('data', (data) => {
+        if (data.at(-1) !== BLOCK[1023]) return;
+        answers++;
+        ask();
+      });
+      ask();
+    }
+    await sleep(1500);
+    answers = 0;
+    await sleep(3000);
+    console.log(answers / 3);
+    process.exit();
+  },
 
   /** Fetches `second` MiB. */
   download: () =>

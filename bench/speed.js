@@ -4,6 +4,7 @@ import { main } from './harness.js';
 import { compressions, pcaps } from './imports.js';
 import { lag } from './lag.js';
 import { download, http, pingpong } from './network.js';
+import { intercept, recordings } from './playback.js';
 import { follow, mock, reading } from './traffic.js';
 import { paths, patterns, startup, walks } from './trees.js';
 
@@ -11,5 +12,5 @@ await main(['Work', 'ebfs', 'Peer', 'Ratio', 'Target'], {
   ...{ paths, walks, patterns, startup },
   ...{ grep, pack, unpack, copy, lag },
   ...{ reading, pcaps, compressions, mock, follow },
-  ...{ pingpong, download, http },
+  ...{ pingpong, download, http, intercept, recordings },
 });

@@ -58,11 +58,13 @@ async function build() {
   const entries = Object.values({ ...manifest.exports, ...manifest.imports });
   const exported = entries.flatMap((path) => /^\.\/dist\/(.+)\.js$/.exec(path)?.[1] ?? []);
   const { build } = await import('rolldown');
+  const shared = { cwd: root, external: /^(?:[\w@][^:]*$|node:)/, platform: 'node' };
+  // It is loaded with `--require`, also by versions of Node that can require no module.
+  const preload = { file: at(manifest.imports['#run-preload']), format: 'cjs', comments: false };
+  await build({ ...shared, input: at('src', 'playback', 'run', 'preload.ts'), output: preload });
   await build({
-    cwd: root,
+    ...shared,
     input: Object.fromEntries([...exported, 'cli/main'].map((name) => [name, at('src', `${name}.ts`)])),
-    external: /^(?:[\w@][^:]*$|node:)/,
-    platform: 'node',
     output: {
       dir: at('dist'),
       chunkFileNames: 'chunks/[name]-[hash].js',

@@ -12,6 +12,7 @@ export { type Exchange, type ExchangeOptions, exchanges, type Message } from './
 export type { RequestFilter } from './inspect/filter.js';
 export { type FoundLine, type SearchOptions, searchLines } from './inspect/grep/lines.js';
 export type { Connections } from './inspect/merge.js';
+export { type RedactOptions, redactedFS } from './inspect/redact/fs.js';
 export { type RequestOptions, requests } from './inspect/requests.js';
 export type { RequestRow } from './inspect/rows.js';
 export { type DecodedPart, type DecodedPartOptions, decodedParts } from './inspect/search.js';

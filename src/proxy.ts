@@ -8,6 +8,7 @@ export { type MockOptions, type StartedMock, startMock } from './playback/mock/s
 export type { Difference } from './playback/replay/difference.js';
 export { type ReplayOptions, replay } from './playback/replay/replay.js';
 export type { Findings } from './playback/replay/turns.js';
+export { type RunOptions, type RunResult, run } from './playback/run/run.js';
 export { type HttpProxyOptions, startHttpProxy } from './proxy/http/server.js';
 export { type RelayOptions, startRelay } from './proxy/relay.js';
 export type { StartedProxy, StorageOptions } from './proxy/storage.js';

@@ -42,6 +42,8 @@ export interface Connection extends Readonly<Opening> {
   readonly truncated: boolean;
   /** The kind of file that it was made from, `pcap` or `har`, unless it was recorded. The bytes of a HAR are rebuilt. */
   readonly source?: string;
+  /** Set if it is a copy whose secrets are masked. */
+  readonly redacted?: boolean;
   /** Set if it had begun before its capture did. */
   readonly midstream?: boolean;
   /** Set if it has no `close` event and was recorded on another machine, where it may still be open. */
@@ -124,7 +126,7 @@ export async function readConnection(
     throw new PathError('read', dir, codedError('ERR_CAPTURE_FORMAT', reason));
   }
 
-  const last = close ?? (open?.source ? outline['capture-end'] : undefined);
+  const last = close ?? (!open?.recorder ? outline['capture-end'] : undefined);
   let totals = { segmentCount: last?.segments as number, bytes: last?.bytes as number };
   let firstTime: Date | undefined;
   if (!open || !isCount(totals.segmentCount) || !isCount(totals.bytes) || close?.truncated) {
@@ -188,6 +190,7 @@ export async function readConnection(
     error: text(close?.error),
     truncated: truncated !== undefined || close?.truncated === true,
     source: text(open?.source),
+    redacted: open?.redacted === true || undefined,
     midstream: open?.midstream === true || undefined,
     elsewhere: recorder === 'elsewhere',
     damage,

@@ -6,6 +6,9 @@ import { texts } from './values.js';
 export interface Decoding {
   decode?: boolean;
   proto?: string[];
+  redact?: boolean;
+  secret?: string[];
+  keepUndecoded?: boolean;
 }
 
 export const protoOption = (): Option =>
@@ -25,3 +28,8 @@ export function addDecodeOptions(command: Command): Command {
     .addOption(protoOption())
     .hook('preAction', (self) => checkProto(self.opts()));
 }
+
+export const secretOption = (): Option =>
+  new Option('--secret <name>', 'with --redact: mask the headers, parameters and fields of this name too').argParser(
+    texts,
+  );

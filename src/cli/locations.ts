@@ -12,7 +12,7 @@ import { SCHEMES, schemeOf } from '../locations/table.js';
 import { join } from '../path/slash.js';
 import { type Command, InvalidArgumentError, Option } from './commander.js';
 import type { Decoding } from './decoding.js';
-import { fail, warn, withLimitAdvice } from './output.js';
+import { fail, warn } from './output.js';
 import { size } from './values.js';
 
 /** The options that say where to read. */
@@ -122,12 +122,9 @@ export async function openCaptures(where: Where): Promise<ClosableFS> {
   return fsys;
 }
 
-async function openDecoded(location: string, where: Where): Promise<Located> {
-  const { locateDecoded } = await import('../locations/decoded.js');
-  const { INCOMPLETE } = await import('../inspect/decoded/exchange.js');
-  // Such a file holds all that was sent, so nothing has gone wrong here.
-  const onGap = (note: string): void => (note.endsWith(INCOMPLETE) ? warn(note) : fail(withLimitAdvice(note)));
-  return locateDecoded(location, { ...openingOf(where), proto: where.proto, onGap });
+async function openInView(location: string, where: Where): Promise<Located> {
+  const { locateInView } = await import('../locations/decoded.js');
+  return locateInView(location, openingOf(where), await (await import('./views.js')).viewOf(where));
 }
 
 /** Opens `path` as it stands, relative to `-C`. */
@@ -135,8 +132,8 @@ export async function openPath(path: string, where: Where, enter: LocateOptions[
   for (const location of [where.directory ?? '', path]) refuseUnknownScheme(location);
   const rooted = isRooted(withoutDash(path)) || where.directory === undefined;
   const location = withoutDash(rooted ? path : joined(where.directory as string, path === '.' ? '' : path));
-  const located = await (where.decode
-    ? openDecoded(location, where)
+  const located = await (where.decode || where.redact
+    ? openInView(location, where)
     : locate(location, { ...openingOf(where), enter }));
   announce(located.fsys);
   const prefix = path === '.' ? '' : joined(path, '');

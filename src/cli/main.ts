@@ -16,6 +16,10 @@ const COMMANDS = new Map<string, [summary: string, load: () => Promise<Definitio
   ['grep', ['search files, or decoded traffic', () => import('./commands/grep.js')]],
   ['cp', ['copy, pack or unpack trees', () => import('./commands/cp.js')]],
   ['embed', ['write a module that exports a tree as a file system', () => import('./commands/embed.js')]],
+  [
+    'run',
+    ['record the HTTP and HTTPS of a command, or answer them from a recording', () => import('./commands/run.js')],
+  ],
   ['proxy', ['forward and record TCP', () => import('./commands/proxy.js')]],
   ['http', ['run a recording HTTP proxy', () => import('./commands/http.js')]],
   ['relay', ['run the far end of the relay engine', () => import('./commands/relay.js')]],
@@ -60,6 +64,7 @@ async function run(given: string[]): Promise<void> {
   withExamples(
     program,
     'ebfs demo',
+    'ebfs run -- curl https://example.com',
     'ebfs proxy -d 127.0.0.1:8000 -i :8080   # the same as: ebfs -d 127.0.0.1:8000 -i :8080',
     'ebfs query                              # the same as: ebfs -q',
     'ebfs requests --failed',

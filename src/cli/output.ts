@@ -9,7 +9,8 @@ const BATCH = 64 * 1024;
 
 let isTerminal: boolean | undefined;
 export const onTerminal = (): boolean => (isTerminal ??= process.stdout.isTTY === true);
-export const useColor = (): boolean => onTerminal() && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+export const useColor = (isTTY = onTerminal()): boolean =>
+  isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
 
 /** Text from files or traffic: escaped on a terminal, and untouched elsewhere. */
 export const safe = (text: string, keep = ''): string => (onTerminal() ? escapeControls(text, keep) : text);

@@ -1,7 +1,7 @@
 import { escapeControls } from '../content/escape.js';
 import type { RequestRow } from '../inspect/rows.js';
 import { clockOf } from '../inspect/screen.js';
-import { onTerminal, useColor } from './output.js';
+import { useColor } from './output.js';
 
 const HEADING = {
   id: 'ID',
@@ -69,8 +69,14 @@ function shortened(target: string, room: number): string {
 /** Lays rows out as they come. A column grows when it must. On a terminal, each row fits one line. */
 export class RequestTable {
   readonly #widths = { id: 4, method: 6, status: 6 };
-  readonly #columns = onTerminal() ? process.stdout.columns || 80 : undefined;
+  readonly #columns: number | undefined;
+  readonly #hasColor: boolean;
   #hasHeading = false;
+
+  constructor(output: NodeJS.WriteStream = process.stdout) {
+    this.#columns = output.isTTY ? output.columns || 80 : undefined;
+    this.#hasColor = useColor(output.isTTY === true);
+  }
 
   lines(rows: readonly RequestRow[]): string {
     const widths = this.#widths;
@@ -94,7 +100,7 @@ export class RequestTable {
         target: oneLine(row.target),
         remark: isCutOff(row) ? '  (cut off)' : '',
       });
-      text += row.failed && useColor() ? `\x1b[31m${line}\x1b[0m\n` : `${line}\n`;
+      text += row.failed && this.#hasColor ? `\x1b[31m${line}\x1b[0m\n` : `${line}\n`;
     }
     return text;
   }

@@ -1,4 +1,5 @@
 import type { StartedServer } from '../net/listener.js';
+import { defaultArchive } from '../proxy/storage.js';
 import { type Command, InvalidArgumentError } from './commander.js';
 import { EXIT, flushLog, log, warn } from './output.js';
 import { duration, size, whole } from './values.js';
@@ -13,6 +14,12 @@ export function addTrustOptions(command: Command): Command {
   return command
     .option('--upstream-ca <file>', "also trust this authority for servers' certificates")
     .option('--insecure', "accept any server's certificate, and old TLS");
+}
+
+export function addAuthorityOptions(command: Command): Command {
+  return command
+    .option('--ca-cert <file>', 'sign with this authority instead of our own')
+    .option('--ca-key <file>', 'the private key of --ca-cert');
 }
 
 export function addUpstreamOptions(command: Command): Command {
@@ -40,8 +47,7 @@ export function addRecordingOptions(command: Command): Command {
     .option('--quiet', 'print no line for each connection or request');
 }
 
-export const archiveName = ({ archive }: { archive?: string }): string =>
-  archive ?? (process.env.EBFS_ARCHIVE || 'captures');
+export const archiveName = ({ archive }: { archive?: string }): string => archive ?? defaultArchive();
 
 /** The flags, with the names and callbacks that the library takes. */
 export function libraryOptions<T extends ServerFlags & { via?: string }>(flags: T) {

@@ -28,6 +28,8 @@ export interface Pair {
   ending: End | undefined;
   /** Set if the body of the request went on after that of the answer had begun. */
   isDuplex: boolean;
+  /** Set if the request so much as ended only then: its client may have waited for that. */
+  isInteractive: boolean;
   /** Set once nothing more will be added to it. */
   isDone: boolean;
   /** About how many later exchanges were done before it. */
@@ -96,6 +98,7 @@ export class Pairing {
       response: undefined,
       ending: undefined,
       isDuplex: false,
+      isInteractive: false,
       isDone: false,
       overtakenBy: -this.#begunCount++,
     };
@@ -109,6 +112,7 @@ export class Pairing {
 
   #add(pair: Pair, event: TrafficEvent): void {
     const half = event.direction === 'output' ? pair.request : pair.response;
+    pair.isInteractive ||= half === pair.request && Boolean(pair.response?.bodySize);
     if (event.type === 'response') pair.response = this.#halfOf(event);
     else if (event.type === 'interim' && pair.interim.length < MAX_INTERIM) pair.interim.push(event.head);
     else if (event.type === 'body' && half) {

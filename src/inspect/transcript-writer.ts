@@ -99,7 +99,8 @@ export class TranscriptWriter {
     for await (const events of logBatchesOf(final)) {
       for (const event of events) {
         if (event.event === 'invalid-response') this.#invalidResponse(event);
-        if (event.event === 'omitted' && final.source) this.#screen.remark(`${event.what} was left out`);
+        if (event.event === 'omitted' && (final.source || final.redacted))
+          this.#screen.remark(`${event.what} was left out`);
       }
     }
     const { status, reason, error, truncated, segmentCount, bytes } = final;

@@ -4,7 +4,6 @@ import { uidOf } from '../capture/format.js';
 import { codedError, PathError, withPath } from '../fs/errors.js';
 import { subFS } from '../fs/sub.js';
 import type { ReadableFS } from '../fs/types.js';
-import { type DecodedOptions, decodedFS } from '../inspect/decoded/fs.js';
 import { clean } from '../path/slash.js';
 import { type Located, type LocateOptions, locate } from './open.js';
 
@@ -20,10 +19,11 @@ function cutAtConnection(location: string): { archive: string; inside: string } 
   return { archive: archive || '.', inside: clean(elements.slice(at).join('/')) };
 }
 
-/** Like `locate`, in the decoded traffic of the archive that `location` leads into. */
-export async function locateDecoded(
+/** Like `locate`, in a `view` of the archive that `location` leads into. */
+export async function locateInView(
   location: string,
-  options: Omit<LocateOptions, 'enter'> & DecodedOptions,
+  options: Omit<LocateOptions, 'enter'>,
+  view: (archive: ReadableFS) => ReadableFS,
 ): Promise<Located> {
   const { archive, inside } = cutAtConnection(location);
   const { fsys: raw } = await locate(archive, { ...options, enter: 'always' });
@@ -31,9 +31,9 @@ export async function locateDecoded(
     const isOther =
       inside === '.' && (await openArchive(raw).directories()).length === 0 && (await raw.readDir('.')).length > 0;
     if (isOther) throw new PathError('open', location, codedError('EINVAL', 'it holds no captures to decode'));
-    const decoded = decodedFS(raw, options);
-    const info = await decoded.stat(inside);
-    const fsys = info.isDir() ? (subFS(decoded, inside) as ReadableFS) : decoded;
+    const viewed = view(raw);
+    const info = await viewed.stat(inside);
+    const fsys = info.isDir() ? (subFS(viewed, inside) as ReadableFS) : viewed;
     return { fsys: closable(fsys, raw.close, raw), name: info.isDir() ? '.' : inside, info };
   } catch (error) {
     await raw.close();

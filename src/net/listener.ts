@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { listenOnPath } from '../backends/remote/listen.js';
 import { codeOf } from '../fs/errors.js';
 import { type Address, addressOf, type Endpoint, formatEndpoint } from './address.js';
@@ -71,8 +72,13 @@ export interface Handlers extends Reporting {
   refused?(peer: string): void;
 }
 
+export interface Listener extends StartedServer {
+  /** Waits until no client is connected, but no longer than `ms`. */
+  settle(ms: number): Promise<void>;
+}
+
 /** Accepts clients, each inside a boundary of its own. Their sockets allow half-closing. */
-export async function listen(endpoint: Endpoint, handlers: Handlers): Promise<StartedServer> {
+export async function listen(endpoint: Endpoint, handlers: Handlers): Promise<Listener> {
   const sockets = new Set<Socket>();
   const capacity = descriptorBudget().clients;
   let warned = false;
@@ -96,9 +102,15 @@ export async function listen(endpoint: Endpoint, handlers: Handlers): Promise<St
     boundary.run(() => handlers.serve(boundary.add(socket), peer, boundary));
   });
   const address = await bind(server, endpoint, handlers);
-  return started(address, async () => {
+  async function stop(): Promise<void> {
     const closed = new Promise((resolve) => server.close(resolve));
     for (const socket of sockets) socket.destroy();
     await closed;
-  });
+  }
+  async function settle(ms: number): Promise<void> {
+    const deadline = Date.now() + ms;
+    do await sleep(5);
+    while (sockets.size > 0 && Date.now() < deadline);
+  }
+  return { ...started(address, stop), settle };
 }

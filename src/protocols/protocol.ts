@@ -45,6 +45,9 @@ export interface Decoder {
   readonly isOver?: boolean;
 }
 
+/** Takes the next whole message of a direction from its queue, and gives it without passwords. It throws as a decoder does. */
+export type Redactor = (direction: Direction) => Buffer | undefined;
+
 /** A line of the table of protocols. */
 export interface Protocol {
   /** What to call it in a note. */
@@ -55,6 +58,8 @@ export interface Protocol {
   recognise?(client: Buffer, server: Buffer, hurry: boolean): boolean | 'more';
   /** Likewise for a turn of the client in mid-connection, if `recognise` would not know that. */
   resumes?(client: Buffer, server: Buffer): boolean | 'more';
+  /** For a protocol whose messages can be masked one by one. Those of HTTP are masked by their exchanges. */
+  redactor?(queues: Queues): Redactor;
   /** Its token in an `Upgrade` header, and whether it is the one to answer the request that carried that. */
   upgrade?: { token: string; answers: boolean };
   create(context: Context): Decoder;

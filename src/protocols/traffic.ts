@@ -60,6 +60,11 @@ export class TrafficDecoder {
     if (connection.midstream) this.#state = { name: 'raw' };
   }
 
+  /** The protocol that is being read. */
+  get protocol(): Protocol | undefined {
+    return this.#state.name === 'decoding' ? this.#state.protocol : undefined;
+  }
+
   /** Set once no exchange can begin or go on. */
   get isOver(): boolean {
     return this.#isStuck && !this.#resumption?.isSearching;

@@ -1,7 +1,7 @@
 import { createRecorder, type Recorder, type RecorderOptions } from '../capture/recorder.js';
 import type { WritableFS } from '../fs/writable.js';
 import { openForRecording } from '../locations/record.js';
-import { type Reporting, type StartedServer, started } from '../net/listener.js';
+import { type Listener, type Reporting, type StartedServer, started } from '../net/listener.js';
 
 /** Where a proxy records, and how much of it is kept. */
 export interface StorageOptions extends RecorderOptions {
@@ -20,6 +20,8 @@ export interface StartedProxy extends StartedServer {
   flush(): Promise<void>;
 }
 
+export const defaultArchive = (): string => process.env.EBFS_ARCHIVE || 'captures';
+
 interface Storage {
   recorder: Recorder;
   warning?: string;
@@ -27,7 +29,7 @@ interface Storage {
 }
 
 async function openStorage(options: StorageOptions): Promise<Storage> {
-  const { archive = process.env.EBFS_ARCHIVE || 'captures' } = options;
+  const { archive = defaultArchive() } = options;
   if (typeof archive !== 'string') return { recorder: await createRecorder(archive, options) };
   const { fsys, defaults, publish, warning } = await openForRecording(archive);
   const { keep = defaults?.keep, maxBytes = defaults?.maxBytes } = options;
@@ -38,9 +40,9 @@ async function openStorage(options: StorageOptions): Promise<Storage> {
 /** Opens the archive, and starts a server that records into it. `release` runs when that stops or fails to start. */
 export async function startRecording(
   options: StorageOptions & Reporting,
-  start: (recorder: Recorder) => Promise<StartedServer>,
+  start: (recorder: Recorder) => Promise<Listener>,
   release: () => void,
-): Promise<StartedProxy> {
+): Promise<StartedProxy & Listener> {
   let storage: Storage | undefined;
   try {
     storage = await openStorage(options);
@@ -59,6 +61,7 @@ export async function startRecording(
     };
     return {
       ...started(server.address, stop),
+      settle: server.settle,
       flush: () => recorder.flush(),
       get recordingFailed() {
         return recorder.failed;

@@ -1,4 +1,5 @@
 import { mkdir } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { dirFS, hostFS } from '../../backends/disk.js';
 import type { PackOptions, PackSource } from '../../backends/pack.js';
 import { copyFS, type Progress } from '../../fs/copy.js';
@@ -11,7 +12,7 @@ import { exists, joined } from '../../locations/paths.js';
 import { refuseUnknownScheme } from '../../locations/scheme.js';
 import { isArchiveName, kindNamed, packerOf, schemeOf } from '../../locations/table.js';
 import { type Command, Option, withExamples } from '../commander.js';
-import { addDecodeOptions } from '../decoding.js';
+import { addDecodeOptions, secretOption } from '../decoding.js';
 import {
   addPathOptions,
   inDefaultArchive,
@@ -60,6 +61,7 @@ async function pack(sources: Target[], dest: string, flags: Flags, signal: Abort
   );
   const onSkip = (path: string): void => noteSkipped(only?.show(path) ?? path);
   const options = { signal, onSkip, onError: only?.report ?? fail, onProgress: progressLine() };
+  if (packer) await mkdir(dirname(dest), { recursive: true });
   await (packer ? packer.write(dest, parts, options) : printTar(parts, options));
 }
 
@@ -115,6 +117,9 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   const dest = paths.pop() as string;
   await refuseUnusedLocations(paths, flags, false);
   if (paths.length === 0) throw codedError('EINVAL', 'a destination is missing. See ebfs cp --help');
+  if (!flags.redact && (flags.secret || flags.keepUndecoded)) {
+    throw codedError('EINVAL', '--secret and --keep-undecoded are for a masked copy. Add --redact');
+  }
   refuseUnknownScheme(dest);
   const isPrinted = STANDARD_OUTPUT.includes(dest);
   if (isPrinted && onTerminal()) throw codedError('EINVAL', 'a tar is binary. Pipe it into a program, or name a file');
@@ -144,12 +149,16 @@ export function define(command: Command): void {
     .usage('[options] SOURCE... DEST')
     .argument('<path...>', 'the sources, then the destination, which -C does not affect')
     .option('-f, --force', 'replace files that are in the way')
+    .option('--redact', 'copy captures with their secrets masked')
+    .addOption(secretOption())
+    .option('--keep-undecoded', 'with --redact: keep the traffic that cannot be decoded, and so not be masked')
     .addOption(new Option('-r, --recursive').hideHelp())
     .action(run);
   withExamples(
     addPathOptions(addDecodeOptions(command)),
     'ebfs cp mem: bug.zip',
     'ebfs cp bug.zip unpacked',
+    'ebfs cp --redact captures fixtures/api.zip',
     'ebfs cp dump.pcap/ captures',
     'ebfs cp --decode captures plain/',
     'ebfs cp conn-000003 conn-000007 two.tgz',

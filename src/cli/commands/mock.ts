@@ -1,24 +1,58 @@
 import { allowBlockingReads } from '../../backends/blocking.js';
 import { openArchive } from '../../capture/archive.js';
-import { startMock } from '../../playback/mock/server.js';
+import { codedError } from '../../fs/errors.js';
+import { counted } from '../../fs/format.js';
+import { type MockOptions, type StartedMock, startMock } from '../../playback/mock/server.js';
 import { type Command, withExamples } from '../commander.js';
 import { connectionOf, withoutLast } from '../connections.js';
 import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
-import { libraryOptions, type ServerFlags, serve } from '../serving.js';
+import { warn } from '../output.js';
+import {
+  addPlaybackOptions,
+  NETWORK_FLAGS,
+  noteUnused,
+  type PlaybackFlags,
+  playbackOptions,
+} from '../playback-options.js';
+import {
+  addAuthorityOptions,
+  addUpstreamOptions,
+  archiveName,
+  libraryOptions,
+  type ServerFlags,
+  serve,
+} from '../serving.js';
 import { many, uid } from '../values.js';
 
-async function run(named: string[], flags: Where & ServerFlags & { listen?: string; uid?: string[] }): Promise<void> {
+type Flags = Where & ServerFlags & PlaybackFlags & { listen?: string; uid?: string[] };
+
+function serveMock(flags: Flags, source: Pick<MockOptions, 'archive' | 'uids'>): Promise<StartedMock> {
+  // There is no client to hold up until the archive has been read.
+  allowBlockingReads();
+  const starting = startMock({ ...libraryOptions(flags), ...playbackOptions(flags), ...source });
+  if (!flags.recordMissing)
+    starting.then(
+      () => setImmediate(noteUnused, flags, NETWORK_FLAGS, 'without --record-missing'),
+      () => {},
+    );
+  return serve(
+    starting.finally(() => allowBlockingReads(false)),
+    'mock',
+  );
+}
+
+async function run(named: string[], flags: Flags): Promise<void> {
+  const ids = [...named, ...(flags.uid ?? [])];
+  if (flags.recordMissing) {
+    if (ids.length > 0) throw codedError('EINVAL', '--record-missing needs the whole archive. Name no connection');
+    const { added } = await serveMock(flags, { archive: archiveName(flags) });
+    return warn(`added ${counted(added, 'connection')} to ${archiveName(flags)}`);
+  }
   const archive = await openCaptures(flags);
   try {
-    const uids = (await withoutLast(openArchive(archive), [...named, ...(flags.uid ?? [])])).map(Number);
+    const uids = (await withoutLast(openArchive(archive), ids)).map(Number);
     for (const one of uids) await connectionOf(openArchive(archive), one);
-    // There is no client to hold up until the archive has been read.
-    allowBlockingReads();
-    const starting = startMock({ ...libraryOptions(flags), archive, uids });
-    await serve(
-      starting.finally(() => allowBlockingReads(false)),
-      'mock',
-    );
+    await serveMock(flags, { archive, uids });
   } finally {
     await archive.close();
   }
@@ -27,12 +61,16 @@ async function run(named: string[], flags: Where & ServerFlags & { listen?: stri
 export function define(command: Command): void {
   command
     .description(
-      'Answer as the recorded server did: HTTP by method, target and body, and other protocols by their bytes.',
+      'Answer as the recorded server did, directly or as a proxy: HTTP by what a request means, and other protocols by their bytes.',
     )
     .option('-i, --listen <address>', '[ADDR][:PORT] or unix:PATH (default: a free port on loopback)')
     .argument('[uid...]', 'answer only from these connections (default: all)', many(uid), [])
     .option('-u, --uid <uid>', 'the same, as an option', many(uid))
     .option('--quiet', 'print no line for each answer')
     .action(run);
-  withExamples(addArchiveOptions(command), 'ebfs mock -a bug.zip -i :8000');
+  withExamples(
+    addUpstreamOptions(addAuthorityOptions(addPlaybackOptions(addArchiveOptions(command)))),
+    'ebfs mock -a bug.zip -i :8000',
+    'ebfs mock -a session.har --ignore-param ts --realtime',
+  );
 }

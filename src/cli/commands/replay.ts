@@ -6,10 +6,13 @@ import { type Command, withExamples } from '../commander.js';
 import { reportDamage, soleConnection } from '../connections.js';
 import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
 import { noMatch, print, printJson } from '../output.js';
+import { ignoreFieldOption } from '../playback-options.js';
 import { addUpstreamOptions, libraryOptions, type ServerFlags } from '../serving.js';
 import { duration, texts, uid } from '../values.js';
 
-type Flags = Where & ReplayOptions & ServerFlags & { uid?: string; ignoreHeader?: string[]; json?: boolean };
+type Flags = Where &
+  ReplayOptions &
+  ServerFlags & { uid?: string; ignoreHeader?: string[]; ignoreField?: string[]; json?: boolean };
 
 async function run(named: string | undefined, flags: Flags): Promise<void> {
   const fsys = await openCaptures(flags);
@@ -19,6 +22,7 @@ async function run(named: string | undefined, flags: Flags): Promise<void> {
     const { compared, differences } = await replay(connection, {
       ...libraryOptions(flags),
       ignoreHeaders: flags.ignoreHeader,
+      ignoreFields: flags.ignoreField,
     });
     for (const difference of differences) {
       const { where, recorded, received } = difference;
@@ -41,6 +45,7 @@ export function define(command: Command): void {
     .option('-d, --destination <dest>', 'HOST:PORT, tls://HOST:PORT or unix:PATH (default: the recorded server)')
     .option('--timeout <time>', 'how long the server may stay silent (default: 5s)', duration)
     .option('--ignore-header <name>', 'leave this header out of the comparison too', texts)
+    .addOption(ignoreFieldOption())
     .option('--json', 'print one JSON object for each difference')
     .action(run);
   withExamples(

@@ -15,6 +15,8 @@ interface Medium {
   view(context: ViewContext): View;
   /** Set if its body is a stream of messages. */
   split?(context: ViewContext): Splitter;
+  /** Set if its body may go on for as long as the client listens. */
+  isStream?: boolean;
   /** Set if only those messages can be read, and not the body itself. */
   isBinary?: boolean;
 }
@@ -26,12 +28,18 @@ const streamOf = (split: (context: ViewContext) => Splitter, style: StreamStyle)
 const MEDIA: Medium[] = [
   { pattern: /^application\/x-www-form-urlencoded$/, view: formView },
   { pattern: /^multipart\//, view: multipartView },
-  { pattern: /^text\/event-stream$/, view: streamOf(eventSplitter, { noun: 'event' }), split: eventSplitter },
-  { pattern: /[/.-](?:ndjson|jsonl|json-?lines)$/, view: streamOf(lineSplitter, { noun: 'line' }) },
+  {
+    pattern: /^text\/event-stream$/,
+    view: streamOf(eventSplitter, { noun: 'event' }),
+    split: eventSplitter,
+    isStream: true,
+  },
+  { pattern: /[/.-](?:ndjson|jsonl|json-?lines)$/, view: streamOf(lineSplitter, { noun: 'line' }), isStream: true },
   {
     pattern: /^application\/grpc(?:-web)?(?:$|\+)/,
     view: streamOf(grpcSplitter, { noun: 'message', isSpacious: true }),
     split: grpcSplitter,
+    isStream: true,
     isBinary: true,
   },
   { pattern: /^application\/(?:.*[.+-])?proto(?:buf|buffer)?$/, view: protobufView },

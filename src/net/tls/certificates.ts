@@ -10,6 +10,7 @@ import {
 import { isIP } from 'node:net';
 import { promisify } from 'node:util';
 import * as x509 from '@peculiar/x509';
+import { isLoopback } from '../address.js';
 
 /** A certificate and its private key, in PEM form. */
 export interface KeyPair {
@@ -111,7 +112,9 @@ export async function leafMaker(
     shared[type] ??= partsFor(type);
     const { key, publicKey, extensions } = await shared[type];
     const subject = [{ O: ['ebfs'] }, ...(host.length <= MAX_COMMON_NAME ? [{ CN: [host] }] : [])] as x509.JsonName;
-    const name = new x509.SubjectAlternativeNameExtension([{ type: isIP(host) ? 'ip' : 'dns', value: host }]);
+    // Through a proxy, npm checks the certificate of an IP address against the name localhost.
+    const alias = isIP(host) && isLoopback(host) ? [{ type: 'dns', value: 'localhost' } as const] : [];
+    const name = new x509.SubjectAlternativeNameExtension([{ type: isIP(host) ? 'ip' : 'dns', value: host }, ...alias]);
     const fields = {
       ...serialAndValidity(365),
       ...signer,

@@ -1,85 +1,158 @@
-import type { Duplex } from 'node:stream';
-import type { Connection } from '../../capture/connection.js';
+/** Answers the requests of HTTP/1. */
+import { STATUS_CODES } from 'node:http';
+import type { OwnEnding } from '../../capture/format.js';
 import { decodeContent } from '../../content/codings.js';
-import { escapeControls } from '../../content/escape.js';
-import { type Header, headerTokens, headerValue } from '../../content/headers.js';
-import { headerText } from '../../content/text.js';
-import { readHead } from '../../inspect/bookmark.js';
-import { keepsAlive, refusal, serializeAnswer } from '../../net/hop.js';
-import { bodyOf, Wire } from '../../net/wire.js';
+import { headerLines, headerTokens } from '../../content/headers.js';
+import { endOffsetOf } from '../../inspect/bodies.js';
+import { trailersOf } from '../../inspect/pairing.js';
+import { formatEndpoint } from '../../net/address.js';
+import { keepsAlive, refusal } from '../../net/hop.js';
+import { bodyOf as requestBodyOf } from '../../net/wire.js';
 import {
   HttpError,
-  parseRequestLine,
-  parseStatusLine,
+  isWebSocketAnswer,
   type RequestHead,
-  requestFraming,
+  responseFraming,
   serializeHead,
+  switchesProtocol,
 } from '../../protocols/http1/head.js';
+import type { Client } from '../../proxy/http/client.js';
+import type { Origin } from '../../proxy/http/context.js';
+import { isHttp10 } from '../../proxy/http/heads.js';
+import type { Handling, Incoming, Served } from '../../proxy/http/requests.js';
 import { sendAll } from '../inbox.js';
 import { remainderOf } from '../remainder.js';
-import { digestOf, type MockIndex, type RecordedExchange } from './mock-index.js';
+import { bodyOf, headersOf, hintsOf, mustDecode } from './answer.js';
+import { readBody, routeOf } from './meaning.js';
+import { Pace } from './pace.js';
+import { fateOf, type Recorded } from './recorded.js';
 import { playScript } from './script.js';
-import { acceptFor, playWebSocket } from './websocket.js';
+import { briefOf, type Mock, reportAnswer, type Session } from './session.js';
+import { playWebSocket } from './websocket.js';
 
 /** The status of the answer to a request that has no recording. It cannot be taken for a recorded 404. */
-const MISS_STATUS = 501;
+export const MISS_STATUS = 501;
+const CRLF = Buffer.from('\r\n');
 
-/** Hears of each answer, and whether it was a miss. */
-export type Report = (text: string, miss: boolean) => void;
+const recordedBytes = ({ connection, pair: { response } }: Recorded): AsyncIterable<Buffer> =>
+  connection.stream('input', { start: response.start.offset, end: endOffsetOf(response) });
 
-/** Answers with the recorded bytes. Tells whether the connection can take another request. */
-async function play(
-  wire: Wire<RequestHead>,
-  head: RequestHead,
-  connection: Connection,
-  { sequel, requestEnd, responseStart, responseHeadSize, responseEnd }: RecordedExchange,
-  report: Report,
-): Promise<boolean> {
-  const { stream } = wire;
-  if (sequel === 'websocket') {
-    const place = { direction: 'input', offset: responseStart, size: responseHeadSize } as const;
-    const response = await readHead(connection, place, parseStatusLine);
-    const accept = acceptFor(headerValue(head, 'sec-websocket-key') ?? '');
-    const headers = response.headers.map(
-      ([name, value]): Header => [name, /^sec-websocket-accept$/i.test(name) ? accept : value],
-    );
-    stream.write(serializeHead({ ...response, headers }));
-    const miss = await playWebSocket(wire.release(), connection);
-    if (miss) report(miss, true);
-    return false;
+/** Goes on in the protocol that the answer has switched to. */
+async function playSwitch(client: Client, head: RequestHead, recorded: Recorded, mock: Mock): Promise<OwnEnding> {
+  const { connection, pair, response } = recorded;
+  const stream = client.wire.release();
+  let miss: string | undefined;
+  if (isWebSocketAnswer(response)) miss = await playWebSocket(stream, head, recorded, mock);
+  else {
+    await sendAll(stream, recordedBytes(recorded));
+    const rest = [
+      await remainderOf(connection, { output: endOffsetOf(pair.request), input: endOffsetOf(pair.response) }),
+    ];
+    miss = (await playScript(stream, rest, rest, mock.realtime)).miss;
   }
-  await sendAll(stream, connection.stream('input', { start: responseStart, end: responseEnd }));
-  if (sequel === 'bytes') {
-    const rest = [await remainderOf(connection, { output: requestEnd, input: responseEnd })];
-    const { miss } = await playScript(wire.release(), rest, rest);
-    if (miss) report(miss, true);
-  }
-  return sequel === 'request' && keepsAlive(head);
+  if (miss) mock.report(miss, true);
+  return client.close();
 }
 
-/** Answers a client's requests from the index, until one of them ends the connection. */
-export async function mockHttp(stream: Duplex, index: MockIndex, report: Report): Promise<void> {
-  const wire = new Wire(stream, parseRequestLine, false);
-  try {
-    for (let read = await wire.head(); read; read = await wire.head()) {
-      const { head } = read;
-      wire.parser.expect(requestFraming(head, false));
-      if (headerTokens(head, 'expect').includes('100-continue')) stream.write('HTTP/1.1 100 Continue\r\n\r\n');
-      const recorded = index.next(head, await digestOf(head, decodeContent(head, bodyOf(wire))));
-      const asked = `${head.method} ${headerText(head.target)}`;
-      if (!recorded) {
-        const miss = escapeControls(`no recording of ${asked}. ${index.nearest(head)}`);
-        report(miss, true);
-        stream.write(serializeAnswer(refusal(MISS_STATUS, miss, [['X-Ebfs-Mock', 'miss']]), head.method));
-        return;
-      }
-      report(`${escapeControls(asked)} ${recorded.status}  from connection ${recorded.source.uid}`, false);
-      if (!(await play(wire, head, await index.connectionOf(recorded), recorded, report))) return;
+/** Writes the answer anew, for a client or a pace that its recorded bytes do not suit. Tells whether its end is marked. */
+async function sendRebuilt({ stream }: Client, head: RequestHead, recorded: Recorded, pace: Pace): Promise<boolean> {
+  const { response, pair } = recorded;
+  const isDecoded = mustDecode(recorded, head);
+  const reason = response.reason || (STATUS_CODES[response.status] ?? '');
+  const rebuilt = { version: 'HTTP/1.1', status: response.status, reason, headers: headersOf(recorded, isDecoded) };
+  const hasLength = responseFraming(rebuilt, head.method) !== 'close';
+  const isChunked = !hasLength && !isHttp10(head);
+  if (isChunked) rebuilt.headers.push(['Transfer-Encoding', 'chunked']);
+  if (isHttp10(head)) rebuilt.headers.push(['Connection', hasLength && keepsAlive(head) ? 'keep-alive' : 'close']);
+  async function* pieces(): AsyncGenerator<Buffer> {
+    yield serializeHead(rebuilt);
+    for await (const piece of bodyOf(recorded, isDecoded, pace)) {
+      if (!isChunked) yield piece;
+      else if (piece.length > 0) yield Buffer.concat([Buffer.from(`${piece.length.toString(16)}\r\n`), piece, CRLF]);
     }
-  } catch (error) {
-    if (!(error instanceof HttpError)) throw error;
-    stream.write(serializeAnswer(refusal(error.status, error.message)));
-  } finally {
-    wire.release();
+    if (isChunked && fateOf(recorded) === 'whole')
+      yield Buffer.from(`0\r\n${headerLines(trailersOf(pair.response))}\r\n`, 'latin1');
   }
+  await sendAll(stream, pieces());
+  return hasLength || isChunked;
 }
+
+export async function play(client: Client, head: RequestHead, recorded: Recorded, mock: Mock): Served {
+  const { pair, response } = recorded;
+  const { framing } = pair.response.start;
+  const pace = new Pace(mock.realtime).from(pair.request.endTime);
+  reportAnswer(mock, head, recorded);
+  for (const hints of isHttp10(head) ? [] : hintsOf(recorded))
+    client.send(serializeHead({ ...hints, version: 'HTTP/1.1' }));
+  await pace.until(pair.response.time);
+  if (switchesProtocol(response, head.method)) return playSwitch(client, head, recorded, mock);
+  const suits = framing !== undefined && !(framing === 'chunked' && isHttp10(head)) && !mustDecode(recorded, head);
+  const isVerbatim = suits && !(pace.isRealtime && framing !== 0);
+  if (isVerbatim) await sendAll(client.stream, recordedBytes(recorded));
+  const isDelimited = isVerbatim
+    ? framing !== 'close' && keepsAlive(response)
+    : await sendRebuilt(client, head, recorded, pace);
+  const fate = fateOf(recorded);
+  if (fate === 'left') await client.wire.whenEnded();
+  return fate === 'whole' && isDelimited && keepsAlive(head) ? undefined : client.close();
+}
+
+/** Leaves a request to the network, and records it as a connection of its own. */
+async function fetchMissing(
+  client: Client,
+  { head, raw }: Incoming,
+  origin: Origin,
+  fetch: () => Served,
+  session: Session,
+): Served {
+  const { mock, peer } = session;
+  const server = formatEndpoint(origin);
+  const tunnel = session.origin && {
+    mode: origin.tls ? 'intercept' : 'tunnel',
+    target: server,
+    tls: origin.tls || undefined,
+  };
+  const recording = mock.recordMissing?.({ mode: 'http', client: peer, server, ...tunnel });
+  client.recording = recording;
+  client.heardHead(raw);
+  const ending = await fetch();
+  client.recording = undefined;
+  recording?.close(ending ?? { reason: 'client-end' });
+  if (ending?.reason === 'error') mock.report(`no recording of ${briefOf(head)}, and ${ending.error}`, true);
+  return ending;
+}
+
+/** Gives what answers the requests of one session. */
+export function playerOf(session: Session): NonNullable<Handling['play']> {
+  const { mock } = session;
+  const { matcher } = mock;
+  return async (client, request, fetch) => {
+    const { head, framing, origin } = request;
+    const missing =
+      origin &&
+      mock.recordMissing &&
+      ((): Served => fetchMissing(client, request, origin, () => fetch(origin), session));
+    if (missing && !matcher.index.hasRoute(routeOf(head))) return missing();
+    if (headerTokens(head, 'expect').includes('100-continue'))
+      client.send(Buffer.from('HTTP/1.1 100 Continue\r\n\r\n'));
+    const sent: Buffer[] = [];
+    const body = await readBody(head, decodeContent(head, requestBodyOf(client.wire, [], missing && sent))).catch(
+      (error) => (error instanceof HttpError ? error : Promise.reject(error)),
+    );
+    if (body instanceof HttpError) return client.answer(refusal(body.status, body.message));
+    const asked = { head, meaning: matcher.index.meaningOf(head, body), viaProxy: origin !== undefined };
+    const recorded = await matcher.next(asked);
+    if (recorded) return play(client, head, recorded, mock);
+    if (missing) {
+      client.wire.parser.putBack(Buffer.concat(sent));
+      client.wire.parser.expect(framing);
+      return missing();
+    }
+    const target = session.origin && head.target[0] === '/' ? urlIn(session.origin, head.target) : head.target;
+    const miss = await matcher.describeMiss({ ...asked, head: { ...head, target } });
+    mock.report(miss, true);
+    return client.answer(refusal(MISS_STATUS, miss, [['X-Ebfs-Mock', 'miss']]), head.method);
+  };
+}
+
+const urlIn = ({ tls, authority }: Origin, path: string): string => `${tls ? 'https' : 'http'}://${authority}${path}`;

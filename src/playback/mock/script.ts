@@ -5,10 +5,14 @@ import { isData } from '../../capture/format.js';
 import type { Segment } from '../../capture/segments.js';
 import { quoteStart } from '../../content/text.js';
 import { Inbox, sendAll } from '../inbox.js';
+import { Pace } from './pace.js';
+
+/** What can be played turn by turn: a connection, or a stream of HTTP/2. */
+export type Script = Pick<Connection, 'uid' | 'reason' | 'segments' | 'read'>;
 
 /** A recorded connection that the client has agreed with so far, and how far it has come in each direction. */
-interface Candidate {
-  connection: Connection;
+interface Candidate<S extends Script = Script> {
+  connection: S;
   turns: Segment[];
   turn: number;
   /** How much of the current turn the client has sent. */
@@ -40,6 +44,14 @@ const sharedLength = (a: Buffer, b: Buffer): number => {
 };
 const quoted = (bytes: Buffer): string => quoteStart(bytes, QUOTED);
 
+async function* paced(script: Script, turn: Segment, pace: Pace): AsyncGenerator<Buffer> {
+  const moments = [{ offset: 0, time: turn.time }, ...(pace.isRealtime ? turn.marks : [])];
+  for (const [i, { offset, time }] of moments.entries()) {
+    await pace.until(time);
+    yield* script.read(turn, { start: offset, end: moments[i + 1]?.offset });
+  }
+}
+
 /** The first segment of a script that holds bytes. */
 export async function firstTurn(connection: Connection): Promise<Segment | undefined> {
   return (await connection.segments()).find(({ kind }) => isData(kind));
@@ -49,13 +61,15 @@ export async function firstTurn(connection: Connection): Promise<Segment | undef
  * Plays the server's part of whichever recording the client's bytes follow, preferring the first that still fits.
  * One that gives its last answer moves to the back of `scripts`, so like sessions are answered in recorded order.
  */
-export async function playScript(
+export async function playScript<S extends Script>(
   stream: Duplex,
-  scripts: Connection[],
-  among: Connection[],
-): Promise<{ uid?: number; miss?: string }> {
+  scripts: S[],
+  among: S[],
+  realtime: boolean,
+): Promise<{ played?: S; miss?: string }> {
   const inbox = new Inbox(stream);
-  let candidates: Candidate[] = await Promise.all(
+  const pace = new Pace(realtime);
+  let candidates: Candidate<S>[] = await Promise.all(
     among.map(async (connection) => ({
       connection,
       turns: (await connection.segments()).filter(({ kind }) => isData(kind)),
@@ -77,7 +91,7 @@ export async function playScript(
       if (turn?.kind === 'input') {
         const isLast = lead.turns.findLast(({ kind }) => kind === 'input') === turn;
         if (isLast) scripts.push(...scripts.splice(scripts.indexOf(connection), 1));
-        await sendAll(stream, connection.read(turn));
+        await sendAll(stream, paced(connection, turn, pace.from((lead.turns[lead.turn - 1] ?? turn).time)));
         // The others stay in the running even if their answer differed, as a greeting with the time in it does.
         for (const candidate of candidates) {
           if (turnOf(candidate)?.kind === 'input') advance(candidate, Number.POSITIVE_INFINITY);
@@ -111,7 +125,7 @@ export async function playScript(
       };
     }
     return candidates[0]
-      ? { uid: candidates[0].connection.uid }
+      ? { played: candidates[0].connection }
       : { miss: 'the archive holds only HTTP, and this is no HTTP request' };
   } finally {
     inbox.release();

@@ -1,21 +1,40 @@
-import type { Socket } from 'node:net';
+import { hostPath } from '../../backends/disk.js';
+import { mapFS } from '../../backends/map.js';
 import { openArchive } from '../../capture/archive.js';
-import type { Connection } from '../../capture/connection.js';
-import { codedError } from '../../fs/errors.js';
-import type { FS } from '../../fs/types.js';
+import { codedError, isMissing } from '../../fs/errors.js';
+import type { ClosableFS, FS } from '../../fs/types.js';
 import { openFS } from '../../locations/open.js';
 import { parseListen } from '../../net/address.js';
-import { listen, type Reporting, type StartedServer, started } from '../../net/listener.js';
+import { listen, type StartedServer, started } from '../../net/listener.js';
 import { withSafeReporting } from '../../net/reporting.js';
 import { linger } from '../../net/streams.js';
-import { mayBeRequest } from '../../protocols/http1/decoder.js';
-import { Inbox } from '../inbox.js';
-import { mockHttp, type Report } from './http.js';
-import { loadIndex, type MockIndex } from './mock-index.js';
-import { firstTurn, playScript } from './script.js';
+import { type AuthorityOptions, loadSigner, type Signer } from '../../net/tls/authority.js';
+import type { TrustOptions } from '../../net/tls/client.js';
+import type { UpstreamOptions } from '../../net/upstream/engine.js';
+import { contextOf } from '../../proxy/http/server.js';
+import type { AdditionOptions, Additions } from './additions.js';
+import { serveClient } from './client.js';
+import { Matcher } from './matcher.js';
+import type { IgnoreOptions } from './meaning.js';
+import { loadIndex } from './mock-index.js';
+import { Scripts } from './scripts.js';
+import type { Mock } from './session.js';
+
+/** How a mock answers. The options for upstreams, trust and masking are for `recordMissing`. */
+export interface PlaybackOptions
+  extends IgnoreOptions,
+    AdditionOptions,
+    AuthorityOptions,
+    UpstreamOptions,
+    TrustOptions {
+  /** Keep the recorded pace, where the default is to answer at once. */
+  realtime?: boolean;
+  /** Fetch what has no recording, and add it to the archive when the mock closes. The archive need not exist yet. */
+  recordMissing?: boolean;
+}
 
 /** Options of `startMock`. */
-export interface MockOptions extends Reporting {
+export interface MockOptions extends PlaybackOptions {
   /** A file system that holds captures, or a location that `openFS` takes. */
   archive: FS | string | URL;
   /** `[ADDR][:PORT]` or `unix:PATH`. The default is a free port on loopback. */
@@ -28,72 +47,121 @@ export interface MockOptions extends Reporting {
 export interface StartedMock extends StartedServer {
   /** What was asked and had no recording, one sentence each. The first 1,000 are kept. */
   readonly misses: readonly string[];
+  /** How many connections `recordMissing` has added to the archive. It is known once the mock has closed. */
+  readonly added: number;
 }
 
-/** Where some recordings begin with the server and others with the client, the client gets this long to speak. */
-const GREETING_DELAY_MS = 200;
-
-async function serve(socket: Socket, index: MockIndex, greeters: Set<Connection>, report: Report): Promise<void> {
-  const { scripts, hasHttp } = index;
-  const inbox = new Inbox(socket);
-  const onlyGreeters = !hasHttp && greeters.size === scripts.length;
-  let start = onlyGreeters ? undefined : await inbox.next(greeters.size > 0 ? GREETING_DELAY_MS : undefined);
-  // A line such as `GET key` begins like a request, so the line's end decides.
-  while (
-    start &&
-    hasHttp &&
-    scripts.length > 0 &&
-    mayBeRequest(start) &&
-    !start.includes('\n') &&
-    start.length < 65_536
-  ) {
-    const more = await inbox.next(GREETING_DELAY_MS);
-    if (!more) break;
-    start = Buffer.concat([start, more]);
-  }
-  if (!start && inbox.ended) return;
-  const isHttp = start && (scripts.length === 0 || /^\s*\S+ \S+ HTTP\/1\.\d\r?\n/.test(start.toString('latin1')));
-  inbox.release(start);
-  await new Promise(setImmediate);
-  if (isHttp && hasHttp) return mockHttp(socket, index, report);
-
-  const { uid, miss } = await playScript(
-    socket,
-    scripts,
-    scripts.filter((script) => greeters.has(script) === !start),
-  );
-  report(miss ?? `played connection ${uid}`, miss !== undefined);
-  if (miss) socket.write(`ebfs mock: ${miss}\r\n`);
+/** What `run` needs of a mock besides. */
+export interface MockVariant {
+  auth?: string;
+  onMiss?(text: string): void;
+  onAnswer?(): void;
+  /** How long clients get to end by themselves when it closes. */
+  settleMs?: number;
 }
 
-/**
- * Starts a server that plays the recorded server's part. HTTP is answered by method, target and body, in recorded
- * order where a request repeats. Other protocols are answered by their bytes.
- */
-export async function startMock(options: MockOptions): Promise<StartedMock> {
-  const { archive, uids, onLog, onWarning } = withSafeReporting(options);
+const MAX_MISSES = 1000;
+/** The recorded server may have let a client wait for as long as it liked. This is the most that a timer takes. */
+const NO_TIMEOUT = 2 ** 31 - 1;
+
+async function openLocation(
+  location: string | URL,
+  mayBeMissing: boolean | undefined,
+): Promise<ClosableFS | undefined> {
+  return openFS(location).catch((error) => (mayBeMissing && isMissing(error) ? undefined : Promise.reject(error)));
+}
+
+async function serveArchive(fsys: FS, options: MockOptions, variant: MockVariant): Promise<StartedMock> {
+  const { archive, onLog, onWarning, recordMissing } = options;
   const endpoint = parseListen(options.listen, 0);
-  const opened = typeof archive === 'string' || archive instanceof URL ? await openFS(archive) : undefined;
-  try {
-    const onError = onWarning && ((error: Error) => onWarning(error.message));
-    const index = await loadIndex(openArchive(opened ?? (archive as FS)), uids, { onError });
-    if (!index.hasHttp && index.scripts.length === 0) {
-      throw codedError('ENOENT', 'the archive holds nothing to answer from. Record some traffic first');
-    }
-    const greeters = new Set<Connection>();
-    for (const script of index.scripts) if ((await firstTurn(script))?.kind === 'input') greeters.add(script);
-    const misses: string[] = [];
-    const report: Report = (text, miss) => {
-      if (miss && misses.length < 1000) misses.push(text);
+  const onError = onWarning && ((error: Error) => onWarning(error.message));
+  const index = await loadIndex(openArchive(fsys), { ...options, onError });
+  if (!index.hasHttp && index.scripts.length === 0 && !recordMissing) {
+    throw codedError('ENOENT', 'the archive holds nothing to answer from. Record some traffic first');
+  }
+  // The user's own authority is made only once a client asks for TLS.
+  let signer: Promise<Signer> | undefined;
+  const authority = (): Promise<Signer> => (signer ??= loadSigner(options));
+  if (options.caCert || options.caKey) await authority();
+  const network = recordMissing
+    ? { ...options, archive: undefined, intercept: false, caCert: undefined, caKey: undefined }
+    : { onWarning };
+  const context = await contextOf({ ...network, auth: variant.auth, headTimeout: NO_TIMEOUT });
+  const place = archive instanceof URL ? hostPath(archive) : archive;
+  const additions: Additions | undefined = recordMissing
+    ? await (await import('./additions.js')).Additions.open(place, fsys, options)
+    : undefined;
+  const misses: string[] = [];
+  const mock: Mock = {
+    matcher: new Matcher(index),
+    scripts: await Scripts.of(index.scripts),
+    context,
+    realtime: options.realtime === true,
+    recordMissing: additions?.record,
+    report(text, miss) {
+      if (miss && misses.length < MAX_MISSES) misses.push(text);
+      if (miss) variant.onMiss?.(text);
+      else variant.onAnswer?.();
       onLog?.(text);
-    };
-    const server = await listen(endpoint, {
-      onWarning,
-      serve: (socket) => serve(socket, index, greeters, report).then(() => linger(socket)),
-    });
-    return { ...started(server.address, () => server.close().then(() => opened?.close())), misses };
+    },
+  };
+  const server = await listen(endpoint, {
+    onWarning,
+    serve: (socket, peer, boundary) =>
+      serveClient(socket, { mock, peer, origin: undefined }, { boundary, authority }).then(() => linger(socket)),
+  }).catch(async (error) => {
+    await additions?.finish();
+    throw error;
+  });
+  context.upstream.start(server.address);
+  async function stop(): Promise<void> {
+    if (additions && variant.settleMs) await server.settle(variant.settleMs);
+    // The recordings are closed first, so that they give the shutdown as the reason and not the sockets' end.
+    const written = additions?.stop();
+    await server.close();
+    context.upstream.close();
+    await written;
+    await additions?.finish();
+  }
+  return {
+    ...started(server.address, stop),
+    misses,
+    get added() {
+      return additions?.count ?? 0;
+    },
+  };
+}
+
+export async function startMockVariant(given: MockOptions, variant: MockVariant): Promise<StartedMock> {
+  const options = withSafeReporting(given);
+  const { archive } = options;
+  if (typeof archive !== 'string' && !(archive instanceof URL)) return serveArchive(archive, options, variant);
+  const opened = await openLocation(archive, options.recordMissing);
+  try {
+    for (const text of [...(opened?.warnings ?? []), ...(opened?.damage ? [opened.damage.message] : [])])
+      options.onWarning?.(text);
+    const mock = await serveArchive(opened ?? mapFS({}), options, variant);
+    const { close } = mock;
+    return Object.assign(
+      mock,
+      started(mock.address, () => close().finally(opened?.close)),
+    );
   } catch (error) {
     await opened?.close();
     throw error;
   }
+}
+
+/**
+ * Starts a server that plays the recorded server's part, and also serves as a proxy for HTTP and HTTPS. HTTP is answered
+ * by what a request means, in recorded order where one repeats. Other protocols are answered by their bytes.
+ *
+ * Throws if the archive holds nothing to answer from, unless `recordMissing` is set.
+ *
+ * @example
+ * await using mock = await startMock({ archive: 'fixtures/api.zip', ignoreParams: ['nonce'] });
+ * await fetch(`http://${mock.address}/berries`);
+ */
+export function startMock(options: MockOptions): Promise<StartedMock> {
+  return startMockVariant(options, {});
 }

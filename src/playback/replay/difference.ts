@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { bodyFields, fieldMatcher } from '../../content/fields.js';
 import { headerValues } from '../../content/headers.js';
 import { indentJson } from '../../content/json.js';
 import { charsetOf, headerText } from '../../content/text.js';
@@ -93,6 +94,34 @@ export function compareBytes(where: string, recorded: Sample, received: Sample):
   return [
     { where: `${where}, ${at === KEPT ? 'past ' : ''}byte ${at}`, recorded: hex(recorded), received: hex(received) },
   ];
+}
+
+/** Like `compareBytes`. With fields to leave out, two bodies that have fields are compared by those. */
+export function compareBodies(
+  where: string,
+  recorded: Sample,
+  received: Sample,
+  ignored: readonly string[],
+): Difference[] {
+  const isIgnored = fieldMatcher(ignored);
+  function valuesOf({ start, size, contentType }: Sample): Map<string, string> | undefined {
+    const fields = ignored.length > 0 && size === start.length ? bodyFields(start, contentType) : undefined;
+    const values = new Map<string, string>();
+    for (const { name, value } of fields?.filter((field) => !isIgnored(field)) ?? []) {
+      values.set(name, values.has(name) ? `${values.get(name)}, ${value}` : value);
+    }
+    return fields && values;
+  }
+  const before = valuesOf(recorded);
+  const after = valuesOf(received);
+  if (!before || !after) return compareBytes(where, recorded, received);
+  const changed = [...new Set([...before.keys(), ...after.keys()])].filter(
+    (name) => before.get(name) !== after.get(name),
+  );
+  return changed.slice(0, MAX_LINES).map((name) => {
+    const [a, b] = excerpts(before.get(name), after.get(name));
+    return { where: `${where}, field ${name}`, recorded: a, received: b };
+  });
 }
 
 /** Stands for what changes each time. No header holds it, since a header is one line. */

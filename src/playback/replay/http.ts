@@ -19,7 +19,7 @@ import {
 import { playablePairs } from '../exchanges.js';
 import { sendAll } from '../inbox.js';
 import { remainderOf } from '../remainder.js';
-import { compareBytes, compareHeads, NOTHING, sampleOf } from './difference.js';
+import { compareBodies, compareHeads, NOTHING, sampleOf } from './difference.js';
 import { type Findings, replayTurns, replayWebSocket } from './turns.js';
 
 /** What `replayHttp` needs. */
@@ -30,6 +30,7 @@ export interface HttpReplay {
   dial(server: string): Promise<Duplex>;
   timeout: number;
   ignoreHeaders: string[];
+  ignoreFields: readonly string[];
 }
 
 /** The request as its server got it: one that was sent to the proxy loses what was meant for the proxy. */
@@ -72,7 +73,7 @@ async function* notMuchPast(
 async function compare(
   wire: Wire<ResponseHead>,
   exchange: Exchange,
-  { connection, ignoreHeaders: ignored }: HttpReplay,
+  { connection, ignoreHeaders: ignored, ignoreFields }: HttpReplay,
   findings: Findings,
 ): Promise<ResponseHead | undefined> {
   const isWhole = connection.status === 'closed' && !connection.truncated;
@@ -109,7 +110,7 @@ async function compare(
         ),
       );
     }
-    findings.differences.push(...compareBytes(`${where}: body`, recorded, received));
+    findings.differences.push(...compareBodies(`${where}: body`, recorded, received, ignoreFields));
     return response.complete ? head : undefined;
   } catch (error) {
     const recorded = response ? `a whole response with status ${response.status}` : NOTHING;

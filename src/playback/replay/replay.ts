@@ -19,6 +19,8 @@ export interface ReplayOptions extends UpstreamOptions, TrustOptions {
   timeout?: number;
   /** HTTP headers to leave out of the comparison, besides `Date` and the like. */
   ignoreHeaders?: readonly string[];
+  /** Fields of JSON or a form to leave out: a name at any depth, or a run such as `meta.id`. */
+  ignoreFields?: readonly string[];
 }
 
 /**
@@ -26,7 +28,7 @@ export interface ReplayOptions extends UpstreamOptions, TrustOptions {
  * differ from the recording. HTTP is compared by status, headers and decoded body, and all else by its bytes.
  */
 export async function replay(connection: Connection, options: ReplayOptions = {}): Promise<Findings> {
-  const { destination, timeout = 5000, ignoreHeaders = [] } = options;
+  const { destination, timeout = 5000, ignoreHeaders = [], ignoreFields = [] } = options;
   const { uid, server, tls, mode } = connection;
   if (!destination && !server) throw codedError('EINVAL', `connection ${uid} names no server. Give one with -d`);
   if (await hasGaps(connection)) {
@@ -69,7 +71,10 @@ export async function replay(connection: Connection, options: ReplayOptions = {}
   try {
     const findings: Findings = { compared: 0, differences: [] };
     const ignored = ignoreHeaders.map((name) => name.toLowerCase());
-    const wasHttp = await replayHttp({ connection, serverOf, dial, timeout, ignoreHeaders: ignored }, findings);
+    const wasHttp = await replayHttp(
+      { connection, serverOf, dial, timeout, ignoreHeaders: ignored, ignoreFields },
+      findings,
+    );
     if (!wasHttp) await replayTurns(await dial(usual), connection, timeout, findings);
     return findings;
   } finally {

@@ -2,7 +2,7 @@
 import type { ByteQueue } from '../../content/byte-queue.js';
 
 export const FRAME = { data: 0, headers: 1, reset: 3, settings: 4, pushPromise: 5, goAway: 7, continuation: 9 };
-const FLAG = { endStream: 0x1, endHeaders: 0x4, padded: 0x8, priority: 0x20 };
+export const FLAG = { endStream: 0x1, endHeaders: 0x4, padded: 0x8, priority: 0x20 };
 export const FRAME_HEADER = 9;
 const PRIORITY_SIZE = 5;
 /** The most bytes in the frames of one header block. */
@@ -94,7 +94,7 @@ export class FrameReader {
   }
 }
 
-const USUAL_MAX_FRAME = 16_384;
+export const USUAL_MAX_FRAME = 16_384;
 const LAST_TYPE = 8;
 
 /** Tells whether a client's bytes are sound frames up to a whole one that opens a stream. */

@@ -8,7 +8,7 @@ import { errorName, FRAME, FRAME_HEADER, type Frame, FrameReader, leadsToRequest
 import { requestStart, responseStart } from './heads.js';
 import { HpackDecoder } from './hpack.js';
 
-const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
+export const PREFACE = Buffer.from('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n');
 const MAX_STREAMS = 10_000;
 /** The stream on which a request that asked for an upgrade is answered. */
 const UPGRADE_STREAM = 1;

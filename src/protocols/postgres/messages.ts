@@ -4,6 +4,8 @@ import type { Header } from '../../content/headers.js';
 import { MAX_MESSAGE } from '../protocol.js';
 
 const LENGTH_SIZE = 4;
+/** The letters of the messages that each side may send. */
+export const TYPES = { output: 'QPBDECSHFXpdcf', input: 'RSKZTDCEINAGHWVdcnstv123' };
 
 /** Reads the fields of one message. It throws where the message is shorter than they are. */
 export class Message {

@@ -2,8 +2,9 @@
 import type { Direction } from '../../capture/format.js';
 import type { DecoderEvent } from '../events.js';
 import type { Context, Decoder, Handover, Protocol } from '../protocol.js';
-import { Message, peekMessage, readReport } from './messages.js';
+import { Message, peekMessage, readReport, TYPES } from './messages.js';
 import { Query } from './query.js';
+import { postgresRedactor } from './redactor.js';
 import { Session, textMessage } from './session.js';
 
 /** The numbers that an opening message has in place of a version. */
@@ -14,7 +15,6 @@ const ENCRYPTIONS: Record<number, { name: string; yes: string; setting: string }
 };
 const MAJOR_VERSION = 3;
 const OPENING_SIZE = { least: 8, most: 10_000 };
-const TYPES = { output: 'QPBDECSHFXpdcf', input: 'RSKZTDCEINAGHWVdcnstv123' };
 const LOGINS: Record<number, string> = { 3: 'a password in clear text', 5: 'an MD5 password', 10: 'a SASL login' };
 
 type State =
@@ -130,5 +130,6 @@ export const postgres: Protocol = {
   names: ['postgres'],
   recognise,
   resumes,
+  redactor: postgresRedactor,
   create: (context) => new Postgres(context),
 };

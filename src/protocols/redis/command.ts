@@ -31,7 +31,7 @@ export function spelled(word: string): string {
 }
 
 /** Tells whether the argument at `at` is a password. */
-function isPassword(name: string, args: string[], at: number): boolean {
+export function isPassword(name: string, args: string[], at: number): boolean {
   const before = (distance: number): string => args[at - distance]?.toUpperCase() ?? '';
   switch (name) {
     case 'AUTH':

@@ -6,6 +6,7 @@ import type { DecoderEvent, End, StreamMessage, Verdict } from '../events.js';
 import { Fifo } from '../fifo.js';
 import type { Context, Decoder, Protocol } from '../protocol.js';
 import { spelled, targetOf, wordsOf } from './command.js';
+import { redisRedactor } from './redactor.js';
 import { isError, RespReader, textOf, toJson, type Value } from './resp.js';
 
 /** A command that waits for its reply. */
@@ -224,4 +225,10 @@ function recognise(client: Buffer, server: Buffer, hurry: boolean): boolean | 'm
   return REPLY.test(answered) || (!hurry && REPLY_START.test(answered) && 'more');
 }
 
-export const redis: Protocol = { title: 'Redis', names: ['redis'], recognise, create: (context) => new Redis(context) };
+export const redis: Protocol = {
+  title: 'Redis',
+  names: ['redis'],
+  recognise,
+  redactor: redisRedactor,
+  create: (context) => new Redis(context),
+};

@@ -3,7 +3,7 @@ import type { Recorder } from '../../capture/recorder.js';
 import type { Recording } from '../../capture/recording.js';
 import { codedError } from '../../fs/errors.js';
 import { type Endpoint, formatEndpoint, isLoopback, parseListen } from '../../net/address.js';
-import { descriptorBudget, listen, NO_DESCRIPTORS, type Reporting } from '../../net/listener.js';
+import { descriptorBudget, type Listener, listen, NO_DESCRIPTORS, type Reporting } from '../../net/listener.js';
 import { withSafeReporting } from '../../net/reporting.js';
 import { refuseOwnAddress } from '../../net/self.js';
 import { readTextFile } from '../../net/text-file.js';
@@ -67,7 +67,10 @@ export interface Variant {
   onRecording?(recording: Recording): void;
 }
 
-export async function startHttpServer(given: HttpProxyOptions, { site, onRecording }: Variant): Promise<StartedProxy> {
+export async function startHttpServer(
+  given: HttpProxyOptions,
+  { site, onRecording }: Variant,
+): Promise<StartedProxy & Listener> {
   const options = withSafeReporting(given);
   const { pac, onWarning } = options;
   let address: Endpoint = parseListen(options.listen, site?.port ?? DEFAULT_PORT);

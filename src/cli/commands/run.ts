@@ -1,0 +1,123 @@
+import type { ChildProcess } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { codeOf } from '../../fs/errors.js';
+import { counted } from '../../fs/format.js';
+import { type RunResult, run } from '../../playback/run/run.js';
+import { type Command, withExamples } from '../commander.js';
+import { addHttpOptions, type HttpFlags, httpOptions } from '../http-options.js';
+import { EXIT, fail, warn } from '../output.js';
+import {
+  addPlaybackOptions,
+  NETWORK_FLAGS,
+  noteUnused,
+  type PlaybackFlags,
+  playbackOptions,
+} from '../playback-options.js';
+import { RequestTable } from '../request-table.js';
+import { archiveName } from '../serving.js';
+
+type Flags = HttpFlags & PlaybackFlags & { mock?: string };
+
+const LISTED = 40;
+const NOT_RUN = { ENOENT: 127, other: 126 };
+const PASSED_SIGNALS = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR2'] as const;
+const RECORDING_FLAGS = ['archive', 'keep', 'maxBytes', 'intercept', 'pac', 'headTimeout'];
+const WHY_NOTHING =
+  'The command may have made no request, or may not follow https_proxy: Go and Ruby skip it for loopback, and Java needs properties. Give such a program the address of ebfs proxy -d URL as its base URL';
+
+/** Tells whether a Ctrl-C at the terminal reaches us, and so the command too. */
+function isInForeground(): boolean {
+  try {
+    const [, , group, , , foreground] = (readFileSync('/proc/self/stat', 'latin1').split(') ').at(-1) as string).split(
+      ' ',
+    );
+    return group === foreground;
+  } catch {
+    return process.stdin.isTTY === true;
+  }
+}
+
+/** Passes signals on to the command once it runs. Until then, and after it, we finish what we are doing. */
+function passSignals(): (child: ChildProcess) => void {
+  let running: ChildProcess | undefined;
+  let early: NodeJS.Signals | undefined;
+  for (const signal of PASSED_SIGNALS) {
+    process.on(signal, () => {
+      const hasGotIt = (signal === 'SIGINT' || signal === 'SIGQUIT') && isInForeground();
+      if (!running) early = signal;
+      else if (!hasGotIt) running.kill(signal);
+    });
+  }
+  return (child) => {
+    running = child;
+    if (early) child.kill(early);
+  };
+}
+
+function reportRecording({ uids, requests }: RunResult, flags: Flags): void {
+  const archive = archiveName(flags);
+  if (uids.length === 0) warn(`nothing was recorded. ${WHY_NOTHING}`);
+  else if (requests.length === 0)
+    warn(`recorded ${counted(uids.length, 'connection')} and no request. ebfs show -a ${archive} tells what they hold`);
+  else if (!flags.quiet) {
+    process.stderr.write(new RequestTable(process.stderr).lines(requests.slice(0, LISTED)));
+    const rest = requests.length > LISTED ? '. ebfs requests lists them all' : '';
+    warn(`recorded ${counted(requests.length, 'request')} into ${archive}${rest}`);
+  }
+}
+
+function reportPlayback({ answered, misses, added }: RunResult, flags: Flags): void {
+  const outcome = [
+    `answered ${counted(answered, 'request')} from ${flags.mock}`,
+    added > 0 && `added ${counted(added, 'connection')}`,
+    misses.length > 0 &&
+      `${misses.length} had no recording${flags.recordMissing ? '' : '. --record-missing fetches and adds such'}`,
+  ];
+  if (answered + added + misses.length === 0) warn(`nothing was asked of the mock. ${WHY_NOTHING}`);
+  else if (!flags.quiet || misses.length > 0) warn(outcome.filter(Boolean).join(', and '));
+}
+
+async function runCommand([command = '', ...args]: string[], flags: Flags): Promise<void> {
+  const { mock, quiet } = flags;
+  const passSignalsTo = passSignals();
+  function onSpawn(child: ChildProcess, address: object): void {
+    passSignalsTo(child);
+    if (!quiet)
+      warn(
+        `listening on ${address} (${mock === undefined ? `recording into ${archiveName(flags)}` : `answering from ${mock}`})`,
+      );
+    if (mock !== undefined)
+      noteUnused(flags, [...RECORDING_FLAGS, ...(flags.recordMissing ? [] : NETWORK_FLAGS)], 'under --mock');
+  }
+  // The command has the terminal, so its requests are listed only in the end.
+  const options = { ...httpOptions(flags), ...playbackOptions(flags), onLog: undefined, onMiss: warn, onSpawn };
+  try {
+    const result = await run(command, args, options);
+    (mock === undefined ? reportRecording : reportPlayback)(result, flags);
+    process.exitCode = result.code || (result.recordingFailed ? EXIT.error : 0);
+  } catch (error) {
+    fail(error);
+    if ((error as NodeJS.ErrnoException).syscall === 'spawn')
+      process.exitCode = codeOf(error) === 'ENOENT' ? NOT_RUN.ENOENT : NOT_RUN.other;
+  }
+  // A name lookup that is under way cannot be cancelled, and must not hold the exit.
+  setTimeout(() => process.exit(), 200).unref();
+}
+
+export function define(command: Command): void {
+  command
+    .description(
+      'Run a command with its HTTP and HTTPS recorded, or answered from a recording. Its exit code passes through.',
+    )
+    .usage('[options] -- COMMAND [ARGUMENT...]')
+    .argument('<command...>', 'the command and its arguments')
+    .option('--mock <location>', 'answer from this archive, and let no request reach the network. A miss exits with 1.')
+    .passThroughOptions()
+    .action(runCommand);
+  withExamples(
+    addHttpOptions(addPlaybackOptions(command), 'a free port on loopback'),
+    'ebfs run -- npm test',
+    'ebfs run --mock fixtures/api.zip -- npm test',
+    'ebfs run --mock fixtures/api.zip --record-missing --redact -- npm test',
+  );
+}

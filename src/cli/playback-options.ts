@@ -1,0 +1,57 @@
+import { codedError } from '../fs/errors.js';
+import type { PlaybackOptions } from '../playback/mock/server.js';
+import { type Command, Option } from './commander.js';
+import { secretOption } from './decoding.js';
+import { warn } from './output.js';
+import { texts } from './values.js';
+
+export interface PlaybackFlags extends Pick<PlaybackOptions, 'realtime' | 'recordMissing' | 'redact'> {
+  ignoreParam?: string[];
+  ignoreField?: string[];
+  ignoreHeader?: string[];
+  secret?: string[];
+}
+
+/** The flags that matter only where requests reach the network. */
+export const NETWORK_FLAGS = ['via', 'identity', 'knownHosts', 'connectTimeout', 'upstreamCa', 'insecure'];
+
+export const ignoreFieldOption = (): Option =>
+  new Option(
+    '--ignore-field <name>',
+    'leave this field of JSON or a form out of the comparison: id, or meta.id',
+  ).argParser(texts);
+
+export function addPlaybackOptions(command: Command): Command {
+  return command
+    .option('--ignore-param <name>', 'leave this parameter of the query out of the comparison', texts)
+    .addOption(ignoreFieldOption())
+    .option('--ignore-header <name>', 'let this header not decide between recordings', texts)
+    .option('--realtime', 'answer at the recorded pace')
+    .option('--record-missing', 'fetch what has no recording, and add it to the archive in the end')
+    .option('--redact', 'with --record-missing: mask what is added, as is always done in a redacted archive')
+    .addOption(secretOption());
+}
+
+export function playbackOptions(flags: PlaybackFlags): PlaybackOptions {
+  const { ignoreParam, ignoreField, ignoreHeader, secret } = flags;
+  if ((flags.redact || secret) && !flags.recordMissing) {
+    throw codedError(
+      'EINVAL',
+      '--redact and --secret are for what --record-missing adds. To mask captures, use ebfs cp --redact',
+    );
+  }
+  return {
+    ignoreParams: ignoreParam,
+    ignoreFields: ignoreField,
+    ignoreHeaders: ignoreHeader,
+    secrets: secret,
+    redact: flags.redact || secret !== undefined,
+  };
+}
+
+/** Says which of the flags `names` were given, though they do nothing here. A script may pass the same to every run. */
+export function noteUnused(flags: object, names: string[], reason: string): void {
+  const given = names.filter((name) => Reflect.get(flags, name) !== undefined);
+  const spelled = given.map((name) => `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`);
+  if (given.length > 0) warn(`${spelled.join(' and ')} ${given.length === 1 ? 'does' : 'do'} nothing ${reason}`);
+}

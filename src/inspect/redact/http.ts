@@ -1,0 +1,180 @@
+/** Writes the exchanges of HTTP anew, one after the other, each with its own times. */
+import type { Direction } from '../../capture/format.js';
+import { type Header, headerLines, headerValue, withHeader, withoutHeaders } from '../../content/headers.js';
+import { type Head, isWebSocketAnswer, serializeHead, splitTarget } from '../../protocols/http1/head.js';
+import { dataFrames, framedSize, frameHead, headerFrames } from '../../protocols/http2/encode.js';
+import { FLAG, FRAME } from '../../protocols/http2/frames.js';
+import { PREFACE } from '../../protocols/http2/protocol.js';
+import { frameHeader } from '../../protocols/websocket/frames.js';
+import { webSocketMessages } from '../events.js';
+import { type Half, type Pair, trailersOf } from '../pairing.js';
+import { type Job, type MaskedBody, maskBody, maskedBytes } from './bodies.js';
+import type { Span } from './copy.js';
+
+const RESET_CODES = { cancel: 8, internalError: 2 };
+/** They would no longer be true of a body that has changed, and a digest lets what was masked be guessed. */
+const DIGESTS = /^(?:content-md5|content-digest|repr-digest|digest)$/i;
+const OF_HTTP1 = /^(?:host|connection|upgrade|http2-settings|transfer-encoding)$/i;
+
+/** Bytes of one side, and when they passed. */
+interface Sending {
+  direction: Direction;
+  time: Date;
+  bytes: Buffer | Span;
+}
+
+const sizeOf = ({ pieces }: MaskedBody): number => pieces.reduce((sum, { size }) => sum + size, 0);
+
+function maskHead<H extends Head>({ masker }: Job, head: H): H {
+  const headers = withoutHeaders(head.headers, /^sec-websocket-extensions$/i).map((header) => masker.header(header));
+  return 'target' in head ? { ...head, headers, target: masker.url(head.target) } : { ...head, headers };
+}
+
+/** The head, masked and true of `body`. One that was cut off still lacks as much. */
+function headFor(job: Job, half: Half, body: MaskedBody): Head {
+  const head = maskHead(job, (half.start as Half['start'] & { head: Head }).head);
+  const growth = sizeOf(body) - half.bodySize;
+  if (body.isPlain) head.headers = withoutHeaders(head.headers, /^content-encoding$/i);
+  if (body.isPlain && half.start.framing === 'chunked')
+    head.headers = withHeader(head.headers, 'Transfer-Encoding', 'chunked');
+  const stated = Number.parseInt(headerValue(head, 'content-length') ?? '', 10);
+  if (growth !== 0) head.headers = withoutHeaders(head.headers, DIGESTS);
+  if (growth !== 0 && stated >= 0)
+    head.headers = withHeader(head.headers, 'Content-Length', String(Math.max(stated + growth, 0)));
+  return head;
+}
+
+const trailersFor = ({ masker }: Job, half: Half): Header[] => trailersOf(half).map((header) => masker.header(header));
+
+function inHttp1(job: Job, half: Half, body: MaskedBody): Sending[] {
+  const { direction, framing } = half.start;
+  const latin1 = (text: string): Buffer => Buffer.from(text, 'latin1');
+  const sendings: Sending[] = [{ direction, time: half.time, bytes: serializeHead(headFor(job, half, body)) }];
+  for (const piece of body.pieces.filter(({ size }) => size > 0)) {
+    const parts = framing === 'chunked' ? [latin1(`${piece.size.toString(16)}\r\n`), piece, latin1('\r\n')] : [piece];
+    sendings.push(...parts.map((bytes) => ({ direction, time: piece.time, bytes })));
+  }
+  const last = latin1(`0\r\n${headerLines(trailersFor(job, half))}\r\n`);
+  return framing === 'chunked' && half.end?.complete
+    ? [...sendings, { direction, time: half.endTime, bytes: last }]
+    : sendings;
+}
+
+function fieldsOf(head: Head, url: string): Header[] {
+  if ('status' in head) return [[':status', String(head.status)], ...head.headers];
+  const scheme = splitTarget(url)?.scheme ?? 'http';
+  const start: Header[] = [
+    [':method', head.method],
+    [':scheme', scheme],
+    [':authority', headerValue(head, 'host') ?? ''],
+    [':path', splitTarget(head.target)?.path ?? head.target],
+  ];
+  return [...start, ...withoutHeaders(head.headers, OF_HTTP1)];
+}
+
+function inHttp2(job: Job, half: Half, body: MaskedBody, stream: number, url: string): Sending[] {
+  const { direction, hasBody } = half.start;
+  const sendings: Sending[] = [
+    { direction, time: half.time, bytes: headerFrames(stream, fieldsOf(headFor(job, half, body), url), !hasBody) },
+  ];
+  for (const { time, size, read } of body.pieces) {
+    sendings.push({ direction, time, bytes: { size: framedSize(size), read: () => dataFrames(stream, read(), size) } });
+  }
+  if (!hasBody || !half.end?.complete) return sendings;
+  const trailers = trailersFor(job, half);
+  const end =
+    trailers.length > 0 ? headerFrames(stream, trailers, true) : frameHead(FRAME.data, FLAG.endStream, stream, 0);
+  return [...sendings, { direction, time: half.endTime, bytes: end }];
+}
+
+/** The reset that ended a stream, if one did. */
+function resetOf({ request, response, ending }: Pair, stream: number): Sending[] {
+  const note = ending?.note ?? request.end?.note;
+  if (!note) return [];
+  const isServers = note.startsWith('the server');
+  const code = Buffer.of(0, 0, 0, isServers ? RESET_CODES.internalError : RESET_CODES.cancel);
+  const bytes = Buffer.concat([frameHead(FRAME.reset, 0, stream, code.length), code]);
+  return [{ direction: isServers ? 'input' : 'output', time: (response ?? request).endTime, bytes }];
+}
+
+/** Both sides by their times, so that one which waited for the other still does. */
+function interleaved(asked: Sending[], answered: Sending[]): Sending[] {
+  const all = [asked.shift() as Sending];
+  while (asked.length + answered.length > 0) {
+    const [ask, answer] = [asked[0], answered[0]];
+    // Within one millisecond, the sides are taken to have spoken in turn.
+    const hasTurn =
+      ask && answer && (+ask.time === +answer.time ? all.at(-1)?.direction === 'input' : ask.time < answer.time);
+    all.push((hasTurn || !answer ? asked : answered).shift() as Sending);
+  }
+  return all;
+}
+
+export class HttpWriter {
+  #nextStream = 1;
+  #previous: Pair | undefined;
+
+  constructor(private readonly job: Job) {}
+
+  async add(pair: Pair): Promise<void> {
+    const { job } = this;
+    const { request, response, interim } = pair;
+    const bodies = [await maskBody(job, request), response && (await maskBody(job, response))] as const;
+    const isHttp2 = (response ?? request).start.framing === undefined;
+    const stream = isHttp2 ? this.#openStream(request.time) : this.#markLoss(request.time);
+    const write = (half: Half, body: MaskedBody): Sending[] =>
+      isHttp2 ? inHttp2(job, half, body, stream, request.start.target) : inHttp1(job, half, body);
+    const early = interim
+      .filter(({ status }) => status !== 101)
+      .map((head) => maskHead(job, head))
+      .map((head) => (isHttp2 ? headerFrames(stream, fieldsOf(head, ''), false) : serializeHead(head)));
+    const answered = [
+      ...early.map((bytes): Sending => ({ direction: 'input', time: (response ?? request).time, bytes })),
+      ...(response && bodies[1] ? write(response, bodies[1]) : []),
+    ];
+    const asked = write(request, bodies[0]);
+    const sendings = isHttp2 && pair.isInteractive ? interleaved(asked, answered) : [...asked, ...answered];
+    for (const { direction, time, bytes } of [...sendings, ...(isHttp2 ? resetOf(pair, stream) : [])])
+      job.copy.add(direction, time, bytes);
+    this.#previous = pair;
+    if (response?.start.head && isWebSocketAnswer(response.start.head)) await this.#addMessages();
+  }
+
+  #openStream(time: Date): number {
+    const settings = frameHead(FRAME.settings, 0, 0, 0);
+    if (this.#nextStream === 1) {
+      this.job.copy.add('output', time, Buffer.concat([PREFACE, settings]));
+      this.job.copy.add('input', time, settings);
+    }
+    this.#nextStream += 2;
+    return this.#nextStream - 2;
+  }
+
+  /** Where the exchange before lacks bytes, a gap keeps this one from being read as their place. */
+  #markLoss(time: Date): number {
+    const { request, response, ending } = this.#previous ?? {};
+    if (!request || !this.job.connection.truncated || (request.end?.complete && ending?.complete)) return 0;
+    const half = request.end?.complete ? response : request;
+    const framing = half?.start.framing;
+    this.job.copy.addGap(
+      'input',
+      time,
+      half === response && typeof framing === 'number' ? framing - (half?.bodySize ?? 0) : 1,
+    );
+    return 0;
+  }
+
+  /** They lose their compression, as the handshake has. */
+  async #addMessages(): Promise<void> {
+    const { connection, masker, copy } = this.job;
+    for await (const { direction, time, opcode, type, data, note } of webSocketMessages(connection)) {
+      if (note) {
+        copy.omitted.push(`a WebSocket message (${note})`);
+        continue;
+      }
+      if (type === 'binary') copy.unmasked.add('binary bodies');
+      const masked = type === 'text' || type === 'binary' ? maskedBytes(masker, data) : data;
+      copy.add(direction, time, Buffer.concat([frameHeader(opcode, masked.length, direction === 'output'), masked]));
+    }
+  }
+}

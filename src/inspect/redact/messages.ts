@@ -1,0 +1,57 @@
+/** Masks the protocols that are redacted message by message, such as those of databases. */
+import { type Direction, isData } from '../../capture/format.js';
+import { ByteQueue } from '../../content/byte-queue.js';
+import type { Protocol, Queues, Redactor } from '../../protocols/protocol.js';
+import { PROTOCOLS } from '../../protocols/table.js';
+import type { Job } from './bodies.js';
+
+const newQueues = (): Queues => ({ output: new ByteQueue(), input: new ByteQueue() });
+
+/** Adds the whole messages that the queue holds to `into`. Tells whether all made sense. */
+function drain(redact: Redactor, queues: Queues, direction: Direction, into: Buffer[]): boolean {
+  try {
+    while (queues[direction].bytes.length > 0) {
+      const message = redact(direction);
+      if (!message) break;
+      into.push(message);
+    }
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Copies a connection as far as it can be masked. Gives how many bytes of each direction that was. */
+export async function copyMessages({ connection, copy }: Job, protocol: Protocol): Promise<Record<Direction, number>> {
+  const queues = newQueues();
+  const redact = protocol.redactor?.(queues) as Redactor;
+  for await (const { kind, data, time, gap } of connection.chunks()) {
+    if (gap) break;
+    if (!isData(kind)) continue;
+    const messages: Buffer[] = [];
+    queues[kind].push(data);
+    const isSound = drain(redact, queues, kind, messages);
+    copy.add(kind, time, Buffer.concat(messages));
+    if (!isSound) break;
+  }
+  return { output: queues.output.offset, input: queues.input.offset };
+}
+
+/** Gives a function that masks a live client's bytes as `copyMessages` would. Those of any other protocol pass. */
+export function maskedClientStream(): (data: Buffer) => Buffer {
+  const queues = newQueues();
+  let redact: Redactor | undefined;
+  let isFirst = true;
+  return (data) => {
+    const fits = (it: Protocol): boolean =>
+      it.redactor !== undefined && it.recognise?.(data, Buffer.alloc(0), false) !== false;
+    if (isFirst) redact = PROTOCOLS.find(fits)?.redactor?.(queues);
+    isFirst = false;
+    if (!redact) return data;
+    const messages: Buffer[] = [];
+    queues.output.push(data);
+    if (drain(redact, queues, 'output', messages)) return Buffer.concat(messages);
+    redact = undefined;
+    return Buffer.concat([...messages, queues.output.take()]);
+  };
+}

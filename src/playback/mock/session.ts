@@ -1,0 +1,36 @@
+import type { Opening } from '../../capture/format.js';
+import type { Recording } from '../../capture/recording.js';
+import { escapeControls } from '../../content/escape.js';
+import { headerText } from '../../content/text.js';
+import { maskPasswords } from '../../inspect/secrets.js';
+import type { RequestHead } from '../../protocols/http1/head.js';
+import type { Context, Origin } from '../../proxy/http/context.js';
+import type { Matcher } from './matcher.js';
+import type { Recorded } from './recorded.js';
+import type { Scripts } from './scripts.js';
+
+/** What all the clients of a mock share. */
+export interface Mock {
+  matcher: Matcher;
+  scripts: Scripts;
+  context: Context;
+  realtime: boolean;
+  /** Hears of each answer, and whether it was a miss. */
+  report(text: string, miss: boolean): void;
+  /** Set if what is missing is fetched. It starts the recording of that. */
+  recordMissing?(opening: Opening): Recording;
+}
+
+/** One stream of a client. `origin` is the server that its CONNECT named. */
+export interface Session {
+  mock: Mock;
+  peer: string;
+  origin: Origin | undefined;
+}
+
+export const briefOf = ({ method, target }: RequestHead): string =>
+  escapeControls(`${method} ${headerText(maskPasswords(target))}`);
+
+export function reportAnswer({ report }: Mock, head: RequestHead, { response, connection }: Recorded): void {
+  report(`${briefOf(head)} ${response.status}  from connection ${connection.uid}`, false);
+}

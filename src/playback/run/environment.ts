@@ -1,0 +1,41 @@
+/** What a command's environment says about proxies, before and under `run`. */
+import { createRequire } from 'node:module';
+import type { UpstreamOptions } from '../../net/upstream/engine.js';
+import { BUNDLE_VARIABLES, type Trust } from './trust.js';
+
+/** curl reads only the lower-case `http_proxy`, and some programs only the upper-case names. */
+const PROXY_VARIABLES = [
+  'http_proxy',
+  'https_proxy',
+  'HTTP_PROXY',
+  'HTTPS_PROXY',
+  'npm_config_proxy',
+  'npm_config_https_proxy',
+  'EBFS_RUN_PROXY',
+];
+/** These would send some requests past us. */
+const OTHER_ROUTES =
+  /^(?:(?:no|all|grpc|no_grpc)_proxy|npm_config_(?:(?:https?[_-]|no)?proxy|cafile)|CARGO_HTTP_PROXY)$/i;
+const LOOPBACK = ['localhost', '127.0.0.0/8', '::1'];
+
+/** The proxy that the command would have used, which becomes ours. */
+export function inheritedUpstream(env: NodeJS.ProcessEnv): UpstreamOptions {
+  const proxy =
+    env.https_proxy || env.HTTPS_PROXY || env.all_proxy || env.ALL_PROXY || env.http_proxy || env.HTTP_PROXY;
+  if (!proxy) return {};
+  const exempt = [env.no_proxy, env.NO_PROXY].flatMap((list) => list?.split(/[\s,]+/) ?? []);
+  return { via: proxy.includes('://') ? proxy : `http://${proxy}`, noProxy: [...LOOPBACK, ...exempt] };
+}
+
+export function environmentFor(inherited: NodeJS.ProcessEnv, proxy: string, trust: Trust): NodeJS.ProcessEnv {
+  const env = Object.fromEntries(Object.entries(inherited).filter(([name]) => !OTHER_ROUTES.test(name)));
+  for (const name of PROXY_VARIABLES) env[name] = proxy;
+  for (const name of BUNDLE_VARIABLES) env[name] = trust.bundle;
+  const preload = `--require ${JSON.stringify(createRequire(import.meta.url).resolve('#run-preload'))}`;
+  return {
+    ...env,
+    NODE_EXTRA_CA_CERTS: trust.extra,
+    NODE_USE_ENV_PROXY: '1',
+    NODE_OPTIONS: [preload, inherited.NODE_OPTIONS].filter(Boolean).join(' '),
+  };
+}
