@@ -9,7 +9,7 @@ const ROWS = [
   ['fs'],
   ['find'],
   ['backends', 'filepath', 'node'],
-  ['capture', 'fstest'],
+  ['capture', 'fstest', 'serve'],
   ['content'],
   ['protocols'],
   ['inspect'],
@@ -17,6 +17,7 @@ const ROWS = [
   ['net', 'locations'],
   ['proxy'],
   ['playback'],
+  ['viewer'],
   ['cli'],
 ];
 const files = findSync(dirFS(`${ROOT}src`), '**/*.ts');
@@ -73,4 +74,12 @@ test('path imports nothing, capture no back end, and the decoders neither socket
       .flatMap(specifiers)
       .filter((name) => /^node:(?:net|tls|https?|fs)/.test(name)),
   ).toEqual([]);
+});
+
+test('the file server imports only the core', () => {
+  const folders = files
+    .filter((file) => folderOf(file) === 'serve')
+    .flatMap(importsOf)
+    .map(folderOf);
+  expect([...new Set(folders)].sort()).toEqual(['fs', 'path', 'serve']);
 });

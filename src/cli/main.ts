@@ -16,6 +16,7 @@ const COMMANDS = new Map<string, [summary: string, load: () => Promise<Definitio
   ['grep', ['search files, or decoded traffic', () => import('./commands/grep.js')]],
   ['cp', ['copy, pack or unpack trees', () => import('./commands/cp.js')]],
   ['embed', ['write a module that exports a tree as a file system', () => import('./commands/embed.js')]],
+  ['serve', ['serve a tree over HTTP', () => import('./commands/serve.js')]],
   [
     'run',
     ['record the HTTP and HTTPS of a command, or answer them from a recording', () => import('./commands/run.js')],

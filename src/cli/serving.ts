@@ -55,9 +55,9 @@ export function libraryOptions<T extends ServerFlags & { via?: string }>(flags: 
   return { ...flags, via, upstreamCA: flags.upstreamCa, onLog: flags.quiet ? undefined : log, onWarning: warn };
 }
 
-/** Says where a server listens, and runs it until a signal comes. A second signal does not wait. */
-export async function serve<T extends StartedServer>(starting: Promise<T>, purpose: string): Promise<T> {
-  const signalled = new Promise<void>((resolve) => {
+/** Waits for the signal to stop. A second one ends the process at once. */
+export function stopSignal(): Promise<void> {
+  return new Promise((resolve) => {
     let last = 0;
     const stop = (): void => {
       // A terminal and a wrapper such as npm may each deliver the same Ctrl-C.
@@ -67,8 +67,18 @@ export async function serve<T extends StartedServer>(starting: Promise<T>, purpo
     };
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, stop);
   });
+}
+
+/** Says where a server listens, and runs it until a signal comes. */
+export async function serve<T extends StartedServer>(
+  starting: Promise<T>,
+  purpose: string,
+  onListening?: (server: T) => void,
+): Promise<T> {
+  const signalled = stopSignal();
   const server = await starting;
   warn(`listening on ${server.address} (${purpose})`);
+  onListening?.(server);
   await signalled;
   await server.close();
   await new Promise(setImmediate);

@@ -16,6 +16,9 @@ export class Info implements FileInfo {
   }
 }
 
+/** The `sys` of a file whose bytes a stranger chose, such as a recorded body. A browser must not run it. */
+export const UNTRUSTED = Object.freeze({ untrusted: true });
+
 /** The same description under another name, as when the file was reached through a link. */
 export function renamed(info: FileInfo, name: string): FileInfo {
   return info.name === name ? info : new Info(name, info.size, info.mode, info.modTime, info.sys);

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { pause } from './pace.js';
-import type { FS } from './types.js';
+import type { File, FS } from './types.js';
 
 /** A part of a file. */
 export interface ByteRange {
@@ -15,9 +15,13 @@ const FIRST_CHUNK = 8 * 1024;
 const LARGEST_CHUNK = 256 * 1024;
 
 /** Reads the named file a piece at a time, and closes it however the loop ends. The pieces may be kept. */
-export async function* readChunks(fsys: FS, name: string, range: ByteRange = {}): AsyncGenerator<Buffer> {
+export const readChunks = (fsys: FS, name: string, range?: ByteRange): AsyncGenerator<Buffer> =>
+  chunksOfFile(() => fsys.open(name), range);
+
+/** `readChunks`, of the file that `open` gives. */
+export async function* chunksOfFile(open: () => File | Promise<File>, range: ByteRange = {}): AsyncGenerator<Buffer> {
   const { start = 0, end = Number.POSITIVE_INFINITY } = range;
-  const file = await fsys.open(name);
+  const file = await open();
   try {
     const readAt = start > 0 ? file.readAt?.bind(file) : undefined;
     let size = FIRST_CHUNK;

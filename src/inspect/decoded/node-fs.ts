@@ -1,7 +1,7 @@
 import { defineFS } from '../../fs/define.js';
 import { ErrInvalid, ErrNotDir, ErrNotExist, PathError } from '../../fs/errors.js';
 import { blame, fileOf } from '../../fs/handle.js';
-import { Info } from '../../fs/info.js';
+import { Info, UNTRUSTED } from '../../fs/info.js';
 import { type FileMode, ModeDir } from '../../fs/mode.js';
 import { checkName, childPath, inNameOrder } from '../../fs/names.js';
 import type { AnyFile } from '../../fs/port.js';
@@ -24,7 +24,8 @@ async function lookUp(root: DirNode, name: string): Promise<Node> {
 /** A tree of nodes as a read-only file system. */
 export function nodeFS(root: DirNode, modes: Record<Node['kind'], FileMode>): ReadableFS {
   async function infoOf(name: string, node: Node): Promise<FileInfo> {
-    return new Info(base(name), node.kind === 'file' ? await sizeOf(node) : 0, modes[node.kind], node.time);
+    const size = node.kind === 'file' ? await sizeOf(node) : 0;
+    return new Info(base(name), size, modes[node.kind], node.time, UNTRUSTED);
   }
 
   function* find(op: string, name: string): Steps<Node> {

@@ -1,0 +1,1 @@
+export { type FileListener, type FileServerOptions, fileServer } from './serve/file-server.js';
