@@ -1,7 +1,7 @@
+import { momentOf, spanOf } from '../content/times.js';
 import { InvalidArgumentError } from './commander.js';
 
 const SIZE_UNITS = 'bkmgt';
-const SECONDS: Record<string, number> = { ms: 0.001, s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
 
 /** Gives a parser of whole numbers from `least` up. */
 export const whole =
@@ -30,11 +30,6 @@ export function size(text: string): number {
   return Math.round(Number(number) * 1024 ** SIZE_UNITS.indexOf(unit.toLowerCase()));
 }
 
-function spanOf(text: string): number | undefined {
-  const [, number, unit = ''] = /^(\d{1,9}(?:\.\d+)?)(ms|[smhdw])$/.exec(text) ?? [];
-  return number === undefined ? undefined : Number(number) * (SECONDS[unit] as number) * 1000;
-}
-
 /** `500ms`, `30s`, `5m`, or a number of seconds. Gives milliseconds. */
 export function duration(text: string): number {
   const span = spanOf(text) ?? spanOf(`${text}s`);
@@ -42,16 +37,10 @@ export function duration(text: string): number {
   return span;
 }
 
-/** An age such as `2h`, or a date. One without a zone is in local time. */
 export function moment(text: string): Date {
-  const span = spanOf(text);
-  const [, day, clock = '00:00'] = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:.+))?$/.exec(text) ?? [];
-  const date = span === undefined ? new Date(`${day}T${clock}`) : new Date(Date.now() - span);
-  const exists = day === undefined || new Date(day).toJSON()?.startsWith(day);
-  if (Number.isNaN(+date) || !exists) {
-    throw new InvalidArgumentError("Use an age such as 30m or 7d, or a date such as '2026-01-31 14:00'");
-  }
-  return date;
+  const date = momentOf(text);
+  if (date) return date;
+  throw new InvalidArgumentError("Use an age such as 30m or 7d, or a date such as '2026-01-31 14:00'");
 }
 
 /** Lets an option be given several times. */
