@@ -28,6 +28,7 @@ import {
 import { largeImports } from './imports.js';
 import { makeCapture, makeHttpCapture, makeLongCapture } from './inputs.js';
 import * as scenarios from './scenarios.js';
+import { viewer } from './serving.js';
 
 async function requests(scratch) {
   const [listings, cats] = [[], []];
@@ -196,6 +197,7 @@ async function following(scratch) {
 
 await main(['Work', 'Result', 'Target'], {
   following,
+  viewer,
   kills,
   faults,
   transfers,

@@ -1,6 +1,7 @@
 // The clients and servers of the benchmarks. Each runs in a process of its own, on loopback.
 import { once } from 'node:events';
 import fs from 'node:fs';
+import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -14,9 +15,10 @@ const REPLY = Buffer.from(
 );
 
 function serve(handler) {
-  const server = net.createServer({ noDelay: true, allowHalfOpen: true }, (socket) =>
-    handler(socket.on('error', () => {})),
-  );
+  listen(net.createServer({ noDelay: true, allowHalfOpen: true }, (socket) => handler(socket.on('error', () => {}))));
+}
+
+function listen(server) {
   server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }, () =>
     console.error(`listening on 127.0.0.1:${server.address().port}`),
   );
@@ -109,6 +111,11 @@ const ROLES = {
     await sleep(3000);
     console.log(answers / 3);
     process.exit();
+  },
+
+  async serveStatic() {
+    const files = (await import('serve-static')).default(rest[0]);
+    listen(http.createServer((request, response) => files(request, response, () => response.writeHead(404).end())));
   },
 
   /** Fetches `second` MiB. */

@@ -1,6 +1,7 @@
 // Installs and builds whatever a checkout lacks. All output goes to stderr, so `npm start -- cat FILE` stays clean.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -22,6 +23,8 @@ const GROUPS = [
     test: /src.(?:cli.(?:arguments|connections|listing|locations|values|commands.query)|capture.archive)\b/,
   },
 ];
+
+const PAGE_LIBRARIES = ['preact', 'diff'];
 
 function run(command, args, options) {
   const { status, error } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], ...options });
@@ -51,14 +54,33 @@ function isBuilt() {
   return [...sources, at('package.json')].every((path) => statSync(path).mtimeMs <= statSync(stamp).mtimeMs);
 }
 
+/** The viewer's page becomes a module with an embedded tree, which also holds the licences of what is bundled. */
+async function buildPage(build, file) {
+  const source = (name) => at('src', 'viewer', 'page', name);
+  const { output } = await build({
+    cwd: root,
+    input: source('main.tsx'),
+    tsconfig: source('tsconfig.json'),
+    platform: 'browser',
+    output: { format: 'iife', minify: true, comments: false },
+    write: false,
+  });
+  const licences = PAGE_LIBRARIES.map((name) => `${name}\n\n${readFileSync(at('node_modules', name, 'LICENSE'))}`);
+  const files = { 'main.js': output[0].code, 'licences.txt': licences.join('\n\n') };
+  for (const name of ['index.html', 'style.css', 'icon.svg']) files[name] = readFileSync(source(name));
+  const { embedModule, mapFS } = await import('ebfs');
+  await writeFile(file, embedModule(mapFS(files)));
+}
+
 /** The types come from tsc. The code is bundled, since Node takes longer to load many small modules than to run them. */
 async function build() {
   rmSync(at('dist'), { recursive: true, force: true });
   run(process.execPath, [at('node_modules', 'typescript', 'bin', 'tsc'), '--emitDeclarationOnly']);
-  const entries = Object.values({ ...manifest.exports, ...manifest.imports });
+  const { '#viewer-page': page, ...imports } = manifest.imports;
+  const entries = Object.values({ ...manifest.exports, ...imports });
   const exported = entries.flatMap((path) => /^\.\/dist\/(.+)\.js$/.exec(path)?.[1] ?? []);
   const { build } = await import('rolldown');
-  const shared = { cwd: root, external: /^(?:[\w@][^:]*$|node:)/, platform: 'node' };
+  const shared = { cwd: root, external: /^(?:[\w@#][^:]*$|node:)/, platform: 'node' };
   // It is loaded with `--require`, also by versions of Node that can require no module.
   const preload = { file: at(manifest.imports['#run-preload']), format: 'cjs', comments: false };
   await build({ ...shared, input: at('src', 'playback', 'run', 'preload.ts'), output: preload });
@@ -72,6 +94,7 @@ async function build() {
       codeSplitting: { groups: GROUPS },
     },
   });
+  await buildPage(build, at(page));
   writeFileSync(stamp, '');
 }
 

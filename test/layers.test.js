@@ -20,7 +20,7 @@ const ROWS = [
   ['viewer'],
   ['cli'],
 ];
-const files = findSync(dirFS(`${ROOT}src`), '**/*.ts');
+const files = findSync(dirFS(`${ROOT}src`), '**/*.{ts,tsx}');
 const textOf = (file) => fs.readFileSync(`${ROOT}src/${file}`, 'utf8');
 const folderOf = (file) => file.split('/')[0];
 const rowOf = (file) => (file.includes('/') ? ROWS.findIndex((row) => row.includes(folderOf(file))) : ROWS.length);
@@ -29,7 +29,8 @@ const specifiers = (file) =>
 const importsOf = (file) =>
   specifiers(file)
     .filter((name) => name[0] === '.')
-    .map((name) => join(dirname(file), name).replace(/js$/, 'ts'));
+    .map((name) => join(dirname(file), name).replace(/js$/, 'ts'))
+    .map((name) => (files.includes(`${name}x`) ? `${name}x` : name));
 
 test('a folder imports only from the rows below its own', () => {
   const allowed = (file, other) =>
@@ -82,4 +83,10 @@ test('the file server imports only the core', () => {
     .flatMap(importsOf)
     .map(folderOf);
   expect([...new Set(folders)].sort()).toEqual(['fs', 'path', 'serve']);
+});
+
+test("the viewer's page takes from the server only the shapes of its answers, and names no protocol", () => {
+  const page = files.filter((file) => file.startsWith('viewer/page/'));
+  expect([...new Set(page.flatMap(importsOf).filter((file) => !page.includes(file)))]).toEqual(['viewer/shapes.ts']);
+  expect(page.filter((file) => /grpc|redis|postgres|websocket|http\/[12]/i.test(textOf(file)))).toEqual([]);
 });

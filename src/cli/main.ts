@@ -28,6 +28,7 @@ const COMMANDS = new Map<string, [summary: string, load: () => Promise<Definitio
   ['query', ['list connections and segments, or print their bytes', () => import('./commands/query.js')]],
   ['requests', ['list the requests, one a row', () => import('./commands/requests.js')]],
   ['show', ['print connections or requests in readable form', () => import('./commands/show.js')]],
+  ['view', ['show an archive in the browser', () => import('./commands/view.js')]],
   ['export', ['write captures as HAR or pcapng', () => import('./commands/export.js')]],
   ['replay', ["play a client's part again and compare the answers", () => import('./commands/replay.js')]],
   ['mock', ["play the server's part from an archive", () => import('./commands/mock.js')]],

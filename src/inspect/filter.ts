@@ -29,7 +29,7 @@ export interface RequestFilter {
 
 export const FILTER_FIELDS = ['ids', 'hosts', 'statuses', 'methods', 'urls', 'protocols', 'failed', 'since', 'until'];
 
-type Test = (row: RequestRow, connection: Connection) => boolean;
+type Test = (row: RequestRow, connection: Pick<Connection, 'server' | 'mode'>) => boolean;
 
 /** A compiled filter. */
 export interface RowFilter {

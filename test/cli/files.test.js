@@ -208,7 +208,7 @@ test('a closed pipe ends a command quietly', async () => {
 test('every command has help with examples', async () => {
   const { ebfs } = shell();
   const names = [...(await ebfs('--help')).stdout.matchAll(/^ {2}([a-z]+) {2,}/gm)].map((found) => found[1]);
-  expect(names).toHaveLength(23);
+  expect(names).toHaveLength(24);
   for (const name of names) {
     expect((await ebfs(name, '--help')).stdout).toMatch(new RegExp(`Examples:\\n.*ebfs ${name}`));
   }

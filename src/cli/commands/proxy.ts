@@ -7,11 +7,12 @@ import {
   libraryOptions,
   positiveSize,
   type ServerFlags,
-  serve,
 } from '../serving.js';
+import { addViewOptions, serveInView, type ViewFlags } from '../viewing.js';
 
-async function run(flags: ProxyOptions & ServerFlags & { archive?: string }): Promise<void> {
-  await serve(startProxy(libraryOptions(flags)), `to ${flags.destination}, recording into ${archiveName(flags)}`);
+async function run(flags: ProxyOptions & ServerFlags & ViewFlags): Promise<void> {
+  const purpose = `to ${flags.destination}, recording into ${archiveName(flags)}`;
+  await serveInView(() => startProxy(libraryOptions(flags)), purpose, flags);
 }
 
 export function define(command: Command): void {
@@ -22,7 +23,7 @@ export function define(command: Command): void {
     .option('-k, --block-size <bytes>', 'make no write to a peer larger than this (default: 64k)', positiveSize)
     .action(run);
   withExamples(
-    addUpstreamOptions(addRecordingOptions(command)),
+    addViewOptions(addUpstreamOptions(addRecordingOptions(command))),
     'ebfs proxy -d 127.0.0.1:8000 -i :8080',
     'ebfs proxy -d https://api.example.com -i :8080   # HTTP: sets Host for you',
     'ebfs proxy -d tls://cache.example.com:6380 -i :6379 -a mem:',

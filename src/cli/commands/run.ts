@@ -14,9 +14,10 @@ import {
   playbackOptions,
 } from '../playback-options.js';
 import { RequestTable } from '../request-table.js';
-import { archiveName } from '../serving.js';
+import { archiveName, stopSignal } from '../serving.js';
+import { addViewOptions, openBrowser, type ViewFlags, viewerOf } from '../viewing.js';
 
-type Flags = HttpFlags & PlaybackFlags & { mock?: string };
+type Flags = HttpFlags & PlaybackFlags & ViewFlags & { mock?: string };
 
 const LISTED = 40;
 const NOT_RUN = { ENOENT: 127, other: 126 };
@@ -79,6 +80,8 @@ function reportPlayback({ answered, misses, added }: RunResult, flags: Flags): v
 
 async function runCommand([command = '', ...args]: string[], flags: Flags): Promise<void> {
   const { mock, quiet } = flags;
+  const viewer = flags.view ? await viewerOf(mock ?? archiveName(flags)) : undefined;
+  const isWatched = process.stderr.isTTY === true;
   const passSignalsTo = passSignals();
   function onSpawn(child: ChildProcess, address: object): void {
     passSignalsTo(child);
@@ -86,6 +89,10 @@ async function runCommand([command = '', ...args]: string[], flags: Flags): Prom
       warn(
         `listening on ${address} (${mock === undefined ? `recording into ${archiveName(flags)}` : `answering from ${mock}`})`,
       );
+    if (viewer) {
+      warn(`the traffic is at ${viewer.url}`);
+      openBrowser(viewer.url, flags, isWatched);
+    }
     if (mock !== undefined)
       noteUnused(flags, [...RECORDING_FLAGS, ...(flags.recordMissing ? [] : NETWORK_FLAGS)], 'under --mock');
   }
@@ -95,11 +102,17 @@ async function runCommand([command = '', ...args]: string[], flags: Flags): Prom
     const result = await run(command, args, options);
     (mock === undefined ? reportRecording : reportPlayback)(result, flags);
     process.exitCode = result.code || (result.recordingFailed ? EXIT.error : 0);
+    // A script goes on at once, but a person has had no time to look yet.
+    if (viewer && isWatched && !result.signal) {
+      warn('the command has ended. Ctrl-C stops the viewer');
+      await stopSignal();
+    }
   } catch (error) {
     fail(error);
     if ((error as NodeJS.ErrnoException).syscall === 'spawn')
       process.exitCode = codeOf(error) === 'ENOENT' ? NOT_RUN.ENOENT : NOT_RUN.other;
   }
+  await viewer?.close();
   // A name lookup that is under way cannot be cancelled, and must not hold the exit.
   setTimeout(() => process.exit(), 200).unref();
 }
@@ -115,7 +128,7 @@ export function define(command: Command): void {
     .passThroughOptions()
     .action(runCommand);
   withExamples(
-    addHttpOptions(addPlaybackOptions(command), 'a free port on loopback'),
+    addViewOptions(addHttpOptions(addPlaybackOptions(command), 'a free port on loopback')),
     'ebfs run -- npm test',
     'ebfs run --mock fixtures/api.zip -- npm test',
     'ebfs run --mock fixtures/api.zip --record-missing --redact -- npm test',

@@ -58,6 +58,8 @@ export function mediumOf(contentType: string | undefined): Medium | undefined {
   return last.medium;
 }
 
+export const isProtobuf = (contentType: string | undefined): boolean => mediumOf(contentType)?.view === protobufView;
+
 export function viewFor(context: ViewContext): View {
   const { contentType, full } = context;
   return mediumOf(contentType)?.view(context) ?? new BytesView(full === true, contentType, { json: true });

@@ -1,9 +1,13 @@
 import { type Archive, asArchive } from '../../capture/archive.js';
+import type { Connection } from '../../capture/connection.js';
 import type { DecodeOptions } from '../../content/codings.js';
 import { ModeDir } from '../../fs/mode.js';
 import type { FS, ReadableFS } from '../../fs/types.js';
+import type { MessageOptions } from '../messages.js';
+import type { Pair } from '../pairing.js';
 import { type ProtoOptions, schemaOf } from '../schema.js';
 import { ConnectionDirs } from './connections.js';
+import { exchangeDir } from './exchange.js';
 import { nodeFS } from './node-fs.js';
 
 /** Options of `decodedFS`. */
@@ -33,3 +37,7 @@ export function decodedFS(archive: Archive | FS, options: DecodedOptions = {}): 
   const settings = async () => ({ maxDecoded: options.maxDecoded, onGap, schema: await schemaOf(options) });
   return nodeFS(new ConnectionDirs(asArchive(archive), settings).root(), MODES);
 }
+
+/** The directory of `decodedFS` for one exchange that is at hand. A note to `onGap` begins with `./NAME`. */
+export const exchangeFS = (connection: Connection, pair: Pair, options: MessageOptions): ReadableFS =>
+  nodeFS(exchangeDir({ connection, pair, path: '.', options }), MODES);
