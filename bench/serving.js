@@ -41,7 +41,7 @@ export async function serve(scratch) {
   };
   const figures = await inTurns(ROUNDS, {
     'ebfs serve': asking([...EBFS, 'serve', root, '-i', ':0', '--quiet']),
-    'serve-static': asking(peer('serveStatic', 0, 0, root)),
+    'serve-static': asking(peer('serveStatic', root)),
   });
   compare('Serving a file of 1 KiB', 'requests/s', figures, 'ebfs serve', 'serve-static', { atLeast: 1 });
 }

@@ -1,5 +1,6 @@
 /** The viewer, as a command and beside a proxy. */
 import { spawn } from 'node:child_process';
+import { setFlagsFromString } from 'node:v8';
 import type { StartedServer } from '../net/listener.js';
 import type { StartedViewer } from '../viewer/server.js';
 import { type Command, Option } from './commander.js';
@@ -18,6 +19,11 @@ export const noOpenOption = (): Option => new Option('--no-open', "print the vie
 
 export function addViewOptions(command: Command): Command {
   return command.option('--view', 'show the traffic in the browser').addOption(noOpenOption().implies({ view: true }));
+}
+
+/** V8 lets the heap grow to four times what is in use before it collects, and the rows of an archive stay in use. */
+export function collectSooner(): void {
+  setFlagsFromString('--heap-growing-percent=40');
 }
 
 /** Only for somebody at a terminal, who has a screen or has named a browser. */
@@ -40,6 +46,7 @@ export async function announceViewer({ url }: StartedViewer, flags: ViewFlags): 
 /** A viewer of an archive that may not exist yet. */
 export async function viewerOf(name: string): Promise<StartedViewer> {
   const { startViewerOn, hold } = await import('../viewer/server.js');
+  collectSooner();
   return startViewerOn(undefined, () => hold(name), { name, onWarning: warn });
 }
 

@@ -3,6 +3,7 @@ import { pipeline } from 'node:stream/promises';
 import { asError, codeOf, ErrInvalid, ErrPermission, errorIs, isMissing } from '../fs/errors.js';
 import { UNTRUSTED } from '../fs/info.js';
 import { childPath } from '../fs/names.js';
+import { nextTurn } from '../fs/pace.js';
 import { asyncPort } from '../fs/port.js';
 import { readDir } from '../fs/read-dir.js';
 import type { FS } from '../fs/types.js';
@@ -36,6 +37,16 @@ const FILE_HEADERS = [
   'ETag',
   'Last-Modified',
 ];
+
+let turn: Promise<void> | undefined;
+
+/** The requests that came in one turn of the event loop go on together, so that their reads share batches. */
+function endOfTurn(): Promise<void> {
+  turn ??= nextTurn().then(() => {
+    turn = undefined;
+  });
+  return turn;
+}
 
 function statusOf(error: unknown): 403 | 404 | 500 {
   const isNoName = errorIs(error, ErrInvalid) || ['ENAMETOOLONG', 'ELOOP'].includes(codeOf(error) ?? '');
@@ -90,6 +101,7 @@ export function fileServer(fsys: FS, options: FileServerOptions = {}): FileListe
   async function answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const asked = parseTarget(request.url ?? '');
     if (!asked) return sendText(response, 400, '400 the path is malformed');
+    await endOfTurn();
     const found = await confine(fsys, asked.name, dotFiles);
     const detour = detourOf(request, asked, found.info.isDir());
     if (detour) return void response.writeHead(301, { Location: detour + asked.query, 'Content-Length': 0 }).end();

@@ -8,8 +8,9 @@ import { eventsOfChunks } from '../inspect/events.js';
 import { rowFilter } from '../inspect/filter.js';
 import { type Pair, Pairing } from '../inspect/pairing.js';
 import { rowsOf } from '../inspect/requests.js';
-import { type RequestRow, rowOf } from '../inspect/rows.js';
+import { rowOf } from '../inspect/rows.js';
 import { TrafficDecoder } from '../protocols/traffic.js';
+import { KeptRow } from './kept-row.js';
 
 /** What is kept of a connection. */
 export interface Entry extends Pick<Connection, 'uid' | 'path' | 'status' | 'mode' | 'client' | 'server'> {
@@ -17,7 +18,7 @@ export interface Entry extends Pick<Connection, 'uid' | 'path' | 'status' | 'mod
   time: number;
   endTime: number | undefined;
   failed: boolean;
-  rows: RequestRow[];
+  rows: KeptRow[];
   /** The version of the catalog at which it last changed. */
   revision: number;
 }
@@ -33,8 +34,6 @@ const EVERY_ROW = rowFilter({});
 const MAX_NOTES = 20;
 /** The other connections do not wait while one with so many rows is read again. */
 const MANY_ROWS = 100;
-/** A longer target is cut, in the list and for its filter. */
-const MAX_TARGET = 4096;
 /** Connections that were removed are looked for this often, or after so many times as long as that took. */
 const SWEEP = { ms: 1000, pauses: 200 };
 
@@ -54,14 +53,6 @@ export function entryOf(connection: Connection): Entry {
     rows: [],
     revision: 0,
   };
-}
-
-/** A part of a string keeps the whole alive, here the head that it was cut from. A copy does not. */
-const copyOf = (text: string): string => Buffer.from(text).toString();
-
-function compact(row: RequestRow): RequestRow {
-  row.target = copyOf(row.target.slice(0, MAX_TARGET));
-  return row;
 }
 
 export class Catalog {
@@ -129,7 +120,7 @@ export class Catalog {
     try {
       for await (const batch of rowsOf(connection, EVERY_ROW)) {
         if (signal.aborted) return;
-        for (const { row } of batch) entry.rows[row.index] = compact(row);
+        for (const { row } of batch) entry.rows[row.index] = new KeptRow(row);
         this.#touch(entry);
       }
       const damage = await connection.check();
@@ -168,7 +159,7 @@ export class Catalog {
     if (!decoder.isOver) pairing.take(eventsOfChunks(decoder, [chunk]));
     for (const pair of pairing.begun.splice(0)) underWay.add(pair);
     for (const pair of underWay) {
-      entry.rows[pair.index] = compact(rowOf(connection, pair));
+      entry.rows[pair.index] = new KeptRow(rowOf(connection, pair));
       if (pair.isDone) underWay.delete(pair);
     }
     this.#touch(entry);

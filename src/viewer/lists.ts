@@ -7,6 +7,7 @@ import type { RequestRow } from '../inspect/rows.js';
 import type { DecodedPartOptions } from '../inspect/search.js';
 import { summarize } from '../inspect/summary.js';
 import type { Catalog, Entry } from './catalog.js';
+import type { KeptRow } from './kept-row.js';
 import { Search } from './search.js';
 import type { ConnectionItem, RequestItem, Slice } from './shapes.js';
 import { parseFilter } from './typed-filter.js';
@@ -31,8 +32,8 @@ type Keys<T> = Record<string, (item: T) => number | string>;
 const KEPT_SEARCHES = 4;
 const SHOWN_TARGET = 500;
 
-const REQUEST_KEYS: Keys<RequestRow> = {
-  time: ({ time }) => time.getTime(),
+const REQUEST_KEYS: Keys<KeptRow> = {
+  time: ({ began }) => began,
   id: ({ uid, index }) => uid * 2 ** 24 + index,
   method: ({ method }) => method,
   status: ({ status = '' }) => String(status),
@@ -64,8 +65,8 @@ function sorted<T>(items: T[], keys: Keys<T>, sort: string): T[] {
   return sort.startsWith('-') ? items.reverse() : items;
 }
 
-export function sliceOf<T>(all: readonly T[], window: Window, idOf: (item: T) => string): Slice<T> {
-  const place = window.anchor === undefined ? -1 : all.findIndex((item) => idOf(item) === window.anchor);
+export function sliceOf<T>(all: readonly T[], window: Window, isAnchor: (item: T) => boolean): Slice<T> {
+  const place = window.anchor === undefined ? -1 : all.findIndex(isAnchor);
   const origin = place < 0 ? (window.otherwise ?? 0) : place;
   const from = Math.max(Math.min(origin + window.from, all.length - window.count), 0);
   return {
@@ -126,10 +127,10 @@ export class Lists {
   }
 
   /** The requests that pass, in order, and whether loading or a search may yet add to them. */
-  rows(narrowing: Narrowing): { all: RequestRow[]; isPartial: boolean } {
+  rows(narrowing: Narrowing): { all: KeptRow[]; isPartial: boolean } {
     const { fits } = rowFilter(parseFilter(narrowing.filter));
     return this.#list('requests', narrowing, (search) => {
-      const rows: RequestRow[] = [];
+      const rows: KeptRow[] = [];
       for (const entry of this.catalog.entries.values()) {
         const found = search?.found.get(entry.uid);
         if (search && !found) continue;
@@ -151,13 +152,14 @@ export class Lists {
 
   requests(narrowing: Narrowing, window: Window): Slice<RequestItem> {
     const { all, isPartial } = this.rows(narrowing);
-    const slice = sliceOf(all, window, ({ id }) => id);
+    const [uid, index] = window.anchor?.split('.').map(Number) ?? [];
+    const slice = sliceOf(all, window, (row) => row.uid === uid && row.index === index);
     return { ...slice, isPartial, items: slice.items.map((row) => requestItem(row)) };
   }
 
   async connections(narrowing: Narrowing, window: Window): Promise<Slice<ConnectionItem>> {
     const { all, isPartial } = this.entries(narrowing);
-    const slice = sliceOf(all, window, ({ uid }) => String(uid));
+    const slice = sliceOf(all, window, ({ uid }) => String(uid) === window.anchor);
     const items: ConnectionItem[] = [];
     for (const entry of slice.items) items.push(connectionItem(entry, await this.summaryOf(entry)));
     return { ...slice, isPartial, items };

@@ -28,7 +28,8 @@ interface Place {
 const GLIMPSE = 200;
 
 function glimpseOf(bytes: Buffer): string {
-  if (charsetOf(bytes) === 'utf-8') return escapeControls(bytes.toString().replace(/\s+/g, ' ').trim());
+  const text = charsetOf(bytes) === 'utf-8' ? bytes.toString() : /^[ -~\r\n]{16,}/.exec(bytes.toString('latin1'))?.[0];
+  if (text !== undefined) return escapeControls(text.replace(/\s+/g, ' ').trim());
   return bytes.subarray(0, 32).toString('hex').replace(/../g, '$& ').trim();
 }
 
@@ -84,7 +85,7 @@ export class Trees {
     const slice = sliceOf(
       entries.filter((entry) => !isHidden(entry.name)),
       window,
-      (entry) => entry.name,
+      (entry) => entry.name === window.anchor,
     );
     const items = slice.items.map((entry) => ({
       id: entry.name,
@@ -110,7 +111,7 @@ export class Trees {
   /** Those of a connection, or only those of one of its exchanges. */
   async segments(connection: Connection, pair: Pair | undefined, window: Window): Promise<Slice<FileItem>> {
     const all = await connection.segments();
-    const slice = sliceOf(pair ? segmentsWithin(all, pair) : all, window, ({ path }) => base(path));
+    const slice = sliceOf(pair ? segmentsWithin(all, pair) : all, window, ({ path }) => base(path) === window.anchor);
     const items: FileItem[] = [];
     for (const { path, kind, size, time } of slice.items) {
       const sender = kind === 'output' || kind === 'client-disconnect' ? 'client' : 'server';

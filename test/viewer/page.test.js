@@ -24,6 +24,6 @@ test('each side of a comparison is its whole text, and only what differs is mark
   };
   fc.assert(fc.property(texts, texts, keepsTexts), { seed: SEED });
   keepsTexts('a\n'.repeat(2000), 'b\n'.repeat(2000));
-  const [{ right }] = sideBySide('size: 1 kg', 'size: 2 kg');
+  const [, { right }] = sideBySide('gone: 1\nsize: 1 kg', 'size: 2 kg');
   expect(right.filter(({ isMarked }) => isMarked)).toEqual([{ text: '2', isMarked: true }]);
 });

@@ -6,7 +6,7 @@ import { protoOption } from '../decoding.js';
 import { addArchiveOptions, defaultArchive, openCaptures, type Where } from '../locations.js';
 import { warn } from '../output.js';
 import { serve } from '../serving.js';
-import { announceViewer, noOpenOption, type ViewFlags } from '../viewing.js';
+import { announceViewer, collectSooner, noOpenOption, type ViewFlags } from '../viewing.js';
 
 type Flags = Where & ViewFlags & { listen?: string };
 
@@ -19,6 +19,7 @@ async function run(location: string | undefined, flags: Flags, command: Command)
   // The default archive is waited for, since the page says how to record one.
   const first = await open().catch((error) => (isMissing(error) && !named ? undefined : Promise.reject(error)));
   const options = { ...flags.limit, name, listen: flags.listen, proto: flags.proto, onWarning: warn };
+  collectSooner();
   await serve(startViewerOn(first, open, options), `showing ${name}`, (viewer) => announceViewer(viewer, flags));
 }
 

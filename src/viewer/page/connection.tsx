@@ -16,7 +16,7 @@ const TABS: [string, string][] = [
 function Transcript({ text }: { text: string }) {
   const runs = text.match(/(?:>.*\n?)+|(?:<.*\n?)+|.*\n?/g) ?? [];
   return (
-    <pre>
+    <pre class="hex">
       {runs.map((run, i) => (
         <span key={i} class={run[0] === '>' ? 'sent' : run[0] === '<' ? undefined : 'faint'}>
           {run}
@@ -44,11 +44,13 @@ export function ConnectionPane({ id, place, go }: { id: string; place: Place; go
       {causes.length > 0 && <Notice tone="bad">{causes.join('\n')}</Notice>}
       <div class="bar-of-tabs">
         <Tabs label="Part of the connection" tabs={TABS} current={tab} onChoose={(name) => go({ tab: name })} />
-        {item.requests > 0 && (
-          <button type="button" onClick={() => go({ ...AFRESH, view: '', filter: `id:${item.id}`, search: '' })}>
-            List {counted(item.requests, 'request')}
-          </button>
-        )}
+        <div class="actions">
+          {item.requests > 0 && (
+            <button type="button" onClick={() => go({ ...AFRESH, view: '', filter: `id:${item.id}`, search: '' })}>
+              List {counted(item.requests, 'request')}
+            </button>
+          )}
+        </div>
       </div>
       {tab === 'raw' && <Pieces key={item.id} route="segments" id={item.id} isLive={isLive} />}
       {tab === 'facts' && (

@@ -30,20 +30,40 @@ function changed(left: string | undefined, right: string | undefined): Pairing {
   };
 }
 
+/** Goes through two lists in step. Runs that differ by their keys go to `onOthers` together. */
+function align(
+  left: string[],
+  right: string[],
+  keyOf: (line: string) => string,
+  onAlike: (left: string, right: string) => Pairing,
+  onOthers: (left: string[], right: string[]) => Pairing[],
+): Pairing[] {
+  const pairings: Pairing[][] = [];
+  const done = { left: 0, right: 0 };
+  const at = { left: 0, right: 0 };
+  for (const { count, added, removed } of diffArrays(left.map(keyOf), right.map(keyOf), LIMITS.lines) ?? []) {
+    const isAlike = !added && !removed;
+    if (isAlike) {
+      pairings.push(onOthers(left.slice(done.left, at.left), right.slice(done.right, at.right)));
+      pairings.push(
+        left.slice(at.left, at.left + count).map((line, i) => onAlike(line, right[at.right + i] as string)),
+      );
+    }
+    if (!added) at.left += count;
+    if (!removed) at.right += count;
+    if (isAlike) Object.assign(done, at);
+  }
+  return [...pairings, onOthers(left.slice(done.left), right.slice(done.right))].flat();
+}
+
+const inOrder = (left: string[], right: string[]): Pairing[] =>
+  Array.from({ length: Math.max(left.length, right.length) }, (_, i) => changed(left[i], right[i]));
+
+/** Of the lines that differ, those that name the same header or field stand side by side. */
+const byName = (left: string[], right: string[]): Pairing[] =>
+  align(left, right, (line) => line.replace(/[:=].*/, ''), changed, inOrder);
+
 export function sideBySide(leftText: string, rightText: string): Pairing[] {
   const [left = [], right = []] = [leftText, rightText].map((text) => (text === '' ? [] : text.split('\n')));
-  const pairings: Pairing[] = [];
-  function pair(gone: string[], come: string[]): void {
-    for (let i = 0; i < Math.max(gone.length, come.length); i++) pairings.push(changed(gone[i], come[i]));
-  }
-  const changes = diffArrays(left, right, LIMITS.lines);
-  let gone = changes ? [] : left;
-  for (const { value, added, removed } of changes ?? []) {
-    if (!removed) pair(gone, added ? value : []);
-    gone = removed ? value : [];
-    if (!added && !removed)
-      for (const line of value) pairings.push({ left: plain(line), right: plain(line), isSame: true });
-  }
-  pair(gone, changes ? [] : right);
-  return pairings;
+  return align(left, right, String, (line) => ({ left: plain(line), right: plain(line), isSame: true }), byName);
 }

@@ -114,20 +114,22 @@ export function RequestPane({ id, place, go }: { id: string; place: Place; go: G
           current={tab}
           onChoose={(name) => go({ tab: name })}
         />
-        {mayRepeat && (
-          <CopyButton key={item.id} label="Copy as curl" text={() => ask<string>('curl', { id: item.id })} />
-        )}
-        <button
-          type="button"
-          aria-pressed={place.against === id}
-          title="Compare the next one you choose with this (c)"
-          onClick={() => go({ against: place.against === id ? '' : id })}
-        >
-          {place.against === id ? 'Choose another' : 'Compare'}
-        </button>
-        <button type="button" onClick={() => go({ ...AFRESH, view: 'connections', select: uid })}>
-          Connection {uid}
-        </button>
+        <div class="actions">
+          {mayRepeat && (
+            <CopyButton key={item.id} label="Copy as curl" text={() => ask<string>('curl', { id: item.id })} />
+          )}
+          <button
+            type="button"
+            aria-pressed={place.against === id}
+            title="Compare the next one you choose with this (c)"
+            onClick={() => go({ against: place.against === id ? '' : id })}
+          >
+            {place.against === id ? 'Choose another' : 'Compare'}
+          </button>
+          <button type="button" onClick={() => go({ ...AFRESH, view: 'connections', select: uid })}>
+            Connection {uid}
+          </button>
+        </div>
       </div>
       {panels.find(([name]) => name === tab)?.[2]}
     </>

@@ -60,7 +60,9 @@ export function Status({ status, failed }: { status?: number | string | undefine
       : isDetour || status === 'open'
         ? 'info'
         : 'good';
-  return <span class={`status ${tone}`}>{status ?? (failed ? 'failed' : 'waiting')}</span>;
+  // Colour alone must not be what tells that a good answer was cut off.
+  const mark = failed && typeof status === 'number' && status < 400 ? ' !' : '';
+  return <span class={`status ${tone}`}>{status === undefined ? (failed ? 'failed' : 'waiting') : status + mark}</span>;
 }
 
 export function Notice({ tone = 'warn', children }: { tone?: 'warn' | 'bad'; children: ComponentChildren }) {
