@@ -23,7 +23,7 @@ const page = await browser.newPage({
   timezoneId: 'UTC',
 });
 await page.goto(viewer.url);
-await page.getByText('/api/orders', { exact: true }).click();
+await page.getByTitle(/orders$/).click();
 await page.getByText('"Elderberry"').waitFor();
 await page.screenshot({ path: fileURLToPath(new URL('../docs/viewer.png', import.meta.url)) });
 await browser.close();
