@@ -8,6 +8,7 @@ export interface Decoding {
   proto?: string[];
   redact?: boolean;
   secret?: string[];
+  notSecret?: string[];
   keepUndecoded?: boolean;
 }
 
@@ -33,3 +34,6 @@ export const secretOption = (): Option =>
   new Option('--secret <name>', 'with --redact: mask the headers, parameters and fields of this name too').argParser(
     texts,
   );
+
+export const notSecretOption = (): Option =>
+  new Option('--not-secret <name>', 'with --redact: leave those of this name as they are').argParser(texts);

@@ -1,7 +1,7 @@
 import { codedError } from '../fs/errors.js';
 import type { PlaybackOptions } from '../playback/mock/server.js';
 import { type Command, Option } from './commander.js';
-import { secretOption } from './decoding.js';
+import { notSecretOption, secretOption } from './decoding.js';
 import { warn } from './output.js';
 import { texts } from './values.js';
 
@@ -10,6 +10,7 @@ export interface PlaybackFlags extends Pick<PlaybackOptions, 'realtime' | 'recor
   ignoreField?: string[];
   ignoreHeader?: string[];
   secret?: string[];
+  notSecret?: string[];
 }
 
 /** The flags that matter only where requests reach the network. */
@@ -29,15 +30,16 @@ export function addPlaybackOptions(command: Command): Command {
     .option('--realtime', 'answer at the recorded pace')
     .option('--record-missing', 'fetch what has no recording, and add it to the archive in the end')
     .option('--redact', 'with --record-missing: mask what is added, as is always done in a redacted archive')
-    .addOption(secretOption());
+    .addOption(secretOption())
+    .addOption(notSecretOption());
 }
 
 export function playbackOptions(flags: PlaybackFlags): PlaybackOptions {
-  const { ignoreParam, ignoreField, ignoreHeader, secret } = flags;
-  if ((flags.redact || secret) && !flags.recordMissing) {
+  const { ignoreParam, ignoreField, ignoreHeader, secret, notSecret } = flags;
+  if ((flags.redact || secret || notSecret) && !flags.recordMissing) {
     throw codedError(
       'EINVAL',
-      '--redact and --secret are for what --record-missing adds. To mask captures, use ebfs cp --redact',
+      '--redact, --secret and --not-secret are for what --record-missing adds. To mask captures, use ebfs cp --redact',
     );
   }
   return {
@@ -45,7 +47,8 @@ export function playbackOptions(flags: PlaybackFlags): PlaybackOptions {
     ignoreFields: ignoreField,
     ignoreHeaders: ignoreHeader,
     secrets: secret,
-    redact: flags.redact || secret !== undefined,
+    notSecrets: notSecret,
+    redact: flags.redact || secret !== undefined || notSecret !== undefined,
   };
 }
 

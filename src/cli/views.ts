@@ -9,13 +9,13 @@ import { fail, warn, withLimitAdvice } from './output.js';
 export async function viewOf(
   flags: Decoding & { limit?: Partial<Limits> },
 ): Promise<(archive: ReadableFS) => ReadableFS> {
-  const { limit, proto, secret: secrets, keepUndecoded } = flags;
+  const { limit, proto, secret: secrets, notSecret: notSecrets, keepUndecoded } = flags;
   const redacted = flags.redact ? (await import('../inspect/redact/fs.js')).redactedFS : undefined;
   const onNote = (note: string): void => warn(note.endsWith('left out') ? `${note}. --keep-undecoded keeps it` : note);
   // Such a file holds all that was sent, so nothing has gone wrong here.
   const onGap = (note: string): void => (note.endsWith(INCOMPLETE) ? warn(note) : fail(withLimitAdvice(note)));
   return (archive) => {
-    const masked = redacted?.(archive, { ...limit, secrets, keepUndecoded, onNote }) ?? archive;
+    const masked = redacted?.(archive, { ...limit, secrets, notSecrets, keepUndecoded, onNote }) ?? archive;
     return flags.decode ? decodedFS(masked, { ...limit, proto, onGap }) : masked;
   };
 }

@@ -128,3 +128,29 @@ test.each(['http', 'https'])('a base URL of %s gets its own Host, and the path i
     /^the destination is no valid base URL[^3]*$/,
   );
 });
+
+test.each(['api.zip', 'api'])('runs that add to %s at the same time all keep what they fetched', async (fixture) => {
+  const waiting = [];
+  const { url } = await site('http', (_, res) => waiting.push(res) === 3 && waiting.map((it) => it.end()));
+  const { ebfs } = shell();
+  const runs = ['/a', '/b', '/c'].map((path) =>
+    ebfs('run', '--mock', fixture, '--record-missing', ...node(FETCH, url + path)),
+  );
+  expect((await Promise.all(runs)).map(({ code }) => code)).toEqual([0, 0, 0]);
+  expect((await ebfs('requests', '-a', fixture)).stdout.match(/\/[abc]$/gm).sort()).toEqual(['/a', '/b', '/c']);
+});
+
+test('a redacted fixture answers its own requests, and keeps its exempted names', async () => {
+  const { url } = await site('http', (req, res) => res.writeHead(req.headers.authorization ? 200 : 401).end(req.url));
+  const { ebfs } = shell();
+  const script = `fetch(process.argv[1], { headers: process.argv[2] && { authorization: 'x' } }).then((it) => console.log(it.status))`;
+  const ask = (flags, path, ...more) =>
+    ebfs('run', '--mock', 'api.zip', ...flags, ...node(script, url + path, ...more));
+  await ask(['--record-missing', '--not-secret', 'key'], '/é;jsessionid=1?key=a');
+  expect(await ask([], '/é;jsessionid=2?key=a')).toMatchObject({ code: 0, stdout: '401\n' });
+  expect((await ask(['--record-missing'], '/é;jsessionid=2?key=a', 'logged in')).stdout).toBe('200\n');
+  expect((await ebfs('requests', '-a', 'api.zip')).stdout.match(/jsessionid=REDACTED\?key=a/g)).toHaveLength(2);
+  expect((await ebfs('run', '--mock', 'new.har', '--record-missing', '--', 'true')).stderr).toContain(
+    'nothing can be added to new.har',
+  );
+});

@@ -118,7 +118,8 @@ describe.each(['utf8', 'latin1'])('header bytes in %s', (encoding) => {
     const mock = closing(await startMock({ archive, onLog: (line) => logs.push(line) }));
     const ask = async (text) => Buffer.from(await converse(mock.address, text), 'latin1').toString();
     await ask(sent(get('/café')));
-    const miss = 'no recording of GET /cafés\\x9b2J. The nearest is GET /café (connection 0, exchange 0)';
+    const miss =
+      'no recording of GET /cafés\\x9b2J. The nearest is GET /café (connection 0, exchange 0): the path is /cafés\\x9b2J and was /café';
     expect(await ask(sent(get('/cafés\x9b2J')))).toContain(miss);
     expect(logs).toEqual(['GET /café 200  from connection 0', miss]);
     expect(await ask(sent('thé\x9b\x7f\n'))).toMatch(/send "thé\\x9b\\x7f\\n" here.* has "aé+"\r\n$/);

@@ -1,7 +1,6 @@
 // Real clients under `ebfs run`: recorded from our own HTTPS servers, and run again from a redacted zip once those are gone.
-import { once } from 'node:events';
 import fs from 'node:fs';
-import https from 'node:https';
+import http2 from 'node:http2';
 import { expect, test } from 'vitest';
 import { output, ROOT, shell } from '../support/cli.js';
 import { GIT_ENV, gitServer, npmArguments, registry, WITHOUT_NPM } from '../support/clients.js';
@@ -12,13 +11,12 @@ import { onDisk, tempDir } from '../support/trees.js';
 /** Runs what `commandFor` gives twice, and gives its output. It must be the same with the server and without. */
 async function bothWays(handler, commandFor, env = {}) {
   const authority = await newAuthority();
-  const server = https.createServer(await authority.leaf('127.0.0.1'), handler);
+  const server = http2.createSecureServer({ ...(await authority.leaf('127.0.0.1')), allowHTTP1: true }, handler);
   const url = `https://127.0.0.1:${await serve(server)}`;
   const { ebfs } = shell(undefined, { SSL_CERT_FILE: authority.path, ...env });
   const recorded = await ebfs('run', '--', ...commandFor(url));
   expect(recorded).toMatchObject({ code: 0, stderr: expect.stringMatching(/recorded \d+ request/) });
-  server.closeAllConnections();
-  await once(server.close(), 'close');
+  await new Promise((resolve) => server.close(resolve));
   expect((await ebfs('cp', '--redact', 'captures', 'api.zip')).code).toBe(0);
   expect((await ebfs('grep', '--decode', 's3cret', 'api.zip')).code).toBe(1);
   const played = await ebfs('run', '--mock', 'api.zip', '--', ...commandFor(url));
@@ -32,7 +30,12 @@ const nodeOf = (name) => `${ROOT}test/interop/nodes/node_modules/${name}/bin/nod
 const NODE_SCRIPT = `const url = process.argv[1] + '/a?token=s3cret';
   const get = (options) => new Promise((done) => https.get(url, options, (it) => it.on('end', done).pipe(process.stdout)));
   fetch(url, { method: 'PUT', body: '{"password":"s3cret"}' }).then((it) => it.text()).then(console.log)
-    .then(() => get({})).then(() => get({ agent: new https.Agent() }))`;
+    .then(() => get({})).then(() => get({ agent: new https.Agent() }))
+    .then(() => get({ headers: { host: '127.0.0.1:1' } })).then(() => get({ ca: tls.rootCertificates[0] }))
+    .then(() => {
+      const session = http2.connect(process.argv[1]);
+      session.request({ ':path': '/two' }).on('end', () => session.close()).pipe(process.stdout);
+    })`;
 
 test.each([
   ['curl', (url) => ['curl', '-q', '-sS', '-u', 'me:s3cret', `${url}/a`]],

@@ -12,7 +12,7 @@ import { exists, joined } from '../../locations/paths.js';
 import { refuseUnknownScheme } from '../../locations/scheme.js';
 import { isArchiveName, kindNamed, packerOf, schemeOf } from '../../locations/table.js';
 import { type Command, Option, withExamples } from '../commander.js';
-import { addDecodeOptions, secretOption } from '../decoding.js';
+import { addDecodeOptions, notSecretOption, secretOption } from '../decoding.js';
 import {
   addPathOptions,
   inDefaultArchive,
@@ -117,8 +117,8 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   const dest = paths.pop() as string;
   await refuseUnusedLocations(paths, flags, false);
   if (paths.length === 0) throw codedError('EINVAL', 'a destination is missing. See ebfs cp --help');
-  if (!flags.redact && (flags.secret || flags.keepUndecoded)) {
-    throw codedError('EINVAL', '--secret and --keep-undecoded are for a masked copy. Add --redact');
+  if (!flags.redact && (flags.secret || flags.notSecret || flags.keepUndecoded)) {
+    throw codedError('EINVAL', '--secret, --not-secret and --keep-undecoded are for a masked copy. Add --redact');
   }
   refuseUnknownScheme(dest);
   const isPrinted = STANDARD_OUTPUT.includes(dest);
@@ -151,6 +151,7 @@ export function define(command: Command): void {
     .option('-f, --force', 'replace files that are in the way')
     .option('--redact', 'copy captures with their secrets masked')
     .addOption(secretOption())
+    .addOption(notSecretOption())
     .option('--keep-undecoded', 'with --redact: keep the traffic that cannot be decoded, and so not be masked')
     .addOption(new Option('-r, --recursive').hideHelp())
     .action(run);

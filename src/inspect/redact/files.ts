@@ -1,6 +1,8 @@
 /** The masked copy of a connection as the files of format 1. */
+
 import { type CaptureEvent, FORMAT, LOG_NAME, type SegmentKind, segmentName } from '../../capture/format.js';
 import { type FileNode, type Node, textFile } from '../decoded/nodes.js';
+import type { NameOptions } from '../secret-names.js';
 import type { Job } from './bodies.js';
 import type { Turn } from './copy.js';
 
@@ -58,8 +60,8 @@ async function keptEvents({
   return { kept, disconnect };
 }
 
-/** `secrets` are the names that were added to the usual ones. */
-export async function filesOf(job: Job, secrets: readonly string[]): Promise<Map<string, Node>> {
+/** The log notes the names that were added to the usual ones, or taken from them. */
+export async function filesOf(job: Job, { secrets, notSecrets }: NameOptions): Promise<Map<string, Node>> {
   const { connection, copy, masker } = job;
   const { time, endTime = copy.turns.at(-1)?.time ?? time, status, reason } = connection;
   const { kept, disconnect } = await keptEvents(job);
@@ -80,7 +82,8 @@ export async function filesOf(job: Job, secrets: readonly string[]): Promise<Map
       format: FORMAT,
       ...opening,
       redacted: true,
-      secrets: secrets.length > 0 ? secrets : undefined,
+      secrets: secrets?.length ? secrets : undefined,
+      notSecrets: notSecrets?.length ? notSecrets : undefined,
     },
     ...kept.filter(({ event }) => event !== 'open' && event !== 'truncated'),
     ...segments,

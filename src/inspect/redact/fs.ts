@@ -7,15 +7,14 @@ import { ModeDir } from '../../fs/mode.js';
 import type { FS, ReadableFS } from '../../fs/types.js';
 import { nodeFS } from '../decoded/node-fs.js';
 import { type DirNode, lazyDir } from '../decoded/nodes.js';
+import type { NameOptions } from '../secret-names.js';
 import { Masker } from '../secrets.js';
 import { redactConnection } from './connection.js';
 import { Copy } from './copy.js';
 import { filesOf } from './files.js';
 
 /** Options of `redactedFS`. */
-export interface RedactOptions extends DecodeOptions {
-  /** Names of headers, parameters and fields to mask besides those that speak of a secret. */
-  secrets?: readonly string[];
+export interface RedactOptions extends DecodeOptions, NameOptions {
   /** Keep what cannot be decoded as it is, with any secrets in it. The default is to leave it out. */
   keepUndecoded?: boolean;
   /** Hears once of each thing that is left out, and of each kind that is kept though it cannot be masked. */
@@ -34,9 +33,9 @@ const MAX_HELD = 64 * 2 ** 20;
  * await writeZip('fixtures/api.zip', redactedFS(dirFS('captures'), { secrets: ['x-tenant'] }));
  */
 export function redactedFS(source: Archive | FS, options: RedactOptions = {}): ReadableFS {
-  const { secrets = [], keepUndecoded = false, maxDecoded, onNote } = options;
+  const { keepUndecoded = false, maxDecoded, onNote } = options;
   const archive = asArchive(source);
-  const masker = new Masker(secrets);
+  const masker = new Masker(options);
   const noted = new Set<string>();
   const recent = new Map<number, Promise<DirNode | undefined>>();
   const weights = new Map<number, number>();
@@ -53,7 +52,7 @@ export function redactedFS(source: Archive | FS, options: RedactOptions = {}): R
       const damage = await connection.check();
       if (damage) note(damage);
       await redactConnection(job);
-      const files = await filesOf(job, secrets);
+      const files = await filesOf(job, options);
       for (const what of job.copy.omitted)
         note(`connection ${connection.uid}: ${what} cannot be masked, and is left out`);
       for (const what of job.copy.unmasked) note(`${what} have no names to go by, and are copied as they are`);

@@ -3,60 +3,105 @@ import { mkdir, mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { dirFS } from '../../backends/disk.js';
+import { mapFS } from '../../backends/map.js';
 import { type ConnectionDir, openArchive } from '../../capture/archive.js';
 import { connectionName, type Opening } from '../../capture/format.js';
 import { readOutline } from '../../capture/log.js';
 import { createRecorder, type Recorder } from '../../capture/recorder.js';
 import type { Recording } from '../../capture/recording.js';
 import { copyFS } from '../../fs/copy.js';
-import { codedError, messageOf } from '../../fs/errors.js';
+import { codedError, isMissing, messageOf } from '../../fs/errors.js';
+import { childPath } from '../../fs/names.js';
 import type { FS } from '../../fs/types.js';
 import type { WritableFS } from '../../fs/writable.js';
-import { type RedactOptions, redactedFS } from '../../inspect/redact/fs.js';
+import { redactedFS } from '../../inspect/redact/fs.js';
+import type { NameOptions } from '../../inspect/secret-names.js';
 import { commitWarning } from '../../locations/git.js';
-import { exists } from '../../locations/paths.js';
+import { openFS } from '../../locations/open.js';
 import { openForRecording } from '../../locations/record.js';
-import { packerOf } from '../../locations/table.js';
+import { isArchiveName, kindNamed, packerOf } from '../../locations/table.js';
 import type { Reporting } from '../../net/reporting.js';
+import { dir } from '../../path/slash.js';
+import { inTurn } from './lock.js';
 
 /** Options for what is added to an archive. */
-export interface AdditionOptions extends Reporting, Pick<RedactOptions, 'secrets'> {
+export interface AdditionOptions extends Reporting, NameOptions {
   /** Mask the secrets of what is added. That is always done if the archive is a redacted one. */
   redact?: boolean;
 }
 
-/** Puts the connections of `fsys` that `dirs` name into the archive, under the numbers from `first` on. */
-type Adder = (fsys: FS, dirs: ConnectionDir[], parent: string, first: number) => Promise<void>;
-
-const placeOf = (parent: string, uid: number): string => join(parent, connectionName(uid)).replaceAll('\\', '/');
+/** Where the connections of `fsys` lie, and where they are to lie. */
+type Adder = (existing: FS, additions: { fsys: FS; from: string; to: string }[]) => Promise<void>;
 
 function copyingInto(archive: WritableFS): Adder {
-  return async (fsys, dirs, parent, first) => {
-    for (const [i, { path }] of dirs.entries())
-      await copyFS(archive, fsys, { from: path, to: placeOf(parent, first + i) });
+  return async (_, additions) => {
+    for (const { fsys, from, to } of additions) await copyFS(archive, fsys, { from, to });
   };
 }
 
 /** A zip or tar is packed anew, and replaced only by a whole one. */
-async function adderFor(place: FS | string, existing: FS): Promise<Adder> {
+async function adderFor(place: FS | string): Promise<Adder> {
   if (typeof place !== 'string') {
     if (!('create' in place)) throw codedError('EROFS', 'missing exchanges cannot be added to a read-only archive');
     return copyingInto(place as WritableFS);
   }
   const packer = packerOf(place);
+  if (!packer && (kindNamed(place) || isArchiveName(place))) {
+    throw codedError('EROFS', `nothing can be added to ${place}. Copy it into a directory, zip or tar with ebfs cp`);
+  }
   if (!packer) return copyingInto((await openForRecording(place)).fsys);
-  return async (fsys, dirs, parent, first) => {
-    const added = dirs.map(({ path }, i) => ({ fsys, from: path, to: placeOf(parent, first + i) }));
+  return async (existing, additions) => {
     await mkdir(dirname(place), { recursive: true });
-    await packer.write(place, [...((await exists(place)) ? [{ fsys: existing }] : []), ...added], {});
+    await packer.write(place, [{ fsys: existing }, ...additions], {});
   };
 }
 
-/** The names that were masked besides the usual ones, if the archive is a redacted one. */
-async function secretsOf(existing: FS, last: ConnectionDir | undefined): Promise<string[] | undefined> {
+/** Gives `use` the archive as it is now. Other runs may have added to it since this one began. */
+function withCurrent<T>(place: FS | string, use: (existing: FS) => Promise<T>): Promise<T> {
+  if (typeof place !== 'string') return use(place);
+  return inTurn(place, async () => {
+    const opened = await openFS(place).catch((error) => (isMissing(error) ? undefined : Promise.reject(error)));
+    return use(opened ?? mapFS({})).finally(opened?.close);
+  });
+}
+
+/** The names to go by, if what is added is to be masked. A redacted archive passes its own on. */
+async function namesFor(
+  existing: FS,
+  last: ConnectionDir | undefined,
+  options: AdditionOptions,
+): Promise<NameOptions | undefined> {
   const open = last && (await readOutline(existing, `${last.path}/events.jsonl`)).open;
-  if (open?.redacted !== true) return undefined;
-  return Array.isArray(open.secrets) ? open.secrets.map(String) : [];
+  if (open?.redacted !== true && !options.redact) return undefined;
+  function joined(field: keyof NameOptions): string[] {
+    const inherited = open?.[field];
+    return [...new Set([...(Array.isArray(inherited) ? inherited.map(String) : []), ...(options[field] ?? [])])];
+  }
+  return { secrets: joined('secrets'), notSecrets: joined('notSecrets') };
+}
+
+async function addAll(place: FS | string, add: Adder, recorded: FS, options: AdditionOptions): Promise<number> {
+  const { onWarning } = options;
+  const dirs: ConnectionDir[] = [];
+  // An answer that could not be had is no recording.
+  for await (const it of openArchive(recorded).connections()) if (it.reason !== 'error') dirs.push(it);
+  if (dirs.length === 0) return 0;
+  const isMasked = await withCurrent(place, async (existing) => {
+    const last = (await openArchive(existing).directories()).at(-1);
+    const names = await namesFor(existing, last, options);
+    const fsys = names ? redactedFS(recorded, { ...names, onNote: onWarning }) : recorded;
+    const placeOf = (i: number): string => childPath(dir(last?.path ?? '.'), connectionName((last?.uid ?? -1) + 1 + i));
+    await add(
+      existing,
+      dirs.map(({ path }, i) => ({ fsys, from: path, to: placeOf(i) })),
+    );
+    return names !== undefined;
+  });
+  if (!isMasked && typeof place === 'string') {
+    const warning = await commitWarning(place, packerOf(place) ? place : `${place}/${connectionName(0)}`);
+    if (warning) onWarning?.(warning);
+  }
+  return dirs.length;
 }
 
 export class Additions {
@@ -69,34 +114,11 @@ export class Additions {
     private readonly addAll: (recorded: FS) => Promise<number>,
   ) {}
 
-  /** `existing` is what the archive at `place` holds, and must stay open until `finish`. */
-  static async open(place: FS | string, existing: FS, options: AdditionOptions): Promise<Additions> {
-    const { onWarning } = options;
-    const add = await adderFor(place, existing);
-    const dir = await mkdtemp(join(tmpdir(), 'ebfs-missing-'));
-    async function addAll(recorded: FS): Promise<number> {
-      const last = (await openArchive(existing).directories()).at(-1);
-      const inherited = await secretsOf(existing, last);
-      const redacts = options.redact || inherited !== undefined;
-      const secrets = [...new Set([...(inherited ?? []), ...(options.secrets ?? [])])];
-      const dirs: ConnectionDir[] = [];
-      // An answer that could not be had is no recording.
-      for await (const it of openArchive(recorded).connections()) if (it.reason !== 'error') dirs.push(it);
-      if (dirs.length === 0) return 0;
-      await add(
-        redacts ? redactedFS(recorded, { secrets, onNote: onWarning }) : recorded,
-        dirs,
-        dirname(last?.path ?? '.'),
-        (last?.uid ?? -1) + 1,
-      );
-      const warning =
-        !redacts &&
-        typeof place === 'string' &&
-        (await commitWarning(place, packerOf(place) ? place : `${place}/${connectionName(0)}`));
-      if (warning) onWarning?.(warning);
-      return dirs.length;
-    }
-    return new Additions(dir, await createRecorder(dirFS(dir), { onWarning }), addAll);
+  static async open(place: FS | string, options: AdditionOptions): Promise<Additions> {
+    const add = await adderFor(place);
+    const spool = await mkdtemp(join(tmpdir(), 'ebfs-missing-'));
+    const recorder = await createRecorder(dirFS(spool), { onWarning: options.onWarning });
+    return new Additions(spool, recorder, (recorded) => addAll(place, add, recorded, options));
   }
 
   readonly record = (opening: Opening): Recording => this.recorder.open(opening);

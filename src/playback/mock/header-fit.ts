@@ -66,6 +66,8 @@ export function objectionTo(
   const differs = (name: string): boolean => recorded.get(name) !== asked.get(name);
   const needed = DEPENDS_ON[answer.status]?.find(differs);
   if (needed) return change(needed);
+  const hasLoggedIn = asked.has('authorization') && !recorded.has('authorization');
+  if (answer.status === 401 && hasLoggedIn) return change('authorization');
   if (answer.status === 101 && headerValue(head, 'upgrade') === undefined) return 'header upgrade is missing';
   const wasChosen = recorded.has('accept') || headerTokens(answer, 'vary').includes('accept');
   const isUnwanted = answer.status < 300 && !accepts(asked.get('accept'), headerValue(answer, 'content-type'));

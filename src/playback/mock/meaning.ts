@@ -3,6 +3,8 @@ import { createHash, type Hash } from 'node:crypto';
 import { bodyFields, type Field, fieldMatcher, formFields } from '../../content/fields.js';
 import { headerValue } from '../../content/headers.js';
 import { boundaryOf } from '../../content/multipart.js';
+import { percentDecoded } from '../../content/text.js';
+import { usualMasker } from '../../inspect/secrets.js';
 import { type RequestHead, splitTarget } from '../../protocols/http1/head.js';
 import { MASK } from '../../protocols/protocol.js';
 
@@ -46,7 +48,13 @@ export const NO_MASKS: Masks = { params: [], fields: [] };
 const MAX_COMPARED = 16 * 2 ** 20;
 
 export const pathOf = ({ target }: RequestHead): string => splitTarget(target)?.path ?? target;
-export const routeOf = (head: RequestHead): string => `${head.method} ${pathOf(head).replace(/\?.*/s, '')}`;
+
+/** Bytes beyond ASCII count alike with and without escapes, and a session's id in the path does not count. */
+export function routeOf(head: RequestHead): string {
+  const path = pathOf(head).replace(/\?.*/s, '');
+  const plain = /[%\x80-\xff]/.test(path) ? path.replace(/%[89a-f][\da-f]/gi, percentDecoded) : path;
+  return `${head.method} ${plain.includes(';') ? usualMasker.url(plain) : plain}`;
+}
 
 /** The boundary of a multipart body is left out of the digest, since clients choose a new one each time. */
 export async function readBody(head: RequestHead, pieces: AsyncIterable<Buffer> | Buffer[]): Promise<Body> {
@@ -97,7 +105,7 @@ export function meaningReader({
         ? []
         : ((body.bytes && bodyFields(body.bytes, headerValue(head, 'content-type'))) ?? [wholeBody(body)]);
     return {
-      route: `${head.method} ${mark < 0 ? path : path.slice(0, mark)}`,
+      route: routeOf(head),
       params: byName(params),
       fields: byName(fields.filter((field) => !isIgnored(field))),
       spelling: path + body.digest,

@@ -89,7 +89,7 @@ async function serveArchive(fsys: FS, options: MockOptions, variant: MockVariant
   const context = await contextOf({ ...network, auth: variant.auth, headTimeout: NO_TIMEOUT });
   const place = archive instanceof URL ? hostPath(archive) : archive;
   const additions: Additions | undefined = recordMissing
-    ? await (await import('./additions.js')).Additions.open(place, fsys, options)
+    ? await (await import('./additions.js')).Additions.open(place, options)
     : undefined;
   const misses: string[] = [];
   const mock: Mock = {

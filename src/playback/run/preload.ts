@@ -1,10 +1,14 @@
 /**
  * Runs first in each Node process under `ebfs run`, as CommonJS. Node 20 follows no proxy variable, and later versions
- * do so only for their default agents. This sends `fetch` and every agent of `http` and `https` through the proxy.
+ * do so only for their default agents. This sends `fetch` and every agent of `http` and `https`, and `http2`, through the proxy.
  */
+
+import { readFileSync } from 'node:fs';
 import http from 'node:http';
+import http2 from 'node:http2';
 import https from 'node:https';
 import { isIP, type Socket } from 'node:net';
+import { Duplex, PassThrough } from 'node:stream';
 import tls from 'node:tls';
 
 type Options = http.ClientRequestArgs & tls.ConnectionOptions;
@@ -49,6 +53,52 @@ function redirectAgents(proxy: URL, prototype: Connecting, isSecure: boolean): v
   };
 }
 
+/** Those of Node that follow the variables refuse a request whose Host is not that of its URL. */
+function replaceProxyingAgent(module: typeof http | typeof https): void {
+  const { proxyEnv, ...options } = (module.globalAgent as unknown as Connecting).options ?? {};
+  if (proxyEnv) module.globalAgent = new module.Agent(options);
+}
+
+/** A stream that stands for a tunnel from now on, since `http2` cannot wait for one. */
+function comingTunnel(proxy: URL, target: Options): Duplex {
+  const [readable, writable] = [new PassThrough(), new PassThrough()];
+  const stream = Duplex.from({ readable, writable });
+  tunnel(proxy, target, (error, socket) => {
+    if (!socket || stream.destroyed) return void (socket ?? stream).destroy(error ?? undefined);
+    writable.pipe(socket).pipe(readable);
+    socket.on('error', (failure) => stream.destroy(failure));
+    stream.on('close', () => socket.destroy());
+  });
+  return stream;
+}
+
+function redirectHttp2(proxy: URL): void {
+  const { connect } = http2;
+  http2.connect = (authority, ...rest: unknown[]) => {
+    const options = (rest.find((it) => typeof it === 'object') ?? {}) as Options;
+    const listener = rest.find((it) => typeof it === 'function') as (() => void) | undefined;
+    if (options.createConnection || options.path) return connect(authority, options as object, listener);
+    const url = typeof authority === 'string' ? new URL(authority) : authority;
+    const isSecure = url.protocol !== 'http:';
+    const host = options.host ?? hostOf(url);
+    function createConnection(): Duplex {
+      const socket = comingTunnel(proxy, { host, port: options.port ?? Number(url.port || (isSecure ? 443 : 80)) });
+      const servername = isIP(host) ? undefined : host;
+      return isSecure ? tls.connect({ ALPNProtocols: ['h2'], servername, ...options, host, socket }) : socket;
+    }
+    return connect(authority, { ...(options as object), createConnection }, listener);
+  };
+}
+
+/** A program that names its own authorities trusts no others, and so not ours. */
+function extendOwnAuthorities(file: string): void {
+  const { connect } = tls;
+  tls.connect = ((...args: unknown[]) => {
+    const extend = (it: tls.ConnectionOptions) => (it?.ca ? { ...it, ca: [it.ca, readFileSync(file)].flat() } : it);
+    return Reflect.apply(connect, tls, (args as tls.ConnectionOptions[]).map(extend));
+  }) as typeof connect;
+}
+
 /** The library takes long to load, so that waits for the first call. A dispatcher that is no plain one is the program's choice. */
 function redirectFetch(proxy: URL): void {
   const { fetch } = globalThis;
@@ -77,6 +127,9 @@ if (address && process.env.https_proxy === address) {
   const proxy = new URL(address);
   redirectAgents(proxy, http.Agent.prototype as unknown as Connecting, false);
   redirectAgents(proxy, https.Agent.prototype as unknown as Connecting, true);
+  for (const module of [http, https]) replaceProxyingAgent(module);
+  redirectHttp2(proxy);
+  if (process.env.NODE_EXTRA_CA_CERTS) extendOwnAuthorities(process.env.NODE_EXTRA_CA_CERTS);
   if (process.allowedNodeEnvironmentFlags.has('--use-env-proxy')) hideProxyWarning();
   else redirectFetch(proxy);
 }
