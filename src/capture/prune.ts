@@ -3,8 +3,9 @@ import { childPath } from '../fs/names.js';
 import { readDir } from '../fs/read-dir.js';
 import { lstat } from '../fs/read-link.js';
 import { stat } from '../fs/stat.js';
+import { drain, runAsync, wait } from '../fs/steps.js';
 import type { FS } from '../fs/types.js';
-import type { WritableFS } from '../fs/writable.js';
+import type { FSWith } from '../fs/writable.js';
 import { type ListOptions, openArchive } from './archive.js';
 import type { Connection } from './connection.js';
 import { LOG_NAME, parseSegmentName, uidOf } from './format.js';
@@ -45,21 +46,26 @@ export async function isRemovable(fsys: FS, connection: Connection): Promise<boo
 }
 
 /** Removes the segments, then the log, then the directory unless it holds anything else. */
-export async function removeConnection(fsys: WritableFS, dir: string): Promise<void> {
+export async function removeConnection(fsys: FSWith<'remove'>, dir: string): Promise<void> {
   const unlessGone = (error: unknown): never[] => {
     if (isMissing(error) || codeOf(error) === 'ENOTEMPTY') return [];
     throw error;
   };
   const files = (await readDir(fsys, dir).catch(unlessGone)).filter(({ type }) => type === 0).map(({ name }) => name);
-  for (const name of [...files.filter(parseSegmentName), ...files.filter((it) => it === LOG_NAME), '.']) {
-    await fsys.remove(childPath(dir, name)).catch(unlessGone);
-  }
+  const remove = (name: string) => fsys.remove(childPath(dir, name)).catch(unlessGone);
+  await runAsync(
+    drain(false, files.filter(parseSegmentName), function* (name) {
+      yield* wait(remove(name));
+    }),
+  );
+  if (files.includes(LOG_NAME)) await remove(LOG_NAME);
+  await remove('.');
 }
 
 /** Removes finished connections, oldest first, and gives those that went. Files that are not ours stay. */
-export async function prune(fsys: FS | WritableFS, options: PruneOptions): Promise<Connection[]> {
+export async function prune(fsys: FS | FSWith<'remove'>, options: PruneOptions): Promise<Connection[]> {
   const { keep = Number.POSITIVE_INFINITY, maxBytes = Number.POSITIVE_INFINITY, before, dryRun } = options;
-  if (!dryRun && !('remove' in fsys)) throw new TypeError('prune needs a writable file system');
+  if (!dryRun && !('remove' in fsys)) throw new TypeError('prune needs a writable file system: this one lacks remove');
   const all: Connection[] = [];
   for await (const connection of openArchive(fsys).connections(options)) all.push(connection);
   let bytes = all.reduce((sum, connection) => sum + connection.bytes, 0);
@@ -71,7 +77,7 @@ export async function prune(fsys: FS | WritableFS, options: PruneOptions): Promi
       if (connection.damage) options.onError?.(new Error(`${connection.damage}. The connection is kept`));
       continue;
     }
-    if (!dryRun) await removeConnection(fsys as WritableFS, connection.path);
+    if (!dryRun) await removeConnection(fsys as FSWith<'remove'>, connection.path);
     removed.push(connection);
     bytes -= connection.bytes;
   }

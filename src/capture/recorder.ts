@@ -1,5 +1,6 @@
 import { type BatchFailure, writeBatch } from '../fs/batch.js';
 import { codedError, codeOf, isMissing, messageOf, reasonOf } from '../fs/errors.js';
+import { asyncPort, writable } from '../fs/port.js';
 import { readDir } from '../fs/read-dir.js';
 import { stat } from '../fs/stat.js';
 import type { WritableFS } from '../fs/writable.js';
@@ -210,7 +211,7 @@ class BatchRecorder implements Recorder, Queue {
 
 /** Starts recording into `fsys`, whose root is created if it is missing. */
 export async function createRecorder(fsys: WritableFS, options: RecorderOptions = {}): Promise<Recorder> {
-  if (typeof fsys?.append !== 'function') throw new TypeError('expected a writable file system, such as dirFS(path)');
+  writable(asyncPort(fsys), 'append', 'mkdir');
   const recorder = new BatchRecorder(fsys, options);
   // An empty batch lets the back end get ready before the first bytes depend on it.
   await Promise.all([recorder.scan(), writeBatch(fsys, [])]);

@@ -29,8 +29,8 @@ export function withWriteBatch(fsys: WritableFS, write: WriteBatch): void {
 }
 
 /** The quick way to write a batch into `fsys`, if it has one. */
-export function writeBatchOf(fsys: WritableFS): WriteBatch | undefined {
-  const offer = offers.get(fsys.append);
+export function writeBatchOf(fsys: Partial<WritableFS>): WriteBatch | undefined {
+  const offer = fsys.append && offers.get(fsys.append);
   return offer?.appliesTo(fsys) ? offer.write : undefined;
 }
 

@@ -3,22 +3,14 @@ import { asError, codedError, ErrExist, errorIs, PathError } from './errors.js';
 import { identityOf } from './info.js';
 import { isRegular, ModeSymlink, modePerm } from './mode.js';
 import { pause } from './pace.js';
-import {
-  type AnyFile,
-  type AnyWritableFile,
-  asyncPort,
-  type Port,
-  syncPort,
-  type WritePort,
-  writable,
-} from './port.js';
+import { type AnyFile, type AnyWritableFile, asyncPort, type Port, type PortWith, syncPort, writable } from './port.js';
 import { lstatIfPresent, readLinkSteps } from './read-link.js';
 import { moved, TreeReader, type TreeStop } from './read-tree.js';
 import { statSteps } from './stat.js';
 import { attempt, closing, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { FileInfo, FS, SyncFS } from './types.js';
-import type { SyncWritableFS, WritableFS } from './writable.js';
-import { replaceFile } from './write-file.js';
+import type { FSWith, SyncFSWith } from './writable.js';
+import { filling, replaceFile } from './write-file.js';
 
 /** How far a copy has come. */
 export interface Progress {
@@ -54,6 +46,9 @@ type Item = TreeStop & { type: 'item' };
 /** A copy with fewer stops than this writes no batches, since they may have to start a thread. */
 const BATCHES_FROM = 100;
 
+const lacking = (op: string, path: string): Error =>
+  new PathError('copy', path, codedError('ENOTSUP', `that takes ${op}, which the destination lacks`));
+
 const fileMode = (info: FileInfo): number => modePerm(info.mode) | 0o600;
 const dirMode = (info: FileInfo): number => modePerm(info.mode) | 0o700;
 
@@ -72,7 +67,7 @@ class Copy {
   #destination: string | undefined;
 
   constructor(
-    private readonly target: WritePort,
+    private readonly target: PortWith<'create' | 'mkdir'>,
     private readonly source: Port,
     private readonly options: CopyOptions,
     private writeBatch?: WriteBatch,
@@ -158,7 +153,7 @@ class Copy {
     try {
       if (stop.type === 'error') throw stop.error;
       if (stop.type === 'item') yield* this.#copy(stop, to);
-      else if (this.#made.delete(path)) yield* wait(this.target.chtimes(to, stop.info.modTime, stop.info.modTime));
+      else if (this.#made.delete(path)) yield* wait(this.target.chtimes?.(to, stop.info.modTime, stop.info.modTime));
     } catch (error) {
       const { onError, signal } = this.options;
       if (!onError || signal?.aborted || path === this.#from) throw error;
@@ -172,6 +167,7 @@ class Copy {
     if (info.isDir()) yield* this.#copyDir(item, to);
     else if (isRegular(info.mode)) yield* this.#copyFile(item, to);
     else if (info.mode & ModeSymlink) {
+      if (!this.target.symlink) throw lacking('symlink', path);
       const link = yield* readLinkSteps(this.source, path);
       yield* this.#clear('symlink', to);
       yield* wait(this.target.symlink(link, to));
@@ -202,6 +198,7 @@ class Copy {
     const there = yield* lstatIfPresent(this.target, to);
     if (!there || there.isDir()) return there !== undefined;
     if (!this.options.overwrite) throw new PathError(op, to, ErrExist);
+    if (!this.target.remove) throw lacking('remove', to);
     yield* wait(this.target.remove(to));
     return false;
   }
@@ -216,7 +213,7 @@ class Copy {
         this.#writeFile(to, info, (output) => this.#pour(input, output, item)),
       );
     }
-    yield* wait(this.target.chtimes(to, info.modTime, info.modTime));
+    yield* wait(this.target.chtimes?.(to, info.modTime, info.modTime));
     this.#total.files++;
   }
 
@@ -235,9 +232,9 @@ class Copy {
       return yield* replaceFile(target, to, mode, fill);
     }
     try {
-      yield* closing(output, fill(output));
+      yield* filling(output, fill(output));
     } catch (error) {
-      yield* attempt(() => wait(target.remove(to)));
+      if (!output.abort) yield* attempt(() => wait(target.remove?.(to)));
       throw error;
     }
   }
@@ -270,13 +267,15 @@ class Copy {
 /**
  * Copies the tree `source` into `target`, which comes first as in Go. Directories merge. Links stay links and are
  * never written through. Times are kept. So are permissions, less the umask, except that the owner can always
- * read and write.
+ * read and write. A link takes `symlink`, and a time `chtimes`.
  */
-export async function copyFS(target: WritableFS, source: FS, options: CopyOptions = {}): Promise<void> {
-  return runAsync(new Copy(writable(asyncPort(target)), asyncPort(source), options, writeBatchOf(target)).run());
+export async function copyFS(target: FSWith<'create' | 'mkdir'>, source: FS, options: CopyOptions = {}): Promise<void> {
+  return runAsync(
+    new Copy(writable(asyncPort(target), 'create', 'mkdir'), asyncPort(source), options, writeBatchOf(target)).run(),
+  );
 }
 
 /** The synchronous twin of `copyFS`. */
-export function copyFSSync(target: SyncWritableFS, source: SyncFS, options: CopyOptions = {}): void {
-  runSync(new Copy(writable(syncPort(target)), syncPort(source), options).run());
+export function copyFSSync(target: SyncFSWith<'create' | 'mkdir'>, source: SyncFS, options: CopyOptions = {}): void {
+  runSync(new Copy(writable(syncPort(target), 'create', 'mkdir'), syncPort(source), options).run());
 }

@@ -49,13 +49,20 @@ export function defineFile<T extends AnyFile | AnyWritableFile>(sync: boolean, m
     closed = true;
     return close();
   };
+  const abort = file.abort as typeof close | undefined;
+  if (abort) {
+    file.abort = () => {
+      closed = true;
+      return abort();
+    };
+  }
   const dispose = () => (closed ? undefined : (file.close as typeof close)());
   file[Symbol.asyncDispose] = async () => dispose();
   if (sync) file[Symbol.dispose] = dispose;
   return file as T;
 }
 
-const FILE_METHODS = ['read', 'readAt', 'readDir', 'stat', 'write', 'flush', 'close'] as const;
+const FILE_METHODS = ['read', 'readAt', 'readDir', 'stat', 'write', 'flush', 'abort', 'close'] as const;
 export type FileMethod = (typeof FILE_METHODS)[number];
 
 /** Gives a file with the methods of `file`, each of which runs inside `around`. */

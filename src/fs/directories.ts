@@ -1,13 +1,14 @@
-import { ErrExist, errorIs } from './errors.js';
+import { ErrExist, ErrNotExist, errorIs } from './errors.js';
 import { checkName, childPath } from './names.js';
-import { asyncPort, syncPort, type WritePort, writable } from './port.js';
+import { asyncPort, type PortWith, syncPort, writable } from './port.js';
 import { readDirSteps } from './read-dir.js';
 import { lstatIfPresent } from './read-link.js';
 import { statSteps } from './stat.js';
-import { attempt, runAsync, runSync, type Steps, wait } from './steps.js';
-import type { SyncWritableFS, WritableFS } from './writable.js';
+import { attempt, drain, runAsync, runSync, type Steps, wait } from './steps.js';
+import type { DirEntry } from './types.js';
+import type { FSWith, SyncFSWith } from './writable.js';
 
-function* mkdirAllSteps(port: WritePort, name: string, mode?: number): Steps<void> {
+function* mkdirAllSteps(port: PortWith<'mkdir'>, name: string, mode?: number): Steps<void> {
   checkName('mkdir', name);
   let path = '.';
   for (const element of name.split('/')) {
@@ -21,31 +22,44 @@ function* mkdirAllSteps(port: WritePort, name: string, mode?: number): Steps<voi
   }
 }
 
-function* removeAllSteps(port: WritePort, name: string): Steps<void> {
-  const info = yield* lstatIfPresent(port, name);
-  if (!info) return;
-  if (info.isDir()) {
-    for (const entry of yield* readDirSteps(port, name)) yield* removeAllSteps(port, childPath(name, entry.name));
+function* removeTree(port: PortWith<'remove'>, name: string, isDir: boolean): Steps<void> {
+  try {
+    const entries = isDir ? yield* readDirSteps(port, name) : [];
+    const remove = (entry: DirEntry): Steps<void> => removeTree(port, childPath(name, entry.name), entry.isDir());
+    yield* drain(
+      port.sync,
+      entries.filter((entry) => !entry.isDir()),
+      remove,
+    );
+    for (const entry of entries) if (entry.isDir()) yield* remove(entry);
+    if (name !== '.') yield* wait(port.remove(name));
+  } catch (error) {
+    // In a bucket, a directory goes with its last file.
+    if (!errorIs(error, ErrNotExist)) throw error;
   }
-  if (name !== '.') yield* wait(port.remove(name));
+}
+
+function* removeAllSteps(port: PortWith<'remove'>, name: string): Steps<void> {
+  const info = yield* lstatIfPresent(port, name);
+  if (info) yield* removeTree(port, name, info.isDir());
 }
 
 /** Makes a directory and any parents that it lacks. It is no error if it exists. */
-export async function mkdirAll(fsys: WritableFS, name: string, mode?: number): Promise<void> {
-  return runAsync(mkdirAllSteps(writable(asyncPort(fsys)), name, mode));
+export async function mkdirAll(fsys: FSWith<'mkdir'>, name: string, mode?: number): Promise<void> {
+  return runAsync(mkdirAllSteps(writable(asyncPort(fsys), 'mkdir'), name, mode));
 }
 
 /** The synchronous twin of `mkdirAll`. */
-export function mkdirAllSync(fsys: SyncWritableFS, name: string, mode?: number): void {
-  runSync(mkdirAllSteps(writable(syncPort(fsys)), name, mode));
+export function mkdirAllSync(fsys: SyncFSWith<'mkdir'>, name: string, mode?: number): void {
+  runSync(mkdirAllSteps(writable(syncPort(fsys), 'mkdir'), name, mode));
 }
 
 /** Removes `name` and all below it, without following links. It is no error if it is missing. The root is emptied. */
-export async function removeAll(fsys: WritableFS, name: string): Promise<void> {
-  return runAsync(removeAllSteps(writable(asyncPort(fsys)), name));
+export async function removeAll(fsys: FSWith<'remove'>, name: string): Promise<void> {
+  return runAsync(removeAllSteps(writable(asyncPort(fsys), 'remove'), name));
 }
 
 /** The synchronous twin of `removeAll`. */
-export function removeAllSync(fsys: SyncWritableFS, name: string): void {
-  runSync(removeAllSteps(writable(syncPort(fsys)), name));
+export function removeAllSync(fsys: SyncFSWith<'remove'>, name: string): void {
+  runSync(removeAllSteps(writable(syncPort(fsys), 'remove'), name));
 }

@@ -15,6 +15,7 @@ export interface AnyFile {
 export interface AnyWritableFile {
   write(data: Uint8Array): Maybe<void>;
   flush?(): Maybe<void>;
+  abort?(): Maybe<void>;
   close(): Maybe<void>;
 }
 
@@ -118,11 +119,13 @@ export const syncPort = (fsys: SyncFS): Port => portOf(fsys, true);
 /** How many directories to read at once. One that must be opened for that holds a descriptor meanwhile. */
 export const widthOf = (port: Port): number => (port.ordered ? 512 : 32);
 
-/** `port`, if it can write. */
-export function writable(port: Port): WritePort {
-  const missing = WRITES.filter((operation) => !port[operation]);
-  if (missing.length === 0) return port as WritePort;
-  const names = missing.map((operation) => (port.sync ? `${operation}Sync` : operation));
-  const detail = missing.length < WRITES.length ? `: this one lacks ${names.join(', ')}` : '';
-  throw new TypeError(`expected a writable file system, such as dirFS(path) or memFS()${detail}`);
+/** A port that has the writes `K`, and perhaps others. */
+export type PortWith<K extends keyof Writes> = Port & Pick<Writes, K>;
+
+/** `port`, if it has the writes that are `needed`. */
+export function writable<K extends keyof Writes>(port: Port, ...needed: K[]): PortWith<K> {
+  const missing = needed.filter((operation) => !port[operation]);
+  if (missing.length === 0) return port as PortWith<K>;
+  const names = missing.map((operation) => (port.sync ? `${operation}Sync` : operation)).join(', ');
+  throw new TypeError(`expected a writable file system, such as dirFS(path) or memFS(): this one lacks ${names}`);
 }

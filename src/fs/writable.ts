@@ -14,6 +14,8 @@ export interface WritableFile extends AsyncDisposable {
   write(data: Uint8Array): Promise<void>;
   /** Waits until what was written would survive a power cut. */
   flush?(): Promise<void>;
+  /** Only a file that appears as a whole at `close` has this. It takes the place of that, and leaves the name as it was. */
+  abort?(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -41,6 +43,12 @@ export interface WritableFS extends FS {
   chmod(name: string, mode: number): Promise<void>;
   chtimes(name: string, accessTime: Date, modTime: Date): Promise<void>;
 }
+
+/** A file system that has some of the methods of `WritableFS`, such as `FSWith<'create' | 'remove'>`. */
+export type FSWith<K extends keyof WritableFS> = FS & Pick<WritableFS, K>;
+
+/** The synchronous twin of `FSWith`. */
+export type SyncFSWith<K extends keyof WritableFS> = SyncFS & Pick<SyncWritableFS, `${K}Sync`>;
 
 /** The synchronous twin of `WritableFS`. */
 export interface SyncWritableFS extends SyncFS {

@@ -2,10 +2,10 @@ import { split } from '../path/slash.js';
 import { ErrIsDir, PathError, withPath } from './errors.js';
 import { isRegular, modePerm } from './mode.js';
 import { checkName } from './names.js';
-import { type AnyWritableFile, asyncPort, syncPort, type WritePort, writable } from './port.js';
+import { type AnyWritableFile, asyncPort, type PortWith, syncPort, writable } from './port.js';
 import { lstatIfPresent } from './read-link.js';
-import { attempt, closing, runAsync, runSync, type Steps, wait } from './steps.js';
-import type { SyncWritableFS, WritableFS } from './writable.js';
+import { attempt, runAsync, runSync, type Steps, wait } from './steps.js';
+import type { FSWith, SyncFSWith } from './writable.js';
 
 /** Options of `writeFile`. */
 export interface WriteFileOptions {
@@ -18,48 +18,64 @@ const DRAFT_PREFIX = `.ebfs-${process.pid}-`;
 /** Tells whether `name` is a file that this process is still writing, and that a walk should leave out. */
 export const isDraft = (name: string): boolean => name.startsWith(DRAFT_PREFIX);
 
-/** Has `fill` write a file under another name, then moves it to `name`. A failure leaves `name` as it was. */
+/** Runs `fill`, and closes `file`. After a failure it is given up instead, if it can be. */
+export function* filling(file: AnyWritableFile, fill: Steps<void>): Steps<void> {
+  try {
+    yield* fill;
+  } catch (error) {
+    yield* attempt(() => wait(file.abort ? file.abort() : file.close()));
+    throw error;
+  }
+  yield* wait(file.close());
+}
+
+/** Has `fill` write a file under another name, then moves it to `name`. Without `rename`, it is written in place. */
 export function* replaceFile(
-  port: WritePort,
+  port: PortWith<'create'>,
   name: string,
   mode: number | undefined,
-  fill: (file: AnyWritableFile, draft: string) => Steps<void>,
+  fill: (file: AnyWritableFile) => Steps<void>,
 ): Steps<void> {
   checkName('open', name);
   const old = yield* lstatIfPresent(port, name);
   if (old?.isDir()) throw new PathError('open', name, ErrIsDir);
+  if (!port.rename) {
+    const file = yield* wait(port.create(name, { mode }));
+    return yield* filling(file, fill(file));
+  }
   const kept = mode === undefined && old && isRegular(old.mode) ? modePerm(old.mode) : undefined;
   const draft = `${split(name)[0]}${DRAFT_PREFIX}${Math.random().toString(36).slice(2)}.tmp`;
   try {
     const file = yield* wait(port.create(draft, { mode: mode ?? kept, exclusive: true }));
     function* write(): Steps<void> {
-      yield* fill(file, draft);
+      yield* fill(file);
       yield* wait(file.flush?.());
     }
-    yield* closing(file, write());
-    if (kept !== undefined) yield* wait(port.chmod(draft, kept));
+    yield* filling(file, write());
+    if (kept !== undefined) yield* wait(port.chmod?.(draft, kept));
     yield* wait(port.rename(draft, name));
   } catch (error) {
-    yield* attempt(() => wait(port.remove(draft)));
+    yield* attempt(() => wait(port.remove?.(draft)));
     throw error instanceof PathError && error.path === draft ? withPath(error, name) : error;
   }
 }
 
-function writeFileSteps(port: WritePort, name: string, data: string | Uint8Array, mode?: number): Steps<void> {
+function writeFileSteps(port: PortWith<'create'>, name: string, data: string | Uint8Array, mode?: number): Steps<void> {
   return replaceFile(port, name, mode, (file) => wait(file.write(typeof data === 'string' ? Buffer.from(data) : data)));
 }
 
 /**
  * Writes a whole file atomically: a reader sees the old contents or the new, and a failure leaves the old.
+ * That takes `rename`, or files that have `abort`.
  * A link at `name` is replaced, not followed. `data` may arrive in pieces.
  */
 export async function writeFile(
-  fsys: WritableFS,
+  fsys: FSWith<'create'>,
   name: string,
   data: string | Uint8Array | AsyncIterable<string | Uint8Array>,
   options: WriteFileOptions = {},
 ): Promise<void> {
-  const port = writable(asyncPort(fsys));
+  const port = writable(asyncPort(fsys), 'create');
   if (typeof data === 'string' || data instanceof Uint8Array) {
     return runAsync(writeFileSteps(port, name, data, options.mode));
   }
@@ -71,10 +87,10 @@ export async function writeFile(
 
 /** The synchronous twin of `writeFile`. */
 export function writeFileSync(
-  fsys: SyncWritableFS,
+  fsys: SyncFSWith<'create'>,
   name: string,
   data: string | Uint8Array,
   options: WriteFileOptions = {},
 ): void {
-  runSync(writeFileSteps(writable(syncPort(fsys)), name, data, options.mode));
+  runSync(writeFileSteps(writable(syncPort(fsys), 'create'), name, data, options.mode));
 }
