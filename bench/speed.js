@@ -1,4 +1,5 @@
 // `npm run bench [-- SECTION…]`: ebfs against its peers, in one run.
+import { buckets } from './buckets.js';
 import { copy, grep, pack, unpack } from './files.js';
 import { main } from './harness.js';
 import { compressions, pcaps } from './imports.js';
@@ -13,5 +14,5 @@ await main(['Work', 'ebfs', 'Peer', 'Ratio', 'Target'], {
   ...{ paths, walks, patterns, startup },
   ...{ grep, pack, unpack, copy, lag },
   ...{ reading, pcaps, compressions, mock, follow },
-  ...{ pingpong, download, http, intercept, recordings, serve },
+  ...{ pingpong, download, http, intercept, recordings, serve, buckets },
 });

@@ -1,4 +1,4 @@
-import { ErrSpecial, type Progress } from '../fs/copy.js';
+import { ErrSpecial, type Progress } from '../fs/copy-options.js';
 import { asError, codedError, ErrNotExist, errorIs, PathError, withPath } from '../fs/errors.js';
 import { Info, identityOf } from '../fs/info.js';
 import { isRegular, ModeSymlink } from '../fs/mode.js';
@@ -11,6 +11,7 @@ import { moved, TreeReader, type TreeStop } from '../fs/read-tree.js';
 import { stat } from '../fs/stat.js';
 import { runAsync } from '../fs/steps.js';
 import type { File, FileInfo, FS } from '../fs/types.js';
+import type { FSWith } from '../fs/writable.js';
 import { isDraft, writeFile } from '../fs/write-file.js';
 import { dirFS, hostFS, hostPath } from './disk.js';
 import { coalesce } from './transform.js';
@@ -21,6 +22,9 @@ export interface PackSource {
   from?: string;
   to?: string;
 }
+
+/** Where an archive is written: a path on disk, or a name in a file system such as a bucket. */
+export type PackTarget = string | URL | { fsys: FSWith<'create'>; name: string };
 
 /** Options of `writeZip` and `writeTar`. */
 export interface PackOptions {
@@ -169,17 +173,19 @@ export function packed(
 
 /** Streams `source` through `encode` into a file that replaces `target` only once it is whole. */
 export async function pack(
-  target: string | URL,
+  target: PackTarget,
   source: FS | PackSource[],
   options: PackOptions,
   encode: Encoder,
 ): Promise<void> {
-  const path = hostPath(target);
-  if (typeof path !== 'string') throw new TypeError('expected the path of the archive first, then the file system');
+  const isOnDisk = typeof target === 'string' || target instanceof URL;
+  if (!isOnDisk && !target?.fsys) throw new TypeError('expected the path of the archive first, then the file system');
   const sources = Array.isArray(source) ? source : [{ fsys: source }];
   const roots = await Promise.all(sources.map(({ fsys, from = '.' }) => stat(fsys, from)));
   // An archive of what only its owner may read, such as captured traffic, is as private.
   const mode = roots.some((root) => (root.mode & 0o077) === 0) ? 0o600 : undefined;
+  if (!isOnDisk) return writeFile(target.fsys, target.name, packed(sources, options, encode), { mode });
+  const path = hostPath(target);
   const own = identityOf(await hostFS.stat(path).catch(() => undefined));
   const { dirname, basename } = process.getBuiltinModule('node:path');
   try {

@@ -109,7 +109,7 @@ function describeGap(dir: string, entries: DirEntry[], count: number): string | 
 }
 
 /**
- * Reads the connection in `dir`. A directory that is missing, or has neither events nor segments, is none.
+ * Reads the connection in `dir`. A directory that is missing, has neither events nor segments, or is still being uploaded, is none.
  * `preload` is offered the connection if it is small.
  */
 export async function readConnection(
@@ -125,6 +125,8 @@ export async function readConnection(
     const reason = `it is in capture format ${open?.format}, and this ebfs reads up to format ${FORMAT}. Upgrade ebfs`;
     throw new PathError('read', dir, codedError('ERR_CAPTURE_FORMAT', reason));
   }
+
+  if (outline['upload-claim'] && outline.whole?.events.length === 2) return undefined;
 
   const last = close ?? (!open?.recorder ? outline['capture-end'] : undefined);
   let totals = { segmentCount: last?.segments as number, bytes: last?.bytes as number };

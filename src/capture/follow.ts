@@ -5,6 +5,7 @@ import { childPath } from '../fs/names.js';
 import type { ReadStep } from '../fs/port.js';
 import { readChunks } from '../fs/read-stream.js';
 import { stat } from '../fs/stat.js';
+import { storeOf } from '../fs/store.js';
 import type { FS } from '../fs/types.js';
 import { watchFile } from '../fs/watch.js';
 import type { Archive, ConnectionDir, ListOptions } from './archive.js';
@@ -43,6 +44,8 @@ interface Cursor {
 }
 
 const POLL_MS = 40;
+/** In a bucket, each look costs money. */
+const STORE_POLL_MS = 1000;
 /** Where they cannot be watched, the logs of silent connections are looked at this often, or at every poll if they are `FEW`. */
 const SILENT_MS = 170;
 const FEW = 32;
@@ -221,7 +224,7 @@ export async function* followDirectories(
         });
       }
       if (named && cursors.size === 0) return;
-      await sleep(POLL_MS, undefined, { signal }).catch(() => {});
+      await sleep(storeOf(fsys) ? STORE_POLL_MS : POLL_MS, undefined, { signal }).catch(() => {});
     }
   } finally {
     for (const cursor of cursors) cursor.unwatch?.();

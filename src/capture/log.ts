@@ -97,7 +97,7 @@ async function withOpenLog(work: () => Promise<void>): Promise<void> {
   }
 }
 
-const OUTLINE_EVENTS = ['open', 'connect', 'truncated', 'close', 'capture-end'] as const;
+const OUTLINE_EVENTS = ['open', 'connect', 'truncated', 'close', 'capture-end', 'upload-claim'] as const;
 type OutlineEvent = (typeof OUTLINE_EVENTS)[number];
 const isOfOutline = (name: string): name is OutlineEvent => (OUTLINE_EVENTS as readonly string[]).includes(name);
 

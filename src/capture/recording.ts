@@ -21,6 +21,8 @@ import type { RetainedConnection } from './retention.js';
 export interface Recording {
   /** Its number, once its directory exists. It is `undefined` if that could never be made. */
   readonly uid: Promise<number | undefined>;
+  /** Set if it gets its number only once it is closed, as in a bucket. */
+  readonly isNumberedLate?: boolean;
   /**
    * Adds bytes, which must not be changed afterwards. On `false`, wait for `drained` before sending more.
    * What is neither bytes nor a string truncates the recording.

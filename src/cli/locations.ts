@@ -52,14 +52,15 @@ function addOpeningOptions(command: Command): Command {
     .option('--limit <name=n>', 'raise a limit that refused the input', limit);
 }
 
-const openingOf = ({ limit, encoding, streams }: Where) => ({ ...limit, encoding, streams });
+const openingOf = ({ limit, encoding, streams }: Where) => ({ ...limit, encoding, streams, onWarning: warn });
 
 /** `-` is the standard input. */
 export const withoutDash = (path: string): string => path.replace(/^-(?=\/|$)/, '/dev/stdin');
 
 /** Adds the options of a command that reads captures. */
 export function addArchiveOptions(command: Command): Command {
-  const help = 'a directory, zip, tar, pcap, HAR or mem:NAME (default: $EBFS_ARCHIVE, ./captures, or a running mem:)';
+  const help =
+    'a directory, zip, tar, pcap, HAR, s3:// or mem:NAME (default: $EBFS_ARCHIVE, ./captures, or a running mem:)';
   return addOpeningOptions(command.option('-a, --archive <location>', help));
 }
 

@@ -41,9 +41,16 @@ export function positiveSize(text: string): number {
 
 export function addRecordingOptions(command: Command): Command {
   return command
-    .option('-a, --archive <location>', 'a directory, or mem:NAME (default: $EBFS_ARCHIVE, else ./captures)')
+    .option(
+      '-a, --archive <location>',
+      'a directory, mem:NAME or s3://BUCKET/PREFIX (default: $EBFS_ARCHIVE, else ./captures)',
+    )
     .option('-s, --keep <count>', 'keep this many connections (default: all on disk, 128 in mem:)', whole(1))
-    .option('--max-bytes <size>', 'keep this much traffic (default: all on disk, 256M in mem:)', positiveSize)
+    .option(
+      '--max-bytes <size>',
+      'keep this much traffic (default: all on disk, 256M in mem:), or spool it for s3:// (10G)',
+      positiveSize,
+    )
     .option('--quiet', 'print no line for each connection or request');
 }
 

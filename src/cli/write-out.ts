@@ -6,6 +6,7 @@ import { codedError, PathError, reasonOf } from '../fs/errors.js';
 import { isRegular } from '../fs/mode.js';
 import { writeFile } from '../fs/write-file.js';
 import { refuseUnknownScheme } from '../locations/scheme.js';
+import { schemeOf } from '../locations/table.js';
 import { flush } from './output.js';
 
 /** Runs `work` with a signal that Ctrl-C aborts, so that it can clear away what is half written. */
@@ -25,6 +26,10 @@ export function writeOut(path: string, pieces: AsyncIterable<string | Uint8Array
         signal.throwIfAborted();
         yield typeof piece === 'string' ? Buffer.from(piece) : piece;
       }
+    }
+    if (schemeOf(path)?.scheme.isWritable) {
+      const { directoryAt } = await import('../locations/destination.js');
+      return writeFile(await directoryAt(dirname(path)), basename(path), coalesce(bytes()));
     }
     const there = path === '-' ? undefined : await hostFS.stat(path).catch(() => undefined);
     if (path === '-' || (there && !there.isDir() && !isRegular(there.mode))) {

@@ -3,16 +3,16 @@ import { extendTrail, LinkLoop, type Trail } from '../fs/follow.js';
 import { listingInBatches } from '../fs/gather.js';
 import { ModeDir, ModeSymlink, modeType } from '../fs/mode.js';
 import { childPath, compareNames } from '../fs/names.js';
-import { asyncPort, type Port, syncPort, widthOf } from '../fs/port.js';
+import { asyncPort, forTree, type Port, syncPort, widthOf } from '../fs/port.js';
 import { listDir } from '../fs/read-dir.js';
 import { lstatIfPresent } from '../fs/read-link.js';
 import { statSteps } from '../fs/stat.js';
-import { attempt, drain, runAsync, runSync, type Steps, wait } from '../fs/steps.js';
+import { attempt, drain, type Maybe, runAsync, runSync, type Steps, wait } from '../fs/steps.js';
 import type { DirEntry, FS, SyncFS } from '../fs/types.js';
 import { slashPrefix } from '../fs/walk-dir.js';
 import { validPath } from '../path/valid.js';
 import { compileSearch, type MatchOptions } from './matcher.js';
-import { accepts, acceptsFile, type State, step } from './states.js';
+import { accepts, acceptsFile, commonStart, type State, step } from './states.js';
 
 /** Options of `find`. */
 export interface FindOptions extends MatchOptions {
@@ -30,6 +30,8 @@ interface Visit {
   wanted: State[];
   ignored: State[];
   trail?: Trail;
+  /** What lists it. Below a `**` in an object store, that is one listing of the whole tree. */
+  lister: Port;
   /** Matches and subdirectories, in name order. */
   found: (string | Visit)[];
 }
@@ -94,7 +96,7 @@ function collect(root: Visit): string[] {
 
 function* findSteps(port: Port, patterns: string | readonly string[], options: FindOptions): Steps<string[]> {
   const { wanted, ignored } = compileSearch(patterns, options);
-  const root: Visit = { path: '.', wanted, ignored, trail: undefined, found: [] };
+  const root: Visit = { path: '.', wanted, ignored, trail: undefined, lister: port, found: [] };
   const queue = [root];
   const rings = new Set<string>();
 
@@ -111,10 +113,25 @@ function* findSteps(port: Port, patterns: string | readonly string[], options: F
       const path = prefix + name;
       if (next.some((state) => accepts(state, true))) visit.found.push(path);
       if (!next.some(goesOn)) continue;
-      const inner: Visit = { path, wanted: next, ignored: nextIgnored, trail: visit.trail, found: [] };
+      const inner: Visit = {
+        path,
+        wanted: next,
+        ignored: nextIgnored,
+        trail: visit.trail,
+        lister: visit.lister,
+        found: [],
+      };
       visit.found.push(inner);
       queue.push(inner);
     }
+  }
+
+  function list(visit: Visit): Maybe<DirEntry[]> {
+    if (!port.store || visit.lister !== port) return listDir(visit.lister, visit.path);
+    if (!visit.wanted.some((state) => state.loops))
+      return port.store.listStarting(visit.path, options.nocase ? '' : commonStart(visit.wanted));
+    visit.lister = forTree(port, visit.path);
+    return listDir(visit.lister, visit.path);
   }
 
   function* search(visit: Visit): Steps<void> {
@@ -125,7 +142,7 @@ function* findSteps(port: Port, patterns: string | readonly string[], options: F
         visit.trail = yield* extendTrail(port, visit.trail, visit.path, yield* statSteps(port, visit.path));
       }
       const names = knownNames(port, visit.wanted);
-      items = yield* names ? lookUp(port, visit.path, names) : wait(listDir(port, visit.path));
+      items = yield* names ? lookUp(port, visit.path, names) : wait(list(visit));
       // Names that are looked up in a missing root are merely missing, and that would go unsaid.
       if (visit === root && names && items.length === 0) yield* statSteps(port, '.');
     } catch (error) {

@@ -96,3 +96,14 @@ export function acceptsFile(states: State[], name: string): boolean {
   }
   return false;
 }
+
+/** What every name that leads on from `states` begins with, where case counts. */
+export function commonStart(states: State[]): string {
+  const [first = '', ...others] = states.flatMap(({ literals, wildcards }) => [
+    ...literals.keys(),
+    ...wildcards.map(({ source }) => source.replace(/(?:[*?[\\]|[@!+]\().*/s, '')),
+  ]);
+  const characters = [...first];
+  while (!others.every((other) => other.startsWith(characters.join('')))) characters.pop();
+  return characters.join('');
+}

@@ -1,5 +1,6 @@
 import { type BatchStep, type WriteBatch, writeBatchOf } from './batch.js';
-import { asError, codedError, ErrExist, errorIs, PathError } from './errors.js';
+import { type CopyOptions, ErrSpecial, lacking } from './copy-options.js';
+import { asError, ErrExist, errorIs, PathError } from './errors.js';
 import { identityOf } from './info.js';
 import { isRegular, ModeSymlink, modePerm } from './mode.js';
 import { pause } from './pace.js';
@@ -12,42 +13,10 @@ import type { FileInfo, FS, SyncFS } from './types.js';
 import type { FSWith, SyncFSWith } from './writable.js';
 import { filling, replaceFile } from './write-file.js';
 
-/** How far a copy has come. */
-export interface Progress {
-  /** The source name in hand. */
-  path: string;
-  files: number;
-  bytes: number;
-}
-
-/** Options of `copyFS`. */
-export interface CopyOptions {
-  /** The file or directory to copy. The default is the root. */
-  from?: string;
-  /** The name that it gets in the destination. The default is the root. */
-  to?: string;
-  /** Replace files and links that are in the way. Without it they are an `ErrExist`. */
-  overwrite?: boolean;
-  /** Hears of each FIFO, socket or device, which is then left out. Without it they are an `ErrInvalid`. */
-  onSkip?: (path: string, info: FileInfo) => void;
-  /** Hears of each failure, and the copy goes on. Without it the first failure is thrown. */
-  onError?: (error: Error) => void;
-  /** Called after each piece that is written. */
-  onProgress?: (progress: Progress) => void;
-  /** Stops the copy, which then throws the signal's reason. */
-  signal?: AbortSignal;
-}
-
-/** The cause given for a FIFO, socket or device. */
-export const ErrSpecial: Error = codedError('EINVAL', 'not a file, directory or link');
-
 type Item = TreeStop & { type: 'item' };
 
 /** A copy with fewer stops than this writes no batches, since they may have to start a thread. */
 const BATCHES_FROM = 100;
-
-const lacking = (op: string, path: string): Error =>
-  new PathError('copy', path, codedError('ENOTSUP', `that takes ${op}, which the destination lacks`));
 
 const fileMode = (info: FileInfo): number => modePerm(info.mode) | 0o600;
 const dirMode = (info: FileInfo): number => modePerm(info.mode) | 0o700;
@@ -270,9 +239,9 @@ class Copy {
  * read and write. A link takes `symlink`, and a time `chtimes`.
  */
 export async function copyFS(target: FSWith<'create' | 'mkdir'>, source: FS, options: CopyOptions = {}): Promise<void> {
-  return runAsync(
-    new Copy(writable(asyncPort(target), 'create', 'mkdir'), asyncPort(source), options, writeBatchOf(target)).run(),
-  );
+  const port = writable(asyncPort(target), 'create', 'mkdir');
+  if (port.store) return (await import('./copy-to-store.js')).copyToStore(port, port.store, asyncPort(source), options);
+  return runAsync(new Copy(port, asyncPort(source), options, writeBatchOf(target)).run());
 }
 
 /** The synchronous twin of `copyFS`. */

@@ -61,7 +61,7 @@ function gatherer(port: Port): Gather {
 
 /** `port`, with a `readDir` whose calls share batches, if it has any use for them. */
 export function listingInBatches(port: Port): Port {
-  if (!port.readBatch) return port;
+  if (!port.readBatch || port.store) return port;
   const join = gatherer(port);
   const entriesOf = (results: ReadResult[]): DirEntry[] => {
     const { entries, error } = results[0] as ReadResult;

@@ -37,6 +37,8 @@ export function* matchLevels(source: GlobSource, start: string, patterns: string
   let paths = [start];
   for (const [depth, fits] of levels.entries()) {
     const final = depth === levels.length - 1;
+    const { store } = source.port;
+    const literal = patterns[depth]?.split(META)[0];
     const dirs = paths.map((path) => ({ path, found: [] as string[] }));
     const sift = (path: string, entries: DirEntry[]): string[] => {
       const [prefix, found]: [string, string[]] = [source.prefix(path), []];
@@ -46,7 +48,10 @@ export function* matchLevels(source: GlobSource, start: string, patterns: string
     };
     function* search(dir: (typeof dirs)[number]): Steps<void> {
       try {
-        dir.found = sift(dir.path, yield* wait(listDir(source.port, dir.path)));
+        dir.found = sift(
+          dir.path,
+          yield* wait(store && literal ? store.listStarting(dir.path, literal) : listDir(source.port, dir.path)),
+        );
       } catch {
         // As in Go.
       }

@@ -1,4 +1,5 @@
 import type { Maybe } from './steps.js';
+import { type Store, storeOf } from './store.js';
 import type { DirEntry, FileInfo, FS, SyncFS } from './types.js';
 import type { CreateOptions } from './writable.js';
 
@@ -66,6 +67,8 @@ export interface Port extends Reads, Partial<Writes> {
   readonly ordered?: boolean;
   /** How many directories a walk should list one by one before it turns to batches. */
   directListings?(): number;
+  /** Set if it is an object store. */
+  readonly store?: Store | undefined;
   /** Only the asynchronous side has this. */
   readBatch?(steps: readonly ReadStep[]): Promise<(ReadResult | undefined)[]>;
 }
@@ -108,6 +111,7 @@ export function portOf(fsys: FS | SyncFS, sync: boolean): Port {
   });
   if (!sync && typeof methods.readBatch === 'function') port.readBatch = methods.readBatch.bind(fsys);
   if (!sync) port.directListings = directListings.get(methods.readDir as object);
+  if (!sync) port.store = storeOf(methods);
   if (port.open) return port as unknown as Port;
   if (sync && methods.open) throw new TypeError('this file system is asynchronous only: use the function without Sync');
   throw new TypeError(`expected a file system with ${sync ? 'openSync' : 'open'}(), such as dirFS(path)`);
@@ -115,6 +119,10 @@ export function portOf(fsys: FS | SyncFS, sync: boolean): Port {
 
 export const asyncPort = (fsys: FS): Port => portOf(fsys, false);
 export const syncPort = (fsys: SyncFS): Port => portOf(fsys, true);
+
+/** `port`, for one walk of all that lies below `root`. */
+export const forTree = (port: Port, root: string): Port =>
+  port.store ? { ...port, readDir: port.store.listTree(root) } : port;
 
 /** How many directories to read at once. One that must be opened for that holds a descriptor meanwhile. */
 export const widthOf = (port: Port): number => (port.ordered ? 512 : 32);

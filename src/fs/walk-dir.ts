@@ -3,7 +3,7 @@ import { listingInBatches } from './gather.js';
 import { fileInfoToDirEntry } from './info.js';
 import { checkCount, type Dir, dirsAmong, type Frame, frameOf, type Listing, listerOf } from './listing.js';
 import { pause } from './pace.js';
-import { asyncPort, type Port, syncPort } from './port.js';
+import { asyncPort, forTree, type Port, syncPort } from './port.js';
 import { listDir } from './read-dir.js';
 import { statSteps } from './stat.js';
 import { isThenable, type Maybe, runAsync, runSync, type Steps, wait } from './steps.js';
@@ -109,10 +109,10 @@ function sourceOf(port: Port): WalkSource {
 
 /**
  * Calls `fn` for `root` and everything below it, parents first and in name order. Links are not followed, unless
- * `root` is one. A directory is read only after `fn` has seen it.
+ * `root` is one. A directory is read only after `fn` has seen it, except in a bucket.
  */
 export async function walkDir(fsys: FS, root: string, fn: WalkDirFunc, options: WalkDirOptions = {}): Promise<void> {
-  const port = asyncPort(fsys);
+  const port = forTree(asyncPort(fsys), root);
   return runAsync(
     walkDirSteps(sourceOf(options.readAhead ? listingInBatches(port) : port), root, fn, options.readAhead),
   );

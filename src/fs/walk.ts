@@ -5,7 +5,7 @@ import { fileInfoToDirEntry, renamed } from './info.js';
 import { checkCount, type Dir, dirsAmong, type Frame, frameOf, type Listing, listerOf } from './listing.js';
 import { ModeSymlink } from './mode.js';
 import { pause } from './pace.js';
-import { asyncPort, type Port, syncPort, widthOf } from './port.js';
+import { asyncPort, forTree, type Port, syncPort, widthOf } from './port.js';
 import { listDir } from './read-dir.js';
 import { lstatSteps } from './read-link.js';
 import { isThenable, run, runAsync, runSync, type Steps, wait } from './steps.js';
@@ -45,7 +45,8 @@ const BATCH = 512;
 
 /** The walk itself. Each `advance` gives the stops that are known by then, and `undefined` at the end. */
 export function startWalk(given: Port, root: string, options: WalkOptions) {
-  const port = listingInBatches(given);
+  const isShallow = (options.maxDepth ?? Number.POSITIVE_INFINITY) <= 2;
+  const port = listingInBatches(isShallow ? given : forTree(given, root));
   const {
     minDepth = 0,
     maxDepth = Number.POSITIVE_INFINITY,

@@ -25,25 +25,35 @@ export interface LocateOptions extends ArchiveOptions {
   enter: 'always' | 'archives' | 'usual-archives' | 'never';
   /** Set if a pipe that holds no archive is to be read as it comes. It then has no size. */
   streams?: boolean;
+  /** Hears of what is found amiss only later, such as a key that is listed under another name. */
+  onWarning?: (message: string) => void;
 }
 
 /** The longest part of `path` that exists, which is a file if it is not all of it. */
-async function reach(fsys: ReadableFS, path: string): Promise<{ head: string; rest?: string; info: FileInfo }> {
+async function reach(
+  fsys: ReadableFS,
+  path: string,
+  isFlat: boolean,
+): Promise<{ head: string; rest?: string; info: FileInfo }> {
   for (let cut = path.length; ; cut = path.lastIndexOf('/', cut - 1)) {
     const head = path.slice(0, cut);
     try {
       // A link that leads nowhere is still something that can be listed.
-      const info = await fsys.stat(head).catch((error) => fsys.lstat(head).catch(() => Promise.reject(error)));
+      const info = await fsys
+        .stat(head)
+        .catch((error) => (isFlat ? Promise.reject(error) : fsys.lstat(head).catch(() => Promise.reject(error))));
       if (info.mode & ModeSymlink && cut < path.length) throw new PathError('stat', path, ErrNotExist);
       if (cut === path.length) return { head, info };
       if (!info.isDir()) return { head, rest: clean(`./${path.slice(cut + 1)}`), info };
-      return { head: path, info: await fsys.stat(path) };
+      break;
     } catch (error) {
       // Windows says ENOENT where others say ENOTDIR.
       const inFile = codeOf(error) === 'ENOTDIR' || (process.platform === 'win32' && codeOf(error) === 'ENOENT');
-      if (!inFile || path.lastIndexOf('/', cut - 1) <= 0) throw error;
+      const mayBeInFile = isFlat && (codeOf(error) === 'ENOENT' || codeOf(error) === 'EACCES');
+      if (!(inFile || mayBeInFile) || path.lastIndexOf('/', cut - 1) <= 0) throw error;
     }
   }
+  return { head: path, info: await fsys.stat(path) };
 }
 
 function spoolingOf({ enter, streams }: LocateOptions, passesInto: boolean): Spooling {
@@ -78,7 +88,11 @@ export async function locate(location: string, options: LocateOptions): Promise<
     }
     for (;;) {
       const outer = opened.at(-1);
-      const { head, rest, info } = await reach(outer ?? hostFS, path);
+      const { head, rest, info } = await reach(
+        outer ?? hostFS,
+        path,
+        outer === first && special?.scheme.isFlat === true,
+      );
       if (info.isDir()) return found(outer ? (subFS(outer, head) as ReadableFS) : dirFS(head), '.', info);
       const asFile = (): Located => {
         if (outer) return found(outer, head, info);
@@ -105,7 +119,7 @@ export async function locate(location: string, options: LocateOptions): Promise<
 }
 
 /**
- * Opens a directory, a zip, a tar, a packet capture, a HAR or `mem:NAME`, telling files by their content. The location
+ * Opens a directory, a zip, a tar, a packet capture, a HAR, `s3://BUCKET/PREFIX` or `mem:NAME`, telling files by their content. The location
  * may pass into an archive, as `bug.zip/conn-000000` does. Close the result when done. A `URL` object must be a
  * `file:` URL. Any other, and a string such as `gs://bucket`, is refused with `ERR_UNKNOWN_SCHEME`.
  */

@@ -9,12 +9,12 @@ import { isArchiveName, type RecordingPlace, schemeOf } from './table.js';
 
 /** Makes `location` ready to be recorded into, or says why it cannot be. */
 export async function openForRecording(location: string): Promise<RecordingPlace> {
-  const record = schemeOf(location)?.scheme.record;
-  if (record) return record(location);
+  const scheme = schemeOf(location)?.scheme;
   refuseUnknownScheme(location);
-  if (isArchiveName(location)) {
+  if (isArchiveName(location) && (!scheme || scheme.isWritable)) {
     throw codedError('EINVAL', `cannot record into ${location}. Name a directory, and pack it later with ebfs cp`);
   }
+  if (scheme?.record) return scheme.record(location);
   try {
     await mkdir(location, { recursive: true, mode: DIR_MODE });
     await access(location, constants.W_OK | constants.X_OK);

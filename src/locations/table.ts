@@ -1,16 +1,19 @@
 /** Every kind of location: the schemes, which are told by their start, and the files, which are told by their content. */
 import type { ArchiveOptions } from '../backends/archive-index.js';
-import type { PackOptions, PackSource } from '../backends/pack.js';
+import type { PackOptions, PackSource, PackTarget } from '../backends/pack.js';
 import type { Spooling } from '../backends/pipe.js';
 import { isMemoryLocation } from '../backends/remote/address.js';
 import type { Source } from '../backends/source.js';
 import type { RecorderOptions } from '../capture/recorder.js';
 import type { ClosableFS } from '../fs/types.js';
-import type { WritableFS } from '../fs/writable.js';
+import type { FSWith } from '../fs/writable.js';
+
+type Warn = ((message: string) => void) | undefined;
 
 /** Where a recorder writes, and what to do when it has stopped. */
 export interface RecordingPlace {
-  fsys: WritableFS;
+  /** One that lacks `append` must be an object store. */
+  fsys: FSWith<'create' | 'mkdir'>;
   defaults?: Pick<RecorderOptions, 'keep' | 'maxBytes'>;
   /** What the user should know before anything is recorded there. */
   warning?: string;
@@ -23,9 +26,16 @@ export interface Scheme {
   /** Cuts a location of this scheme into the part that names a file system, and the path in that. */
   split(location: string): { root: string; path: string } | undefined;
   /** Gives `undefined` if the location is on disk after all. */
-  open(root: string, options: ArchiveOptions & { spooling: Spooling }): Promise<ClosableFS | undefined>;
+  open(
+    root: string,
+    options: ArchiveOptions & { spooling: Spooling; onWarning?: Warn },
+  ): Promise<ClosableFS | undefined>;
   /** What a copy of the root is called. */
   nameOf(root: string): string;
+  /** Set if a path that passes into a file is merely missing there, as in a bucket. */
+  isFlat?: boolean;
+  /** Set if what `open` gives can be written. */
+  isWritable?: boolean;
   record?(location: string): Promise<RecordingPlace>;
   /** The location that stands in for `./captures` if it can be opened. */
   defaultArchive?: string;
@@ -41,7 +51,7 @@ export interface FileKind {
   /** Gives `undefined` if `source` is of another kind, and leaves it open then. */
   read(source: Source, options: ArchiveOptions, expected: boolean): Promise<ClosableFS | undefined>;
   /** The names that can be written, and how. */
-  pack?: { names: RegExp; write(target: string, sources: PackSource[], options: PackOptions): Promise<void> };
+  pack?: { names: RegExp; write(target: PackTarget, sources: PackSource[], options: PackOptions): Promise<void> };
 }
 
 const memory: Scheme = {
@@ -71,7 +81,22 @@ const pipe: Scheme = {
   nameOf: (root) => root.slice(root.lastIndexOf('/') + 1),
 };
 
-export const SCHEMES: readonly Scheme[] = [memory, pipe];
+const bucket: Scheme = {
+  split(location) {
+    const [, root, path = ''] = /^(s3:\/\/[^/]*)\/?(.*)$/is.exec(location) ?? [];
+    return root === undefined ? undefined : { root, path };
+  },
+  open: async (root, { onWarning }) => (await import('../backends/s3/fs.js')).s3FS(root, { onWarning }),
+  nameOf: (root) => root.slice('s3://'.length),
+  isFlat: true,
+  isWritable: true,
+  async record(location) {
+    const fsys = (await import('../backends/s3/fs.js')).s3FS(location);
+    return { fsys, publish: async () => fsys.close };
+  },
+};
+
+export const SCHEMES: readonly Scheme[] = [memory, pipe, bucket];
 
 /** They are asked in this order. A zip comes last, since any file that ends with one would pass for it. */
 export const FILE_KINDS: readonly FileKind[] = [

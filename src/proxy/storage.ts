@@ -1,15 +1,16 @@
 import { createRecorder, type Recorder, type RecorderOptions } from '../capture/recorder.js';
-import type { WritableFS } from '../fs/writable.js';
+import { storeOf } from '../fs/store.js';
+import type { FSWith, WritableFS } from '../fs/writable.js';
 import { openForRecording } from '../locations/record.js';
 import { type Listener, type Reporting, type StartedServer, started } from '../net/listener.js';
 
 /** Where a proxy records, and how much of it is kept. */
 export interface StorageOptions extends RecorderOptions {
   /**
-   * A writable file system, a directory, or `mem:NAME`. The default is `$EBFS_ARCHIVE`, else `captures`.
-   * In `mem:` the defaults are to keep 128 connections and 256 MiB.
+   * A writable file system, a directory, `mem:NAME` or `s3://BUCKET/PREFIX`. The default is `$EBFS_ARCHIVE`, else `captures`.
+   * In `mem:` the defaults are to keep 128 connections and 256 MiB. For a bucket, `maxBytes` bounds the spool.
    */
-  archive?: WritableFS | string;
+  archive?: WritableFS | FSWith<'create' | 'mkdir'> | string;
 }
 
 /** A proxy that has been started. */
@@ -28,12 +29,18 @@ interface Storage {
   unserve?(): Promise<void>;
 }
 
+async function recorderOn(fsys: FSWith<'create' | 'mkdir'>, options: RecorderOptions): Promise<Recorder> {
+  const store = typeof fsys === 'object' && storeOf(fsys);
+  if (store) return (await import('../locations/spool.js')).spoolingRecorder(fsys, store, options);
+  return createRecorder(fsys as WritableFS, options);
+}
+
 async function openStorage(options: StorageOptions): Promise<Storage> {
   const { archive = defaultArchive() } = options;
-  if (typeof archive !== 'string') return { recorder: await createRecorder(archive, options) };
+  if (typeof archive !== 'string') return { recorder: await recorderOn(archive, options) };
   const { fsys, defaults, publish, warning } = await openForRecording(archive);
   const { keep = defaults?.keep, maxBytes = defaults?.maxBytes } = options;
-  const recorder = await createRecorder(fsys, { ...options, keep, maxBytes });
+  const recorder = await recorderOn(fsys, { ...options, keep, maxBytes });
   return { recorder, warning, unserve: await publish?.() };
 }
 
@@ -69,6 +76,7 @@ export async function startRecording(
     };
   } catch (error) {
     release();
+    await storage?.recorder.close();
     await storage?.unserve?.();
     throw error;
   }

@@ -162,7 +162,7 @@ test('no write is larger than the block size, also where writes could be joined'
     },
   });
   const client = new Duplex({ read() {}, write: (_data, _encoding, done) => done() });
-  const ended = forward(client, slow, { write: () => true, disconnect() {} }, 10);
+  const ended = forward(client, slow, { write: () => true, disconnect() {} }, { blockSize: 10 });
   for (const piece of ['x'.repeat(25), 'x'.repeat(8), 'x'.repeat(8), null]) client.push(piece);
   slow.push(null);
   await ended;

@@ -10,12 +10,14 @@ export const BIN = `${ROOT}bin/ebfs.js`;
 
 /** The environment without the settings that would change what a program under test does. */
 const inherited = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^EBFS_|_proxy$|^SSH_AUTH_SOCK$|^PORT$/i.test(name)),
+  Object.entries(process.env).filter(
+    ([name]) => !/^EBFS_|^AWS_|^XDG_STATE_HOME$|_proxy$|^SSH_AUTH_SOCK$|^PORT$/i.test(name),
+  ),
 );
 
 /** Starts a program, which is killed when the test ends. `exited` gives its code and output. */
 export function launch(command, args, { env, input, ...options } = {}) {
-  const child = spawn(command, args, { env: { ...inherited, ...env }, ...options });
+  const child = spawn(command, args, { env: { ...inherited, AWS_EC2_METADATA_DISABLED: 'true', ...env }, ...options });
   const [out, running] = [[], { child, stdout: '', stderr: '' }];
   child.stdin.on('error', () => {}).end(input);
   child.stdout.on('data', (data) => {

@@ -2,7 +2,7 @@ import { createGzip } from 'node:zlib';
 import { toUnixMode } from '../../fs/mode.js';
 import { encodeName, hasStrayBytes } from '../../fs/names.js';
 import type { FS } from '../../fs/types.js';
-import { type Member, type PackOptions, type PackSource, pack } from '../pack.js';
+import { type Member, type PackOptions, type PackSource, type PackTarget, pack } from '../pack.js';
 import { coalesce, through } from '../transform.js';
 import { BLOCK, checksumOf, FIELDS, type FieldName, type Header, padding } from './header.js';
 
@@ -106,8 +106,8 @@ export async function* encodeTar(batches: AsyncIterable<Member[]>): AsyncGenerat
  * Packs a file system, or several parts, into a pax tar at `target`, which is replaced only once the new one is
  * whole. A file that is growing is taken as long as it was when its turn came, and one that vanishes is left out.
  */
-export function writeTar(target: string | URL, source: FS | PackSource[], options: TarOptions = {}): Promise<void> {
-  const { gzip = /\.t?gz$/i.test(String(target)) } = options;
+export function writeTar(target: PackTarget, source: FS | PackSource[], options: TarOptions = {}): Promise<void> {
+  const { gzip = /\.t?gz$/i.test(String(Reflect.get(Object(target), 'name') ?? target)) } = options;
   return pack(target, source, options, (members) =>
     gzip ? through(coalesce(encodeTar(members)), createGzip({ chunkSize: 256 * 1024 })) : encodeTar(members),
   );

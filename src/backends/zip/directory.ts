@@ -28,8 +28,8 @@ const ENTRY_SIZE = 46;
 const STRONG_ENCRYPTION = 0x40;
 const END64_SIZE = 56;
 const LOCATOR_SIZE = 20;
-/** How far from the end the closing record is looked for: its comment, and then junk. */
-const TAIL = 2 ** 20;
+/** How far from the end the closing record is looked for: where it nearly always is, and then past a comment and junk. */
+const TAIL = { near: 2 ** 16, far: 2 ** 20 };
 
 const startsWith = (bytes: Buffer, signature: string): boolean => bytes.toString('latin1', 0, 4) === signature;
 
@@ -57,8 +57,12 @@ async function directoryAt(source: Source, end: number, record: Buffer): Promise
 
 /** Finds the central directory, or gives `undefined` if `source` has none. */
 export async function findDirectory(source: Source): Promise<Directory | undefined> {
+  return (await findWithin(source, TAIL.near)) ?? findWithin(source, TAIL.far);
+}
+
+async function findWithin(source: Source, length: number): Promise<Directory | undefined> {
   const size = await source.size();
-  const start = Math.max(size - TAIL, 0);
+  const start = Math.max(size - length, 0);
   const tail = await source.read(start, size - start);
   for (let at = tail.lastIndexOf(END); at >= 0; at = at === 0 ? -1 : tail.lastIndexOf(END, at - 1)) {
     if (at + END_SIZE > tail.length) continue;

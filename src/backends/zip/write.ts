@@ -4,7 +4,7 @@ import { toUnixMode } from '../../fs/mode.js';
 import { asBuffer, encodeName, hasStrayBytes } from '../../fs/names.js';
 import { pause } from '../../fs/pace.js';
 import type { FS } from '../../fs/types.js';
-import { type Member, type PackOptions, type PackSource, pack } from '../pack.js';
+import { type Member, type PackOptions, type PackSource, type PackTarget, pack } from '../pack.js';
 import { through } from '../transform.js';
 import { EXACT_NAME_FIELD } from './names.js';
 
@@ -199,6 +199,6 @@ async function* encodeZip(batches: AsyncIterable<Member[]>): AsyncGenerator<Buff
  * Packs a file system, or several parts, into a zip at `target`, which is replaced only once the new one is whole.
  * A file that is growing is taken as long as it was when its turn came, and one that vanishes is left out.
  */
-export function writeZip(target: string | URL, source: FS | PackSource[], options: PackOptions = {}): Promise<void> {
+export function writeZip(target: PackTarget, source: FS | PackSource[], options: PackOptions = {}): Promise<void> {
   return pack(target, source, options, encodeZip);
 }

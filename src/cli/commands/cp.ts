@@ -1,15 +1,14 @@
-import { mkdir } from 'node:fs/promises';
-import { dirname } from 'node:path';
-import { dirFS, hostFS } from '../../backends/disk.js';
+import { hostFS } from '../../backends/disk.js';
 import type { PackOptions, PackSource } from '../../backends/pack.js';
-import { copyFS, type Progress } from '../../fs/copy.js';
-import { codedError, codeOf, PathError, reasonOf } from '../../fs/errors.js';
+import { copyFS } from '../../fs/copy.js';
+import type { Progress } from '../../fs/copy-options.js';
+import { codedError, codeOf, PathError } from '../../fs/errors.js';
 import { counted } from '../../fs/format.js';
 import { identityOf } from '../../fs/info.js';
 import { modePerm } from '../../fs/mode.js';
 import { type CopySource, enteringOf, nameInside, placeOnDisk, refuseNamesakes } from '../../locations/copy-names.js';
-import { exists, joined } from '../../locations/paths.js';
-import { refuseUnknownScheme } from '../../locations/scheme.js';
+import { directoryAt, packTargetAt, whatIsAt } from '../../locations/destination.js';
+import { joined } from '../../locations/paths.js';
 import { isArchiveName, kindNamed, packerOf, schemeOf } from '../../locations/table.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { addDecodeOptions, notSecretOption, secretOption } from '../decoding.js';
@@ -54,30 +53,24 @@ async function printTar(sources: PackSource[], options: PackOptions): Promise<vo
 
 async function pack(sources: Target[], dest: string, flags: Flags, signal: AbortSignal): Promise<void> {
   const packer = packerOf(dest);
-  if (packer && !flags.force && (await exists(dest))) throw codedError('EEXIST', `${dest} exists. ${FORCE}`);
+  if (packer && !flags.force && (await whatIsAt(dest))) throw codedError('EEXIST', `${dest} exists. ${FORCE}`);
   const [only] = sources.length === 1 ? sources : [];
   const parts = sources.map(
     (source): PackSource => ({ fsys: source.fsys, from: source.name, to: nameInside(asSource(source), !!only, true) }),
   );
   const onSkip = (path: string): void => noteSkipped(only?.show(path) ?? path);
   const options = { signal, onSkip, onError: only?.report ?? fail, onProgress: progressLine() };
-  if (packer) await mkdir(dirname(dest), { recursive: true });
-  await (packer ? packer.write(dest, parts, options) : printTar(parts, options));
+  await (packer ? packer.write(await packTargetAt(dest), parts, options) : printTar(parts, options));
 }
 
 async function copy(sources: Target[], dest: string, flags: Flags, signal: AbortSignal): Promise<void> {
-  const isDir = dest.endsWith('/') || (await hostFS.stat(dest).catch(() => undefined))?.isDir() === true;
+  const isDir = dest.endsWith('/') || (await whatIsAt(dest))?.isDir() === true;
   const alone = sources.length === 1;
   const onProgress = progressLine();
   for (const source of sources) {
     const { dir, to } = placeOnDisk(asSource(source), alone, { path: dest, isDir });
     const mode = to === '.' ? modePerm(source.info.mode) | 0o700 : 0o777;
-    await mkdir(dir, { recursive: true, mode }).catch((error) => {
-      throw codedError(
-        'EIO',
-        `cannot copy into ${dir}: ${codeOf(error) === 'EEXIST' ? 'it is not a directory' : reasonOf(error)}`,
-      );
-    });
+    const target = await directoryAt(dir, mode);
     const onError = (error: unknown): void => {
       const inTheWay = error instanceof PathError && codeOf(error) === 'EEXIST';
       if (inTheWay) {
@@ -87,7 +80,7 @@ async function copy(sources: Target[], dest: string, flags: Flags, signal: Abort
       } else source.report(error);
     };
     const onSkip = (path: string): void => noteSkipped(source.show(path));
-    await copyFS(dirFS(dir), source.fsys, {
+    await copyFS(target, source.fsys, {
       from: source.name,
       to,
       overwrite: flags.force,
@@ -106,6 +99,11 @@ function checkDestination(sources: Target[], dest: string): void {
   if (makesDirectory && isArchiveName(dest)) {
     throw codedError('ENOTSUP', `cannot pack ${dest}. Use .zip, .tar, .tgz or .tar.gz`);
   }
+  // On disk a copy knows its destination when it meets it. Elsewhere it would go on for ever.
+  const outer =
+    schemeOf(dest) &&
+    sources.map(asSource).find(({ path, isDir }) => isDir && joined(dest, '').startsWith(joined(path, '')));
+  if (outer) throw codedError('EINVAL', `${dest} lies inside ${outer.path}. Copy to another prefix`);
   if (makesDirectory && kindNamed(dest)) warn(`${dest} becomes a directory. ebfs export writes HAR and pcapng`);
   for (const { path, isDir } of isArchiveName(dest) ? [] : sources.map(asSource)) {
     if (isDir || !kindNamed(path)?.isArchive) continue;
@@ -120,12 +118,9 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   if (!flags.redact && (flags.secret || flags.notSecret || flags.keepUndecoded)) {
     throw codedError('EINVAL', '--secret, --not-secret and --keep-undecoded are for a masked copy. Add --redact');
   }
-  refuseUnknownScheme(dest);
   const isPrinted = STANDARD_OUTPUT.includes(dest);
   if (isPrinted && onTerminal()) throw codedError('EINVAL', 'a tar is binary. Pipe it into a program, or name a file');
-  if (schemeOf(dest)) {
-    throw codedError('EROFS', `${dest} is read-only. Copy to a directory, or to a .zip or .tar`);
-  }
+  if (!isPrinted) await whatIsAt(dest);
   const sources: Target[] = [];
   try {
     for (const path of paths) {
@@ -143,7 +138,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
 export function define(command: Command): void {
   command
     .description(
-      'Copy trees between directories, archives and memory. One tree gives its contents to DEST; several keep their names. ' +
+      'Copy trees between directories, archives, buckets and memory. One tree gives its contents to DEST; several keep their names. ' +
         'A DEST that ends in .zip, .tar, .tgz or .tar.gz is packed, and - prints a tar.',
     )
     .usage('[options] SOURCE... DEST')

@@ -55,8 +55,10 @@ function passSignals(): (child: ChildProcess) => void {
   };
 }
 
-function reportRecording({ uids, requests }: RunResult, flags: Flags): void {
+function reportRecording({ uids, requests, recordingFailed }: RunResult, flags: Flags): void {
   const archive = archiveName(flags);
+  // The recorder has said what went wrong.
+  if (recordingFailed && requests.length === 0) return;
   if (uids.length === 0) warn(`nothing was recorded. ${WHY_NOTHING}`);
   else if (requests.length === 0)
     warn(`recorded ${counted(uids.length, 'connection')} and no request. ebfs show -a ${archive} tells what they hold`);

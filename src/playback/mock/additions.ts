@@ -1,7 +1,7 @@
 /** What a mock has had to fetch. It is recorded apart, and added to the archive in the end. */
-import { mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { dirFS } from '../../backends/disk.js';
 import { mapFS } from '../../backends/map.js';
 import { type ConnectionDir, openArchive } from '../../capture/archive.js';
@@ -13,13 +13,14 @@ import { copyFS } from '../../fs/copy.js';
 import { codedError, isMissing, messageOf } from '../../fs/errors.js';
 import { childPath } from '../../fs/names.js';
 import type { FS } from '../../fs/types.js';
-import type { WritableFS } from '../../fs/writable.js';
+import type { FSWith, WritableFS } from '../../fs/writable.js';
 import { redactedFS } from '../../inspect/redact/fs.js';
 import type { NameOptions } from '../../inspect/secret-names.js';
+import { packTargetAt } from '../../locations/destination.js';
 import { commitWarning } from '../../locations/git.js';
 import { openFS } from '../../locations/open.js';
 import { openForRecording } from '../../locations/record.js';
-import { isArchiveName, kindNamed, packerOf } from '../../locations/table.js';
+import { isArchiveName, kindNamed, packerOf, schemeOf } from '../../locations/table.js';
 import type { Reporting } from '../../net/reporting.js';
 import { dir } from '../../path/slash.js';
 import { inTurn } from './lock.js';
@@ -33,7 +34,7 @@ export interface AdditionOptions extends Reporting, NameOptions {
 /** Where the connections of `fsys` lie, and where they are to lie. */
 type Adder = (existing: FS, additions: { fsys: FS; from: string; to: string }[]) => Promise<void>;
 
-function copyingInto(archive: WritableFS): Adder {
+function copyingInto(archive: FSWith<'create' | 'mkdir'>): Adder {
   return async (_, additions) => {
     for (const { fsys, from, to } of additions) await copyFS(archive, fsys, { from, to });
   };
@@ -51,8 +52,7 @@ async function adderFor(place: FS | string): Promise<Adder> {
   }
   if (!packer) return copyingInto((await openForRecording(place)).fsys);
   return async (existing, additions) => {
-    await mkdir(dirname(place), { recursive: true });
-    await packer.write(place, [{ fsys: existing }, ...additions], {});
+    await packer.write(await packTargetAt(place), [{ fsys: existing }, ...additions], {});
   };
 }
 
@@ -97,7 +97,7 @@ async function addAll(place: FS | string, add: Adder, recorded: FS, options: Add
     );
     return names !== undefined;
   });
-  if (!isMasked && typeof place === 'string') {
+  if (!isMasked && typeof place === 'string' && !schemeOf(place)) {
     const warning = await commitWarning(place, packerOf(place) ? place : `${place}/${connectionName(0)}`);
     if (warning) onWarning?.(warning);
   }

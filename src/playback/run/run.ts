@@ -77,12 +77,20 @@ async function startRecorder(options: RunOptions): Promise<Server> {
   const onRecording = (recording: Recording): number => recordings.push(recording);
   const proxy = await startHttpServer({ ...options, archive, intercept: options.intercept ?? true }, { onRecording });
   async function finish(): Promise<Partial<RunResult>> {
+    const onError = (error: Error): void => options.onWarning?.(error.message);
+    // A bucket numbers a connection only once that is closed, while `mem:` can be read only until the proxy is.
+    const closesFirst = recordings.some(({ isNumberedLate }) => isNumberedLate);
     try {
       await proxy.settle(LAST_BYTES_MS);
-      await proxy.flush();
+      await (closesFirst ? proxy.close() : proxy.flush());
+      const { recordingFailed } = proxy;
       const uids = (await Promise.all(recordings.map(({ uid }) => uid))).filter((uid) => uid !== undefined);
-      const rows = await rowsIn(archive, uids, (error) => options.onWarning?.(error.message));
-      return { uids, requests: rows, recordingFailed: proxy.recordingFailed };
+      const isOutOfReach = closesFirst && recordingFailed;
+      return {
+        uids,
+        requests: uids.length === 0 || isOutOfReach ? [] : await rowsIn(archive, uids, onError),
+        recordingFailed,
+      };
     } finally {
       await proxy.close();
     }

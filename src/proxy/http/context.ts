@@ -56,6 +56,6 @@ export function logOutcome({ onLog }: Reporting, recording: Recording | undefine
   const { method, url, status, size, began, error } = outcome;
   const shown = headerText(url.includes('@') ? url.replace(/\/\/[^/]*@/, '//') : url);
   const line = `${method} ${shown} ${status} ${size} bytes ${Date.now() - began} ms${error ? `  ${error}` : ''}`;
-  if (recording) recording.uid.then((uid) => onLog(`conn ${uid ?? '?'}  ${line}`));
+  if (recording && !recording.isNumberedLate) recording.uid.then((uid) => onLog(`conn ${uid ?? '?'}  ${line}`));
   else onLog(line);
 }
