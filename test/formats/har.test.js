@@ -251,6 +251,13 @@ test('an export and an import keep every exchange', async () => {
   expect(essence(await exported(await open(first)))).toEqual(essence(first));
 });
 
+test('the mock prefers an entry whose body was saved, and takes a path with or without escapes', async () => {
+  const request = { url: 'https://api.test/é' };
+  const har = harOf(entry({ request, response: { content: { size: 4 } } }), entry({ request }));
+  const mock = closing(await startMock({ archive: closing(await harFS(Buffer.from(har))) }));
+  expect(await (await fetch(`http://${mock.address}/%C3%A9`)).text()).toBe('body');
+});
+
 test('the mock answers from it', async () => {
   const mock = closing(await startMock({ archive: await open(TWO) }));
   expect(await (await fetch(`http://${mock.address}/a?b=1`)).text()).toBe('body');

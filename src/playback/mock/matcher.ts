@@ -9,7 +9,7 @@ import { distanceOf, objectionTo, type Profile } from './header-fit.js';
 import { likenessTo } from './likeness.js';
 import { keyOf, type Meaning, masksOf, NO_MASKS, pathOf } from './meaning.js';
 import { hostOf, type MockIndex, type Row, routeOfKey } from './mock-index.js';
-import { fateOf, type Recorded } from './recorded.js';
+import { fateOf, lacksBody, type Recorded } from './recorded.js';
 
 /** A request that has been read to its end. `viaProxy` is set if its client takes us for a proxy, and so names the true host. */
 export interface Asked {
@@ -50,7 +50,7 @@ export class Matcher {
       profile: this.index.profileOf(recorded.request),
       response: recorded.response,
       masked: masksOf(meaning) === NO_MASKS ? undefined : meaning,
-      isDropped: fateOf(recorded) === 'dropped',
+      isDropped: fateOf(recorded) === 'dropped' || (await lacksBody(recorded)),
     };
   }
 

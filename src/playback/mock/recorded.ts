@@ -42,6 +42,15 @@ export function fateOf({ connection, pair: { response, ending } }: Recorded): 'w
   return isServers ? 'cut' : 'dropped';
 }
 
+/** Tells whether the answer is empty only because the HAR that it comes from has not kept its body. */
+export async function lacksBody({ connection, pair }: Recorded): Promise<boolean> {
+  if (connection.source !== 'har' || pair.response.bodySize > 0) return false;
+  for await (const { event, what } of connection.events()) {
+    if (event === 'omitted' && what === 'the body of the response') return true;
+  }
+  return false;
+}
+
 async function pairsOf(connection: Connection): Promise<Map<number, Pair>> {
   const pairs = new Map<number, Pair>();
   const isKept = isSmall(connection);
