@@ -63,6 +63,9 @@ export interface Connection extends Readonly<Opening> {
   chunks(): AsyncIterable<Chunk>;
 }
 
+/** An upload that is not finished after this long is taken to be given up, and what there is of it is shown. */
+const UPLOAD_MS = 24 * 3600_000;
+
 const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
 
@@ -126,7 +129,8 @@ export async function readConnection(
     throw new PathError('read', dir, codedError('ERR_CAPTURE_FORMAT', reason));
   }
 
-  if (outline['upload-claim'] && outline.whole?.events.length === 2) return undefined;
+  const claimedAt = outline.whole?.events.length === 2 ? timeOf(outline['upload-claim']) : undefined;
+  if (claimedAt && Date.now() - claimedAt.getTime() < UPLOAD_MS) return undefined;
 
   const last = close ?? (!open?.recorder ? outline['capture-end'] : undefined);
   let totals = { segmentCount: last?.segments as number, bytes: last?.bytes as number };

@@ -34,6 +34,12 @@ async function startOf(fsys: FS, name: string): Promise<string> {
   return '';
 }
 
+/** A note that cannot be read counts as none, so that it cannot hold its connection back for ever. */
+function claimIn(note = ''): Claim | undefined {
+  const [, uid, id] = /^\{"uid":(\d+),"id":"(.+)"\}$/.exec(note) ?? [];
+  return id === undefined ? undefined : { uid: Number(uid), id };
+}
+
 export class Uploader {
   #next: number | undefined;
   #claimedAt = 0;
@@ -81,9 +87,8 @@ export class Uploader {
 
   /** A claim is a log with only its opening and an `upload-claim` event, which the whole log later replaces. */
   async #claim(spooled: FSWith<'create'>): Promise<number> {
-    const noted = await readFile(spooled, CLAIM_NAME, 'utf8').catch(unlessMissing);
     const own = await startOf(spooled, LOG_NAME);
-    const earlier: Claim | undefined = noted === undefined ? undefined : JSON.parse(noted);
+    const earlier = claimIn(await readFile(spooled, CLAIM_NAME, 'utf8').catch(unlessMissing));
     if (earlier && ((await this.#take(earlier, own)) || (await this.#isOurs(earlier, own)))) return earlier.uid;
     for (let mustLook = this.#next === undefined || Date.now() - this.#claimedAt > FRESH_MS; ; mustLook = true) {
       if (mustLook) await this.lookAround();

@@ -1,4 +1,6 @@
 /** `copyFS` into an object store: many files at a time, and no request for a directory that they imply. */
+
+import { Clashes } from './clashes.js';
 import { type CopyOptions, ErrSpecial, lacking } from './copy-options.js';
 import { asError, ErrExist, errorIs, PathError } from './errors.js';
 import { isRegular, ModeSymlink } from './mode.js';
@@ -93,6 +95,7 @@ export async function copyToStore(
     await runAsync(drain(false, stops.filter(isLarge), copyOrReport, WIDTH.large));
   }
 
+  const clashes = new Clashes(target, to);
   const tree = new TreeReader(source, from, await runAsync(statSteps(source, from)));
   const lot: TreeStop[] = [];
   let size = 0;
@@ -100,6 +103,15 @@ export async function copyToStore(
   try {
     for (let stops = await runAsync(tree.next()); stops; stops = await runAsync(tree.next())) {
       for (const stop of stops) {
+        const clash =
+          stop.type === 'item' ? await clashes.of(moved(stop.path, from, to), stop.info.isDir()) : undefined;
+        if (clash === 'here')
+          lot.push({
+            type: 'error',
+            path: stop.path,
+            error: new PathError('open', moved(stop.path, from, to), ErrExist),
+          });
+        if (clash) continue;
         const isEmptyDir = stop.type === 'left' && previous?.path === stop.path && previous.type === 'item';
         if (isEmptyDir || stop.type === 'error' || !stop.info.isDir()) lot.push(stop);
         size += (stop.type === 'item' && stop.data?.length) || 0;

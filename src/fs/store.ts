@@ -14,6 +14,8 @@ export interface Store {
   listStarting(dir: string, start: string): Promise<DirEntry[]>;
   /** The entries of `dir` that come after `name` in the order of their bytes. */
   listAfter(dir: string, name: string): Promise<DirEntry[]>;
+  /** Fails if an object has the name of the root, or of a directory above it. Files below would hide it. */
+  checkRoot(): Promise<void>;
   /** Writes a small file in one request. */
   put(name: string, data: Uint8Array, exclusive: boolean): Promise<void>;
   /** Makes the requests that are under way fail. */

@@ -5,6 +5,7 @@ import { dirFS, hostFS } from '../backends/disk.js';
 import type { PackTarget } from '../backends/pack.js';
 import { codedError, codeOf, isMissing, reasonOf, withPath } from '../fs/errors.js';
 import { stat } from '../fs/stat.js';
+import { storeOf } from '../fs/store.js';
 import { subFS } from '../fs/sub.js';
 import type { FileInfo } from '../fs/types.js';
 import type { FSWith } from '../fs/writable.js';
@@ -38,7 +39,11 @@ export async function whatIsAt(location: string): Promise<FileInfo | undefined> 
 /** The directory `location`, which on disk is made if need be. */
 export async function directoryAt(location: string, mode?: number): Promise<Writable> {
   const place = await openWritable(location);
-  if (place) return subFS(place.fsys, place.name);
+  if (place) {
+    const fsys = subFS(place.fsys, place.name);
+    await storeOf(fsys)?.checkRoot();
+    return fsys;
+  }
   await mkdir(location, { recursive: true, mode }).catch((error) => {
     throw codedError(
       'EIO',

@@ -187,10 +187,13 @@ export async function spoolingRecorder(bucket: Bucket, store: Store, options: Re
   if (options.keep !== undefined)
     throw codedError('EINVAL', 'a bucket is shared, so no recorder removes from it. Use ebfs prune --keep');
   const uploader = new Uploader(bucket, store);
-  const looking = uploader.lookAround().catch((error) => {
-    if (storeErrorIn(error)?.isPassing) return;
-    throw codedError(codeOf(error) ?? 'EIO', `cannot record into ${store.location}: ${reasonOf(error)}`, error);
-  });
+  const looking = uploader
+    .lookAround()
+    .then(store.checkRoot)
+    .catch((error) => {
+      if (storeErrorIn(error)?.isPassing) return;
+      throw codedError(codeOf(error) ?? 'EIO', `cannot record into ${store.location}: ${reasonOf(error)}`, error);
+    });
   await Promise.race([looking, sleep(FIRST_LOOK_MS, undefined, { ref: false })]);
   const dirs = await SpoolDirs.open(await store.identity());
   const path = dirs.next();

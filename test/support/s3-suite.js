@@ -229,6 +229,25 @@ function writing(newBucket) {
     expect(await bucket.unfinishedUploads()).toBe(0);
   });
 
+  test('no copy or recording hides an object or a directory', async () => {
+    const [bucket, errors] = [await newBucket(), []];
+    await bucket.fill({ 'p/file': 'old', 'p/dir/old': 'old' });
+    const options = { overwrite: true, onError: ({ message }) => errors.push(message) };
+    await copyFS(bucket.open('p'), mapFS({ 'file/a/b': '', dir: '', new: '' }), options);
+    expect(errors).toEqual(['open dir: file already exists', 'open file: file already exists']);
+    const { ebfs } = shell(onDisk({ a: '' }), bucket.env);
+    for (const args of [
+      ['cp', 'a', `${bucket.url}/p/file/a`],
+      ['http', '-i', ':0', '-a', `${bucket.url}/p/file/c`],
+    ]) {
+      expect(await ebfs(...args)).toMatchObject({
+        code: 2,
+        stderr: expect.stringContaining('/p/file is not a directory'),
+      });
+    }
+    expect(await pathsOf(bucket.open('p'))).toEqual(['.', 'dir', 'dir/old', 'file', 'new']);
+  });
+
   test('the commands pack into a bucket, read a member by ranges, and prune', async () => {
     const bucket = await newBucket();
     const { ebfs, cwd } = shell(
@@ -315,6 +334,17 @@ function recording(newBucket) {
     expect(await recorded()).toEqual(['0 closed one']);
   });
 
+  test('an upload that was given up shows after a day', async () => {
+    const { bucket, recorded } = await setUp();
+    const logAt = (time) => ['open', 'upload-claim'].map((event) => `${JSON.stringify({ event, time })}\n`).join('');
+    await bucket.fill({
+      'c/conn-000000/events.jsonl': logAt(new Date(0)),
+      'c/conn-000001/events.jsonl': logAt(new Date()),
+    });
+    expect(await recorded()).toEqual(['0 interrupted ']);
+    expect(await prune(bucket.open('c'), { keep: 0 })).toHaveLength(1);
+  });
+
   test('a full spool is told of, and traffic still passes', async () => {
     const { bucket, start, recorded, warnings } = await setUp({ maxBytes: 30_000 });
     const proxy = await start();
@@ -340,6 +370,7 @@ function recording(newBucket) {
     dial(killed).socket.write('cut short');
     await eventually(async () => expect(await find(dirFS(spool), '**/conn-000001/*.input')).toHaveLength(1));
     await killed.stop('SIGKILL');
+    for (const name of await spooled()) fs.writeFileSync(`${spool}/${name}/claim.json`, '');
 
     bucket.fault = () => 'reset';
     const stopped = await start();

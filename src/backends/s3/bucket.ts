@@ -123,6 +123,16 @@ export class Bucket {
     if (await this.find(name).catch((error) => (mayBeFree(error) ? undefined : Promise.reject(error)))) throw ErrExist;
   }
 
+  async checkRoot(): Promise<void> {
+    const keys = Array.from(this.root.matchAll(/(?<=.)\//gs), ({ index }) => this.root.slice(0, index));
+    const check = async (key: string): Promise<void> => {
+      if ((await this.client.send({ method: 'HEAD', key, accepts: [400, 403, 404] })).status !== 200) return;
+      if ((await listPage(this.client, { prefix: `${key}/`, 'max-keys': '1' })).objects.length > 0) return;
+      throw codedError('ENOTDIR', `s3://${this.client.bucket}/${key} is not a directory`);
+    };
+    await Promise.all(keys.map(check));
+  }
+
   async mkdir(name: string): Promise<void> {
     await this.refuseTaken(name);
     await putObject(this.client, this.prefixOf(name), new Uint8Array(), true);

@@ -80,6 +80,7 @@ function storeOn(bucket: Bucket): Store {
     listAfter: (dir, name) => narrowed(dir, (prefix) => ({ 'start-after': prefix + name })),
     put: (name, data, exclusive) =>
       runAsync(at('open', name, () => putObject(client, bucket.keyOf(name), data, exclusive))),
+    checkRoot: () => bucket.checkRoot(),
     interrupt: () => client.interrupt(),
     get answered() {
       return client.answered;

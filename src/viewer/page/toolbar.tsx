@@ -56,6 +56,7 @@ export function ExportLinks({ place }: { place: Place }) {
   );
 }
 
+/** `listed` is 0 while the list is not whole yet, so that no part of it is exported for all. */
 export function Toolbar({ place, go, noun, listed }: { place: Place; go: Go; noun: string; listed: number }) {
   const isFailed = FAILED.test(place.filter);
   const toggleFailed = (): void =>

@@ -23,10 +23,16 @@ interface Props {
 type Item = { id: string };
 
 const WAYS_TO_RECORD = [
-  ['ebfs run -- npm test', 'the HTTP and HTTPS of one command'],
-  ['ebfs http --intercept', 'whatever is set to use it as its proxy'],
-  ['ebfs proxy -d localhost:5432 -i :5433', 'any server on TCP'],
+  ['run', '-- npm test', 'the HTTP and HTTPS of one command'],
+  ['http', '--intercept', 'whatever is set to use it as its proxy'],
+  ['proxy', '-d localhost:5432 -i :5433', 'any server on TCP'],
 ];
+
+/** The command is meant to be copied into a shell, so the name is quoted for one. */
+function archiveFlag(name: string): string[] {
+  if (name === 'captures') return [];
+  return ['-a', /^[\w.:/-]+$/.test(name) ? name : `'${name.replaceAll("'", "'\\''")}'`];
+}
 
 function Empty({ noun, state, place, go, isPartial }: Props & { isPartial: boolean }) {
   if (isPartial) return <Blank title={state.isLoading ? 'Reading the archive…' : 'Searching…'} />;
@@ -37,9 +43,9 @@ function Empty({ noun, state, place, go, isPartial }: Props & { isPartial: boole
           Traffic shows here as soon as it reaches <code>{state.name}</code>. To record some:
         </p>
         <dl class="ways">
-          {WAYS_TO_RECORD.map(([command, what]) => (
+          {WAYS_TO_RECORD.map(([command, flags, what]) => (
             <div key={command}>
-              <dt>{command}</dt>
+              <dt>{['ebfs', command, ...archiveFlag(state.name), flags].join(' ')}</dt>
               <dd>{what}</dd>
             </div>
           ))}
@@ -124,7 +130,7 @@ export function Traffic(props: Props) {
   );
   return (
     <>
-      <Toolbar place={place} go={go} noun={noun} listed={slice?.total ?? 0} />
+      <Toolbar place={place} go={go} noun={noun} listed={slice && !slice.isPartial ? slice.total : 0} />
       <Split share={54} left={list} right={paneOf(props)} />
       <div class="foot">
         <span class="tally">{tally(props, slice)}</span>
