@@ -31,7 +31,7 @@ export function asStore(fsys: { readDir: object }, store: Store): void {
   stores.set(fsys.readDir, store);
 }
 
-export const storeOf = (fsys: object): Store | undefined => stores.get(Reflect.get(fsys, 'readDir'));
+export const storeOf = (fsys: object): Store | undefined => stores.get((fsys as { readDir: object }).readDir);
 
 /** The cause of a failure that concerns no one file: the store cannot be reached, or its settings are wrong. */
 export class StoreError extends Error {

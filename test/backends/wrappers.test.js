@@ -143,7 +143,7 @@ describe.each([
     const wrapped = wrap(only(memory, ['open', 'create', 'mkdir']));
     await wrapped.mkdir(name);
     expect(memory.statSync('d/new').isDir()).toBe(true);
-    await expect(ebfs.writeFile(wrapped, 'x', '')).rejects.toThrow('lacks append, rename, remove, symlink');
+    await expect(ebfs.removeAll(wrapped, name)).rejects.toThrow('lacks remove');
   });
 });
 

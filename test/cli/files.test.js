@@ -239,7 +239,7 @@ test.each([
 describe('a scheme that is not known', () => {
   test.each([
     ['cp t gs://bucket/x.zip', 'gs://'],
-    ['cp t S3://bucket/prefix/', 'S3://'],
+    ['cp t GS://bucket/prefix/', 'GS://'],
     ['cp t/f file:///f', 'file://'],
     ['cp t/f file:/f', 'file:/'],
     ['cp t sftp://me:secret@host.test/f out', 'sftp://'],

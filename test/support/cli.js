@@ -15,9 +15,12 @@ const inherited = Object.fromEntries(
   ),
 );
 
+/** A test that names a bucket and no server of its own fails before any request is made. */
+const NO_AMAZON = { AWS_ENDPOINT_URL: 'none', AWS_EC2_METADATA_DISABLED: 'true' };
+
 /** Starts a program, which is killed when the test ends. `exited` gives its code and output. */
 export function launch(command, args, { env, input, ...options } = {}) {
-  const child = spawn(command, args, { env: { ...inherited, AWS_EC2_METADATA_DISABLED: 'true', ...env }, ...options });
+  const child = spawn(command, args, { env: { ...inherited, ...NO_AMAZON, ...env }, ...options });
   const [out, running] = [[], { child, stdout: '', stderr: '' }];
   child.stdin.on('error', () => {}).end(input);
   child.stdout.on('data', (data) => {
