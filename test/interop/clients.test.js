@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { output } from '../support/cli.js';
 import { digest, GIT_ENV, gitServer, LARGE, npm, registry } from '../support/clients.js';
 import { interceptor, lineOf, site } from '../support/site.js';
-import { onDisk, tempDir } from '../support/trees.js';
+import { bytesOf, onDisk, tempDir } from '../support/trees.js';
 
 /** Clones a new repository in `root`, pushes a large file, clones again, and gives the digest of what came back. */
 async function cloneAndPush(root, url, { proxy = '', ca }) {
