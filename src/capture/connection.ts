@@ -1,4 +1,4 @@
-import { codedError, isMissing, PathError } from '../fs/errors.js';
+import { codedError, PathError, unlessMissing } from '../fs/errors.js';
 import { childPath } from '../fs/names.js';
 import { pause } from '../fs/pace.js';
 import { readDir } from '../fs/read-dir.js';
@@ -136,9 +136,7 @@ export async function readConnection(
   let totals = { segmentCount: last?.segments as number, bytes: last?.bytes as number };
   let firstTime: Date | undefined;
   if (!open || !isCount(totals.segmentCount) || !isCount(totals.bytes) || close?.truncated) {
-    const files = await listSegments(fsys, dir).catch((error) =>
-      isMissing(error) ? undefined : Promise.reject(error),
-    );
+    const files = await listSegments(fsys, dir).catch(unlessMissing);
     if (!files || (!open && files.length === 0)) return undefined;
     // The recorder writes the log first, so one that appeared meanwhile is not damaged.
     if (!open && (await readOutline(fsys, log)).open) return readConnection(fsys, dir, uid);

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { asError, codeOf, isMissing } from '../fs/errors.js';
+import { asError, codeOf, isMissing, unlessMissing } from '../fs/errors.js';
 import { gather } from '../fs/gather.js';
 import { childPath } from '../fs/names.js';
 import type { ReadStep } from '../fs/port.js';
@@ -59,8 +59,7 @@ const HALF_MADE_MS = 1000;
 /** Bytes that follow others at once leave no line in the log, so the files are watched for this many polls more. */
 const ACTIVE_POLLS = 5;
 
-const statIfPresent = (fsys: FS, path: string) =>
-  stat(fsys, path).catch((error) => (isMissing(error) ? undefined : Promise.reject(error)));
+const statIfPresent = (fsys: FS, path: string) => stat(fsys, path).catch(unlessMissing);
 
 /** Reads on from the cursor by asking for the next file by name, so a poll does not list the connection. */
 async function* advance(fsys: FS, cursor: Cursor): AsyncGenerator<Chunk> {

@@ -1,7 +1,7 @@
 /** Moves a finished connection from a spool into an archive in an object store, which other machines share. */
 import { randomUUID } from 'node:crypto';
 import { copyFS } from '../fs/copy.js';
-import { ErrExist, errorIs, isMissing } from '../fs/errors.js';
+import { ErrExist, errorIs, unlessMissing } from '../fs/errors.js';
 import { readDir } from '../fs/read-dir.js';
 import { readFile } from '../fs/read-file.js';
 import { readChunks } from '../fs/read-stream.js';
@@ -26,8 +26,6 @@ const SMALL = 256 * 1024;
 const WIDTH = { small: 16, large: 2 };
 /** After a pause, others may have run far ahead and removed the numbers in between. */
 const FRESH_MS = 1000;
-
-const unlessMissing = (error: unknown) => (isMissing(error) ? undefined : Promise.reject(error));
 
 async function startOf(fsys: FS, name: string): Promise<string> {
   for await (const piece of readChunks(fsys, name)) return piece.toString('latin1');

@@ -115,3 +115,9 @@ export function errorIs(error: unknown, target: unknown): boolean {
 export function isMissing(error: unknown): boolean {
   return errorIs(error, ErrNotExist) || codeOf(error) === 'ENOTDIR';
 }
+
+/** For `catch`: what is missing gives `undefined`, and any other failure stands. */
+export function unlessMissing(error: unknown): undefined {
+  if (isMissing(error)) return undefined;
+  throw error;
+}

@@ -1,4 +1,5 @@
 import type { Connection } from '../capture/connection.js';
+import { fitsPieces } from '../content/wildcards.js';
 import { expandBraces } from '../find/braces.js';
 import { codedError } from '../fs/errors.js';
 import { splitTarget } from '../protocols/http1/head.js';
@@ -36,20 +37,6 @@ export interface RowFilter {
   /** Tells from its log alone whether a connection is worth reading. */
   mayHold(connection: Connection): boolean;
   fits: Test;
-}
-
-/** `pieces` are the text between the stars of a pattern. */
-function fitsPieces(text: string, pieces: string[]): boolean {
-  const [first = '', ...rest] = pieces;
-  const last = rest.pop();
-  if (last === undefined || !text.startsWith(first)) return text === first && last === undefined;
-  let at = first.length;
-  for (const piece of rest) {
-    at = text.indexOf(piece, at);
-    if (at < 0) return false;
-    at += piece.length;
-  }
-  return text.length - last.length >= at && text.endsWith(last);
 }
 
 function targetTest(pattern: string): (target: string) => boolean {

@@ -6,7 +6,7 @@ import type { Direction } from '../capture/format.js';
 import { parameterOf } from '../content/media-type.js';
 import { charsetOf, decodeText } from '../content/text.js';
 import type { ViewContext } from '../content/views/view.js';
-import { codedError, isMissing, messageOf, reasonOf } from '../fs/errors.js';
+import { codedError, isMissing, messageOf, reasonOf, unlessMissing } from '../fs/errors.js';
 import { asBuffer } from '../fs/names.js';
 
 /** Options wherever protobuf is decoded. */
@@ -37,7 +37,7 @@ function placesOf(name: string, importer: string): string[] {
 
 async function readFirst(paths: string[]): Promise<{ path: string; bytes: Buffer } | undefined> {
   for (const path of paths) {
-    const bytes = await hostFS.readFile(path).catch((error) => (isMissing(error) ? undefined : Promise.reject(error)));
+    const bytes = await hostFS.readFile(path).catch(unlessMissing);
     if (bytes) return { path, bytes: asBuffer(bytes) };
   }
   return undefined;

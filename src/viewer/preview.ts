@@ -28,7 +28,7 @@ type Content = Pick<Preview, 'text' | 'fields' | 'parts'> & { pages?: number; no
 type Makers = Partial<Record<Form, (page: number) => Content | Promise<Content>>>;
 
 /** Up to this size a file is read whole, and can be shown by its structure. */
-export const MAX_WHOLE = 2 * 2 ** 20;
+const MAX_WHOLE = 2 * 2 ** 20;
 const PAGE = { text: 64 * 1024, rows: 16 * 1024, hex: 8 * 1024, parts: 20, fields: 500 };
 /** A page goes on by up to this much, to the end of a line. */
 const SLACK = 16 * 1024;
@@ -42,7 +42,7 @@ export async function readRange({ fsys, name }: Pick<Subject, 'fsys' | 'name'>, 
   return Buffer.concat(pieces);
 }
 
-export const shownText = (text: string): string => escapeControls(text.replaceAll('\r\n', '\n'), '\n\t');
+const shownText = (text: string): string => escapeControls(text.replaceAll('\r\n', '\n'), '\n\t');
 
 /** The first place from `at` on where a page may begin: after a line, or else between two characters. */
 function borderFrom(bytes: Buffer, at: number, charset: string): number {

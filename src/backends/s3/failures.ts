@@ -30,7 +30,7 @@ const PASSING = [
 const fieldOf = ({ body }: Answer, name: string): string | undefined =>
   /^[\w.-]{1,60}$/.exec(textIn(body?.toString() ?? '', name) ?? '')?.[0];
 
-export const s3CodeOf = (answer: Answer): string | undefined => fieldOf(answer, 'Code');
+const s3CodeOf = (answer: Answer): string | undefined => fieldOf(answer, 'Code');
 
 export function mayPass(answer: Answer): boolean {
   const { status } = answer;

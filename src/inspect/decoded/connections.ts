@@ -2,7 +2,7 @@
 import type { Archive } from '../../capture/archive.js';
 import type { Connection } from '../../capture/connection.js';
 import { connectionName, uidOf } from '../../capture/format.js';
-import { isMissing } from '../../fs/errors.js';
+import { unlessMissing } from '../../fs/errors.js';
 import { hasMessages, type MessageOptions } from '../messages.js';
 import type { Pair } from '../pairing.js';
 import { pairBatches } from '../pairs.js';
@@ -56,9 +56,7 @@ export class ConnectionDirs {
   async #entryOf(uid: number): Promise<Entry | undefined> {
     const known = this.#entries.get(uid);
     if (known && known.connection.status !== 'open') return known;
-    const connection = await this.archive
-      .connection(uid)
-      .catch((error) => (isMissing(error) ? undefined : Promise.reject(error)));
+    const connection = await this.archive.connection(uid).catch(unlessMissing);
     if (!connection) return undefined;
     // Another call may have read it meanwhile.
     const latest = this.#entries.get(uid);

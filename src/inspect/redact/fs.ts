@@ -2,7 +2,7 @@ import { type Archive, asArchive } from '../../capture/archive.js';
 import type { Connection } from '../../capture/connection.js';
 import { connectionName, DIR_MODE, FILE_MODE, uidOf } from '../../capture/format.js';
 import type { DecodeOptions } from '../../content/codings.js';
-import { isMissing } from '../../fs/errors.js';
+import { unlessMissing } from '../../fs/errors.js';
 import { ModeDir } from '../../fs/mode.js';
 import type { FS, ReadableFS } from '../../fs/types.js';
 import { nodeFS } from '../decoded/node-fs.js';
@@ -79,9 +79,7 @@ export function redactedFS(source: Archive | FS, options: RedactOptions = {}): R
     async child(name) {
       const uid = uidOf(name);
       if (uid === undefined || name !== connectionName(uid)) return undefined;
-      const dir =
-        recent.get(uid) ??
-        archive.connection(uid).then(dirOf, (error) => (isMissing(error) ? undefined : Promise.reject(error)));
+      const dir = recent.get(uid) ?? archive.connection(uid).then(dirOf, unlessMissing);
       recent.set(uid, dir);
       return dir;
     },

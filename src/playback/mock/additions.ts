@@ -10,7 +10,7 @@ import { readOutline } from '../../capture/log.js';
 import { createRecorder, type Recorder } from '../../capture/recorder.js';
 import type { Recording } from '../../capture/recording.js';
 import { copyFS } from '../../fs/copy.js';
-import { codedError, isMissing, messageOf } from '../../fs/errors.js';
+import { codedError, messageOf, unlessMissing } from '../../fs/errors.js';
 import { childPath } from '../../fs/names.js';
 import type { FS } from '../../fs/types.js';
 import type { FSWith, WritableFS } from '../../fs/writable.js';
@@ -60,7 +60,7 @@ async function adderFor(place: FS | string): Promise<Adder> {
 function withCurrent<T>(place: FS | string, use: (existing: FS) => Promise<T>): Promise<T> {
   if (typeof place !== 'string') return use(place);
   return inTurn(place, async () => {
-    const opened = await openFS(place).catch((error) => (isMissing(error) ? undefined : Promise.reject(error)));
+    const opened = await openFS(place).catch(unlessMissing);
     return use(opened ?? mapFS({})).finally(opened?.close);
   });
 }

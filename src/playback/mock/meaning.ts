@@ -4,6 +4,7 @@ import { bodyFields, type Field, fieldMatcher, formFields } from '../../content/
 import { headerValue } from '../../content/headers.js';
 import { boundaryOf } from '../../content/multipart.js';
 import { percentDecoded } from '../../content/text.js';
+import { fitsPieces } from '../../content/wildcards.js';
 import { usualMasker } from '../../inspect/secrets.js';
 import { type RequestHead, splitTarget } from '../../protocols/http1/head.js';
 import { MASK } from '../../protocols/protocol.js';
@@ -86,7 +87,7 @@ export async function readBody(head: RequestHead, pieces: AsyncIterable<Buffer> 
 /** Values of the same name keep their order, which may mean something. */
 const byName = (fields: Field[]): Field[] => fields.sort((a, b) => (a.name < b.name ? -1 : Number(a.name > b.name)));
 
-export const wholeBody = ({ bytes, digest }: Body): Field => ({
+const wholeBody = ({ bytes, digest }: Body): Field => ({
   name: WHOLE_BODY,
   value: bytes?.toString('latin1') ?? digest,
 });
@@ -144,15 +145,5 @@ export function keyOf(meaning: Meaning, masks: Masks): string {
 
 /** Tells whether `value` is what was recorded, where a masked part stands for anything. */
 export function fitsMasked(recorded: string, value: string): boolean {
-  if (recorded === value || recorded === `"${MASK}"`) return true;
-  const [first = '', ...others] = recorded.split(MASK);
-  const last = others.pop();
-  if (last === undefined || !value.startsWith(first)) return false;
-  let at = first.length;
-  for (const part of others) {
-    at = value.indexOf(part, at);
-    if (at < 0) return false;
-    at += part.length;
-  }
-  return value.length - last.length >= at && value.endsWith(last);
+  return recorded === value || recorded === `"${MASK}"` || fitsPieces(value, recorded.split(MASK));
 }
