@@ -1,19 +1,29 @@
 // A name with several addresses. Only Linux has all of 127.0.0.0/8, and drops what a full backlog cannot take.
+
+import dns from 'node:dns';
 import { once } from 'node:events';
+import { syncBuiltinESMExports } from 'node:module';
 import net from 'node:net';
 import { Worker } from 'node:worker_threads';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { alternating } from '../../src/net/upstream/race.js';
 import { converse, dial, echoServer, freePort, httpProxy, tcpProxy } from '../support/net.js';
 
-vi.mock('node:dns', async (original) => ({
-  ...(await original()),
-  lookup: (_name, _options, done) =>
-    done(null, [
-      { address: '127.0.0.1', family: 4 },
-      { address: '127.0.0.2', family: 4 },
-    ]),
-}));
+const ADDRESSES = [
+  { address: '127.0.0.1', family: 4 },
+  { address: '127.0.0.2', family: 4 },
+];
+
+beforeEach(() => {
+  const real = dns.lookup;
+  const lookup = vi.spyOn(dns, 'lookup');
+  lookup.mockImplementation((name, ...rest) => (net.isIP(name) ? real(name, ...rest) : rest.at(-1)(null, ADDRESSES)));
+  syncBuiltinESMExports();
+  return () => {
+    lookup.mockRestore();
+    syncBuiltinESMExports();
+  };
+});
 
 /** An echo server on the first address that accepts nobody until `release`. A client then gets in at its next try. */
 async function stalledServer() {
