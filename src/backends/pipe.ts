@@ -70,6 +70,17 @@ class Pipe {
   }
 }
 
+/** The standard input keeps the process alive only while it is waited for, so a reader may leave before its end. */
+async function* inputChunks(): AsyncGenerator<Buffer> {
+  const { stdin } = process;
+  for await (const chunk of stdin) {
+    // One that is a file has neither method.
+    stdin.unref?.();
+    yield chunk;
+    stdin.ref?.();
+  }
+}
+
 const pipes = new Map<string, Pipe>();
 
 /**
@@ -88,8 +99,7 @@ export async function pipeFS(
     throw codedError('EINVAL', 'the standard input is a terminal. Pipe an archive into it, or name a file');
   }
   const key = isInput ? '' : path;
-  const pipe =
-    pipes.get(key) ?? new Pipe(path, (isInput ? process.stdin : readChunks(hostFS, path))[Symbol.asyncIterator]());
+  const pipe = pipes.get(key) ?? new Pipe(path, isInput ? inputChunks() : readChunks(hostFS, path));
   pipes.set(key, pipe);
   const root = { ...impliedDir(), children: new Map([[name, await pipe.node(spooling, limits)]]) };
   return closable(treeFS(root, [false]), async () => {});
