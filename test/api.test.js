@@ -49,7 +49,7 @@ test('every export is listed, and none is gone', async () => {
 
 test('every command, argument and flag is listed, and none is gone', async () => {
   const { stdout } = await shell().ebfs('--help');
-  const [, options, commands] = /Options:\n(.*)Commands:\n(.*?)\n\n/s.exec(stdout);
+  const [, options, commands] = /Options:\n(.*?)\n\n(.*)Examples:/s.exec(stdout);
   const found = [...options.matchAll(/^ {2}(-\w), (--\S+)/gm)].map(([, short, long]) => `flag ebfs ${short},${long}`);
   for (const name of commands.match(/(?<=^ {2})\w+/gm)) {
     found.push(`command ${name}`);

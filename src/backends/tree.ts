@@ -2,7 +2,7 @@ import { defineFS } from '../fs/define.js';
 import { ErrInvalid, ErrLoop, ErrNotDir, ErrNotExist, PathError } from '../fs/errors.js';
 import { fileOf } from '../fs/handle.js';
 import { fileInfoToDirEntry, Info } from '../fs/info.js';
-import { type FileMode, isDir, isRegular, ModeDir } from '../fs/mode.js';
+import { type FileMode, IMPLIED_DIR, isDir, isRegular } from '../fs/mode.js';
 import { checkName, inNameOrder } from '../fs/names.js';
 import { pause } from '../fs/pace.js';
 import type { AnyFile, ReadResult, ReadStep } from '../fs/port.js';
@@ -41,7 +41,7 @@ export interface TreeNode {
 
 /** A directory that is only implied by the names below it. */
 export function impliedDir(time = 0): TreeNode {
-  return { mode: ModeDir + 0o555, size: 0, time, children: new Map() };
+  return { mode: IMPLIED_DIR, size: 0, time, children: new Map() };
 }
 
 /** What putting a node into a tree came to. */

@@ -7,6 +7,8 @@ export interface Request {
   ops: BatchStep['op'][];
   jobs: number[];
   modes: number[];
+  /** The permissions to set afterwards, or -1. */
+  chmods: number[];
   /** In seconds since 1970. */
   times: number[];
   /** Where its bytes end in `data`. They begin where those of the step before end. */
@@ -22,7 +24,7 @@ export function writeProgram(): (request: Request) => Reply {
   const fs = process.getBuiltinModule('node:fs');
   const { O_WRONLY, O_CREAT, O_APPEND, O_EXCL } = fs.constants;
 
-  return ({ paths, ops, jobs, modes, times, ends, data }) => {
+  return ({ paths, ops, jobs, modes, chmods, times, ends, data }) => {
     const bytes = new Uint8Array(data);
 
     function fill(fd: number, index: number, time?: number): void {
@@ -49,6 +51,8 @@ export function writeProgram(): (request: Request) => Reply {
           throw error;
         }
       }
+      const chmod = chmods[index] as number;
+      if (chmod >= 0) fs.chmodSync(path, chmod);
     }
 
     const failures: Reply['failures'] = [];

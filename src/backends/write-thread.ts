@@ -18,7 +18,7 @@ function requestFor(place: Place, jobs: BatchStep[][]): Request {
   spare = undefined;
 
   const bytes = Buffer.from(data);
-  const request: Request = { paths: [], ops: [], jobs: [], modes: [], times: [], ends: [], data };
+  const request: Request = { paths: [], ops: [], jobs: [], modes: [], chmods: [], times: [], ends: [], data };
   let at = 0;
   for (const [job, steps] of jobs.entries()) {
     for (const step of steps) {
@@ -33,6 +33,7 @@ function requestFor(place: Place, jobs: BatchStep[][]): Request {
       request.ops.push(step.op);
       request.jobs.push(job);
       request.modes.push('mode' in step ? step.mode : 0);
+      request.chmods.push('chmod' in step ? (step.chmod ?? -1) : -1);
       request.times.push('modTime' in step ? step.modTime.getTime() / 1000 : 0);
       request.ends.push(at);
     }

@@ -4,7 +4,7 @@ import type * as Commander from 'commander';
 // longer than a whole `ebfs query`.
 const commander: typeof Commander = process.getBuiltinModule('node:module').createRequire(import.meta.url)('commander');
 
-export const { Command, CommanderError, InvalidArgumentError, Option } = commander;
+export const { Argument, Command, CommanderError, InvalidArgumentError, Option } = commander;
 export type Command = Commander.Command;
 export type Option = Commander.Option;
 

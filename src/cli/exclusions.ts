@@ -1,10 +1,27 @@
 import { relative, resolve, sep } from 'node:path';
 import { exclusionsBelow, type SearchRoot, WHOLE_ROOT } from '../find/exclusions.js';
-import { exclusionPattern } from '../find/segment.js';
+import { exclusionPattern, type PatternOptions } from '../find/segment.js';
+import { codedError } from '../fs/errors.js';
+import { type Command, Option } from './commander.js';
 import { forEachPath, type Target, type Where } from './locations.js';
+import { warn } from './output.js';
+import { texts } from './values.js';
 
 /** The options of a command that has `-x`. */
-export type Excluding = Where & { exclude?: string[]; ignoreCase?: boolean };
+export type Excluding = Where & { exclude?: string[]; gitignore?: boolean; ignoreCase?: boolean; normalize?: boolean };
+
+export function addExclusionOptions(command: Command): Command {
+  const gitignore = new Option('--gitignore', 'leave out .git, and what .gitignore files ignore');
+  return command
+    .option('-x, --exclude <pattern>', 'leave out these names or paths, and all below them', texts)
+    .addOption(gitignore.conflicts(['decode', 'redact', 'go']))
+    .option('--normalize', 'let patterns for names fit composed and decomposed accents alike (NFC, NFD)');
+}
+
+/** How the patterns for names are read. */
+export function patternOptionsOf({ limit, ignoreCase, normalize }: Excluding): PatternOptions {
+  return { ...limit, nocase: ignoreCase, normalize };
+}
 
 const slashed = (path: string): string => path.replaceAll(sep, '/');
 
@@ -29,7 +46,7 @@ function spellings(shown: string, archives: string[], where: Where): Pick<Search
 }
 
 function restate(roots: SearchRoot[], patterns: string[], flags: Excluding): string[] {
-  const options = { ...flags.limit, nocase: flags.ignoreCase };
+  const options = patternOptionsOf(flags);
   return [...new Set(roots.flatMap((root) => exclusionsBelow(root, patterns, options)))];
 }
 
@@ -57,8 +74,8 @@ export function exclusionsOfGlob(base: string, archives: string[], patterns: str
  * The `-x` of a walk, restated for `select`, or `undefined` if it leaves out the target itself. A directory that is
  * walked `alone` is not left out for its name, so that `walk node_modules -x node_modules` skips only the inner ones.
  */
-export function exclusionsOfWalk(target: Target, alone: boolean, flags: Excluding): string[] | undefined {
-  if (!flags.exclude) return [];
+function exclusionsOfWalk(target: Target, alone: boolean, flags: Excluding): string[] | undefined {
+  if (!flags.exclude?.length) return [];
   const shown = target.show(target.name);
   const isDir = target.info.isDir();
   const exposed = alone && isDir ? 0 : 1;
@@ -68,15 +85,43 @@ export function exclusionsOfWalk(target: Target, alone: boolean, flags: Excludin
   return restated.includes(WHOLE_ROOT) ? undefined : restated;
 }
 
-/** Like `forEachPath`, but skips the paths that `-x` leaves out, and says what it leaves out below the others. */
+/** `target` as `--gitignore` lets it be seen, or `undefined` if that leaves out the target itself. */
+export async function unignored(target: Target, flags: Excluding): Promise<Target | undefined> {
+  if (!flags.gitignore) return target;
+  const { withoutIgnored } = await import('../locations/git.js');
+  const fsys = await withoutIgnored(target, flags.directory ?? '.');
+  return fsys && { ...target, fsys };
+}
+
+/** What is left of a path: its target, and how `select` is to leave out the rest. */
+export interface Included {
+  target: Target;
+  exclusions: PatternOptions & { exclude: string[] };
+}
+
+/** Gives `undefined` if `-x` or `--gitignore` leaves out all of `whole`. */
+export async function included(whole: Target, alone: boolean, flags: Excluding): Promise<Included | undefined> {
+  const exclude = exclusionsOfWalk(whole, alone, flags);
+  if (!exclude) return undefined;
+  const target = await unignored(whole, flags);
+  if (!target && alone) warn(`git ignores ${whole.show(whole.name)}, so --gitignore leaves out all of it`);
+  return target && { target, exclusions: { ...patternOptionsOf(flags), exclude } };
+}
+
+/** Like `forEachPath`, but skips the paths that are left out, and says what is left out below the others. */
 export function forEachIncluded(
   paths: string[],
   flags: Excluding,
   enter: 'always' | 'archives',
-  use: (target: Target, exclude: string[]) => Promise<void>,
+  use: (included: Included) => Promise<void>,
 ): Promise<void> {
   return forEachPath(paths, flags, enter, async (target) => {
-    const exclude = exclusionsOfWalk(target, paths.length <= 1, flags);
-    if (exclude) await use(target, exclude);
+    const left = await included(target, paths.length <= 1, flags);
+    if (left) await use(left);
   });
+}
+
+/** The error of a command that would write an empty result. */
+export function allLeftOut(path: string, { exclude }: Excluding): Error {
+  return codedError('EINVAL', `${exclude ? '-x' : '--gitignore'} leaves out all of ${path}. Name something else`);
 }

@@ -14,12 +14,14 @@ import { base } from '../path/slash.js';
 import { type Command, Option } from './commander.js';
 import type { Target } from './locations.js';
 import { safe, safeJson } from './output.js';
+import { formatSize } from './values.js';
 
 /** How paths are to be listed. */
 export interface Layout {
   json?: boolean;
   null?: boolean;
   long?: boolean;
+  humanReadable?: boolean;
 }
 
 /** The name of each type in JSON, with its letter for `--type`. */
@@ -58,8 +60,9 @@ export async function detailedLine(
     const type = TYPES.find(([, , bits]) => bits === modeType(info.mode))?.[1] ?? 'other';
     return `${safeJson(JSON.stringify({ path: target.show(name), name: base(target.show(name)), type, size, mode, modTime, target: link }))}\n`;
   }
+  const shownSize = layout.humanReadable ? formatSize(size) : String(size);
   return plainLine(
-    `${mode} ${String(size).padStart(10)} ${formatLocalTime(modTime)} ${label}${link === undefined ? '' : ` -> ${link}`}`,
+    `${mode} ${shownSize.padStart(10)} ${formatLocalTime(modTime)} ${label}${link === undefined ? '' : ` -> ${link}`}`,
     layout,
   );
 }

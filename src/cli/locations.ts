@@ -23,6 +23,8 @@ export interface Where extends Decoding {
   encoding?: string;
   /** Set by a command that reads a pipe as it comes. */
   streams?: boolean;
+  /** Given by a command that may have its answer before the last path. */
+  isOver?: () => boolean;
 }
 
 /** A path from the command line, opened. */
@@ -46,9 +48,10 @@ function encoding(name: string): string {
   return name;
 }
 
-function addOpeningOptions(command: Command): Command {
+function addOpeningOptions(command: Command, decodesText = false): Command {
+  const coded = `${decodesText ? 'the text and of ' : ''}an archive's names`;
   return command
-    .option('--encoding <name>', "the code page of an archive's names, such as gbk or shift_jis", encoding)
+    .option('--encoding <name>', `the code page of ${coded}, such as gbk or shift_jis`, encoding)
     .option('--limit <name=n>', 'raise a limit that refused the input', limit);
 }
 
@@ -65,7 +68,7 @@ export function addArchiveOptions(command: Command): Command {
 }
 
 /** Adds the options of a command that takes paths. */
-export function addPathOptions(command: Command, { allFlag = false } = {}): Command {
+export function addPathOptions(command: Command, { allFlag = false, decodesText = false } = {}): Command {
   command.option('-C, --directory <location>', 'take paths as relative to this directory or archive');
   // Accept and ignore `-a`: hidden files are always listed.
   if (allFlag) command.addOption(new Option('-a, --all').hideHelp());
@@ -74,6 +77,7 @@ export function addPathOptions(command: Command, { allFlag = false } = {}): Comm
       `${allFlag ? '' : '-a, '}--archive <location>`,
       'the archive in which paths that begin with conn- lie',
     ),
+    decodesText,
   );
 }
 
@@ -196,6 +200,7 @@ export async function forEachPath(
   const typed = paths.length > 0 ? paths : [meansArchive ? await neededArchive(where) : '.'];
   await refuseUnusedLocations(typed, where, paths.length > 0);
   for (const path of typed) {
+    if (where.isOver?.()) return;
     const location = await inDefaultArchive(path, where);
     const target = await openPath(location, where, enter).catch(fail);
     if (!target) continue;

@@ -1,40 +1,9 @@
 import { allowBlockingReads } from '../backends/blocking.js';
 import { normalize, rawArguments } from './arguments.js';
 import { Command, CommanderError, withExamples } from './commander.js';
+import type { Definition, Row } from './definition.js';
 import { EXIT, fail, flush, flushLog } from './output.js';
-
-type Definition = { define(command: Command, run: (args: string[]) => Promise<void>): void };
-
-/** Only the command that runs is loaded. */
-const COMMANDS = new Map<string, [summary: string, load: () => Promise<Definition>]>([
-  ['walk', ['list every path below a directory or archive', () => import('./commands/walk.js')]],
-  ['glob', ['list the paths that fit shell patterns', () => import('./commands/glob.js')]],
-  ['ls', ['list a directory', () => import('./commands/ls.js')]],
-  ['tree', ['draw a tree', () => import('./commands/tree.js')]],
-  ['du', ['count files and bytes', () => import('./commands/du.js')]],
-  ['cat', ['print files', () => import('./commands/cat.js')]],
-  ['grep', ['search files, or decoded traffic', () => import('./commands/grep.js')]],
-  ['cp', ['copy, pack or unpack trees', () => import('./commands/cp.js')]],
-  ['embed', ['write a module that exports a tree as a file system', () => import('./commands/embed.js')]],
-  ['serve', ['serve a tree over HTTP', () => import('./commands/serve.js')]],
-  [
-    'run',
-    ['record the HTTP and HTTPS of a command, or answer them from a recording', () => import('./commands/run.js')],
-  ],
-  ['proxy', ['forward and record TCP', () => import('./commands/proxy.js')]],
-  ['http', ['run a recording HTTP proxy', () => import('./commands/http.js')]],
-  ['relay', ['run the far end of the relay engine', () => import('./commands/relay.js')]],
-  ['ca', ["print the path of the local authority's certificate", () => import('./commands/ca.js')]],
-  ['query', ['list connections and segments, or print their bytes', () => import('./commands/query.js')]],
-  ['requests', ['list the requests, one a row', () => import('./commands/requests.js')]],
-  ['show', ['print connections or requests in readable form', () => import('./commands/show.js')]],
-  ['view', ['show an archive in the browser', () => import('./commands/view.js')]],
-  ['export', ['write captures as HAR or pcapng', () => import('./commands/export.js')]],
-  ['replay', ["play a client's part again and compare the answers", () => import('./commands/replay.js')]],
-  ['mock', ["play the server's part from an archive", () => import('./commands/mock.js')]],
-  ['prune', ['remove old connections', () => import('./commands/prune.js')]],
-  ['demo', ['record a few sample requests and look at them', () => import('./commands/demo.js')]],
-]);
+import { COMMANDS, OWN_TASK } from './table.js';
 
 /** The commands that read many files, and serve nobody meanwhile. */
 const MAY_BLOCK = ['walk', 'du', 'grep', 'cp', 'query', 'requests', 'show', 'export', 'prune'];
@@ -43,26 +12,22 @@ function version(): string {
   return process.getBuiltinModule('node:module').createRequire(import.meta.url)('ebfs/package.json').version;
 }
 
-async function run(given: string[]): Promise<void> {
-  const args = normalize(given, (name) => COMMANDS.has(name));
-  const wanted = args[0] === 'help' ? args[1] : args[0];
-  const help = COMMANDS.has(wanted ?? '') ? `ebfs ${wanted} --help` : 'ebfs --help';
-  const program = new Command('ebfs').exitOverride().configureOutput({
-    outputError: (text) =>
-      fail(
-        `${text
-          .replace(/^error: |\.?\n$/g, '')
-          .replaceAll('\n', ' ')
-          .replace(/(option '-[^=']*)=.*'/, "$1'")}. See ${help}`,
-      ),
-  });
-  program.description('Explore directories, zips and tars alike, and record network traffic as plain files.');
-  program.enablePositionalOptions();
-  for (const [name, [summary, load]] of COMMANDS) {
-    if (name === wanted) (await load()).define(program.command(name).summary(summary), run);
-    else if (!COMMANDS.has(wanted ?? '')) program.command(name).summary(summary);
-  }
-  if (!COMMANDS.has(wanted ?? '')) program.version(version());
+const rowNamed = (name = ''): Row | undefined => COMMANDS.find((row) => row.name === name);
+
+/** The parser's complaint as one line, without the value of an unknown option, which may be a secret. */
+function complain(text: string, help: string, definition?: Definition): void {
+  const complaint = text
+    .replace(/^error: |\.?\n$/g, '')
+    .replaceAll('\n', ' ')
+    .replace(/(option '-[^=']*)=.*'/, "$1'");
+  fail(`${complaint}. ${definition?.adviceFor?.(complaint) ?? `See ${help}`}`);
+}
+
+function listCommands(program: Command): void {
+  program.description('Explore directories, archives and buckets alike, and record network traffic as plain files.');
+  program.version(version());
+  for (const { name, task, summary } of COMMANDS) program.command(name).summary(summary).helpGroup(`${task}:`);
+  program.commandsGroup(`${OWN_TASK}:`).helpCommand('help [command]', 'display help for a command');
   withExamples(
     program,
     'ebfs demo',
@@ -73,7 +38,23 @@ async function run(given: string[]): Promise<void> {
     'ebfs show 4.2',
     'ebfs grep -i error bug.zip',
   );
-  if (MAY_BLOCK.includes(wanted ?? '')) allowBlockingReads();
+}
+
+async function run(given: string[]): Promise<void> {
+  let args = normalize(given, (name) => rowNamed(name) !== undefined);
+  // As in git, `-h` alone gives help, also where it is a flag of the command.
+  if (args.length === 2 && args[1] === '-h') args = args.with(1, '--help');
+  const row = rowNamed(args[0] === 'help' ? args[1] : args[0]);
+  const definition = await row?.load();
+  const help = row ? `ebfs ${row.name} --help` : 'ebfs --help';
+  const program = new Command('ebfs').exitOverride().enablePositionalOptions();
+  program.configureOutput({ outputError: (text) => complain(text, help, definition) });
+  if (row && definition) {
+    const command = program.command(row.name);
+    definition.define(command, { commands: COMMANDS, run });
+    args = definition.respell?.(args, command) ?? args;
+    if (MAY_BLOCK.includes(row.name)) allowBlockingReads();
+  } else listCommands(program);
   await program.parseAsync(args.length > 0 ? args : ['--help'], { from: 'user' });
   await flush();
 }

@@ -1,5 +1,6 @@
 import { checkLimit, DEFAULT_LIMITS } from '../fs/limits.js';
-import { badPattern, minimatch, type PatternOptions } from './segment.js';
+import { minimatch } from './libraries.js';
+import { badPattern, type PatternOptions } from './segment.js';
 
 const MAX_PATTERN_LENGTH = 65_536;
 /** The brace library stops, without a word, before the result that would take it past this many characters. */

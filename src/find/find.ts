@@ -6,11 +6,13 @@ import { childPath, compareNames } from '../fs/names.js';
 import { asyncPort, forTree, type Port, syncPort, widthOf } from '../fs/port.js';
 import { listDir } from '../fs/read-dir.js';
 import { lstatIfPresent } from '../fs/read-link.js';
+import { siftedPort } from '../fs/sift.js';
 import { statSteps } from '../fs/stat.js';
 import { attempt, drain, type Maybe, runAsync, runSync, type Steps, wait } from '../fs/steps.js';
 import type { DirEntry, FS, SyncFS } from '../fs/types.js';
 import { slashPrefix } from '../fs/walk-dir.js';
 import { validPath } from '../path/valid.js';
+import { GitIgnore } from './gitignore.js';
 import { compileSearch, type MatchOptions } from './matcher.js';
 import { accepts, acceptsFile, commonStart, type State, step } from './states.js';
 
@@ -18,6 +20,8 @@ import { accepts, acceptsFile, commonStart, type State, step } from './states.js
 export interface FindOptions extends MatchOptions {
   /** Let `**` enter links to directories. Other parts of a pattern always do. */
   follow?: boolean;
+  /** Leave out `.git`, and what the `.gitignore` files in the file system ignore. */
+  gitignore?: boolean;
   /** Hears of each directory that cannot be read, and the search goes on. Without it that is thrown. */
   onError?: (error: Error) => void;
   /** Stops the search, which then throws the signal's reason. */
@@ -47,7 +51,7 @@ const goesOn = (state: State): boolean => state.literals.size > 0 || state.wildc
 
 /** The names to look up in a directory, or `undefined` if it must be listed. */
 function knownNames(port: Port, wanted: State[]): Set<string> | undefined {
-  if (!port.lstat || !wanted.every(hasOnlyNames)) return undefined;
+  if (!port.lstat || port.isSifted || !wanted.every(hasOnlyNames)) return undefined;
   const names = new Set(wanted.flatMap((state) => [...state.literals.keys()]));
   return names.size <= MAX_LOOKUPS ? names : undefined;
 }
@@ -94,7 +98,8 @@ function collect(root: Visit): string[] {
   return paths;
 }
 
-function* findSteps(port: Port, patterns: string | readonly string[], options: FindOptions): Steps<string[]> {
+function* findSteps(whole: Port, patterns: string | readonly string[], options: FindOptions): Steps<string[]> {
+  const port = options.gitignore ? siftedPort(whole, new GitIgnore(whole).sieve()) : whole;
   const { wanted, ignored } = compileSearch(patterns, options);
   const root: Visit = { path: '.', wanted, ignored, trail: undefined, lister: port, found: [] };
   const queue = [root];
@@ -129,7 +134,7 @@ function* findSteps(port: Port, patterns: string | readonly string[], options: F
   function list(visit: Visit): Maybe<DirEntry[]> {
     if (!port.store || visit.lister !== port) return listDir(visit.lister, visit.path);
     if (!visit.wanted.some((state) => state.loops))
-      return port.store.listStarting(visit.path, options.nocase ? '' : commonStart(visit.wanted));
+      return port.store.listStarting(visit.path, options.nocase || options.normalize ? '' : commonStart(visit.wanted));
     visit.lister = forTree(port, visit.path);
     return listDir(visit.lister, visit.path);
   }

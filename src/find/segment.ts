@@ -1,6 +1,6 @@
-import type * as Minimatch from 'minimatch';
 import { codedError } from '../fs/errors.js';
 import { ErrBadPattern } from '../path/errors.js';
+import { minimatch } from './libraries.js';
 
 /** How a shell pattern is read. */
 export interface PatternOptions {
@@ -8,6 +8,8 @@ export interface PatternOptions {
   dot?: boolean;
   /** Ignore case. */
   nocase?: boolean;
+  /** Compare names and patterns in Unicode's NFC, so that `é` finds the `e` with an accent that macOS may store. */
+  normalize?: boolean;
   /** The most patterns that braces may expand to. The default is 10,000. */
   maxPatterns?: number;
 }
@@ -15,13 +17,6 @@ export interface PatternOptions {
 /** A compiled wildcard for one element of a path. */
 export interface Wildcard {
   test(name: string): boolean;
-}
-
-let library: typeof Minimatch | undefined;
-/** Loaded on first use, to keep `import 'ebfs'` quick, and with `require`, because `findSync` cannot wait. */
-export function minimatch(): typeof Minimatch {
-  library ??= process.getBuiltinModule('node:module').createRequire(import.meta.url)('minimatch') as typeof Minimatch;
-  return library;
 }
 
 /** An `ErrBadPattern` that says more. */
@@ -42,8 +37,15 @@ export function splitNegatives(patterns: readonly string[]): { positive: string[
 /** The pattern that an exclusion stands for: without a slash inside, it is a name at any depth. */
 export const exclusionPattern = (text: string): string => (text === '' || /\/./s.test(text) ? text : `**/${text}`);
 
-/** Compiles one element of a pattern. One without wildcards gives the name that it spells. */
-export function compileSegment(segment: string, { dot = false, nocase = false }: PatternOptions): Wildcard | string {
+/** Compiles one element of a pattern. One that fits only the name that it spells gives that name. */
+export function compileSegment(segment: string, options: PatternOptions): Wildcard | string {
+  if (!options.normalize) return compileAsWritten(segment, options);
+  const composed = compileAsWritten(segment.normalize(), options);
+  if (typeof composed !== 'string') return { test: (name) => composed.test(name.normalize()) };
+  return /^[ -~]*$/.test(composed) ? composed : { test: (name) => name.normalize() === composed };
+}
+
+function compileAsWritten(segment: string, { dot = false, nocase = false }: PatternOptions): Wildcard | string {
   // Most segments are a name or have one star. Those need no more than this, which is several times as fast.
   const [plain, prefix = '', star, suffix = ''] =
     (!nocase && /^([^*?[(\\]*)(?:(\*)([^*?[(\\]*))?$/.exec(segment)) || [];

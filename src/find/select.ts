@@ -1,21 +1,29 @@
 import { type FileMode, modePerm } from '../fs/mode.js';
-import type { FileInfo, FS } from '../fs/types.js';
+import { childPath } from '../fs/names.js';
+import { asyncPort } from '../fs/port.js';
+import { siftedFS } from '../fs/sift.js';
+import { statSteps } from '../fs/stat.js';
+import { attempt, runAsync, wait } from '../fs/steps.js';
+import type { DirEntry, FileInfo, FS } from '../fs/types.js';
 import { describeAll } from '../fs/usage.js';
 import { type WalkEntry, type WalkOptions, walkBatches } from '../fs/walk.js';
 import { slashPrefix } from '../fs/walk-dir.js';
+import { GitIgnore } from './gitignore.js';
 import { entryMatcher } from './matcher.js';
 import { exclusionPattern, type PatternOptions } from './segment.js';
 
 /** What `select` picks from a walk. An item must meet every condition that is given. */
 export interface Selection
   extends Omit<WalkOptions, 'filter' | 'prune'>,
-    Pick<PatternOptions, 'nocase' | 'maxPatterns'> {
+    Pick<PatternOptions, 'nocase' | 'normalize' | 'maxPatterns'> {
   /** The type bits that it may have. 0 is a regular file. */
   types?: readonly FileMode[];
   /** Shell patterns, one of which its name must fit. */
   names?: readonly string[];
   /** Shell patterns for what to leave out, with all below it. One with a slash is for the path below the root. */
   exclude?: readonly string[];
+  /** Leave out `.git`, and what the `.gitignore` files in the file system ignore, also those above the root. */
+  gitignore?: boolean;
   /** Inclusive bounds on its size. Only regular files have one. */
   minSize?: number;
   maxSize?: number;
@@ -45,6 +53,15 @@ export function excluding(
   return { prune, filter: (item) => !prune(item) };
 }
 
+/** `fsys`, with listings that lack what `selection.exclude` leaves out below `root`. */
+export function withoutExcluded<F extends FS>(fsys: F, root: string, selection: Selection): F {
+  const { filter } = excluding(root, selection);
+  if (!filter) return fsys;
+  const isKept = (dir: string, entry: DirEntry): boolean =>
+    filter({ path: childPath(dir, entry.name), entry, depth: 1 });
+  return siftedFS(fsys, (dir, entries) => wait(entries.filter((entry) => isKept(dir, entry))));
+}
+
 function meets(info: FileInfo, isFile: boolean, { minSize, maxSize, newer, older, perm }: Selection): boolean {
   if (
     (minSize ?? maxSize) !== undefined &&
@@ -60,8 +77,19 @@ function meets(info: FileInfo, isFile: boolean, { minSize, maxSize, newer, older
     : (perm.match === 'all' ? bits & perm.bits : bits) === perm.bits;
 }
 
+/** `fsys` without what git ignores, or `undefined` if that leaves nothing of `root`. */
+async function unignored(fsys: FS, root: string): Promise<FS | undefined> {
+  const port = asyncPort(fsys);
+  const git = new GitIgnore(port);
+  // The walk reports a root that cannot be described.
+  const info = await runAsync(attempt(() => statSteps(port, root)));
+  return info && (await runAsync(git.ignores(root, info.isDir()))) ? undefined : siftedFS(fsys, git.sieve());
+}
+
 /** Walks `root` and yields, in batches and in order, the items that meet `selection`. */
 export async function* select(fsys: FS, root: string, selection: Selection = {}): AsyncGenerator<Selected[]> {
+  const tree = selection.gitignore ? await unignored(fsys, root) : fsys;
+  if (!tree) return;
   const { types, names, minSize, maxSize, newer, older, perm, withInfo } = selection;
   const { prune, filter: kept } = excluding(root, selection);
   const isNamed = names?.length ? entryMatcher(names, selection) : undefined;
@@ -70,7 +98,7 @@ export async function* select(fsys: FS, root: string, selection: Selection = {})
     (!kept || kept(item)) &&
     (!isNamed || isNamed((item.depth === 0 && selection.rootName) || item.entry.name, item.entry.isDir()));
   const describe = withInfo || [minSize, maxSize, newer, older, perm].some((it) => it !== undefined);
-  for await (const batch of walkBatches(fsys, root, { ...selection, prune, filter })) {
+  for await (const batch of walkBatches(tree, root, { ...selection, prune, filter })) {
     if (!describe) {
       yield batch;
       continue;

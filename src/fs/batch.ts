@@ -8,8 +8,9 @@ export type BatchStep =
   /** Adds bytes to a file, which is created if need be. */
   | { op: 'append'; name: string; mode: number; data: Uint8Array[] }
   /** Makes a new file, whole and with its time, or else none. */
-  | { op: 'create'; name: string; mode: number; data: Uint8Array[]; modTime: Date }
-  | { op: 'chtimes'; name: string; modTime: Date };
+  | { op: 'create'; name: string; mode: number; data: Uint8Array[]; modTime: Date; chmod?: number }
+  /** In both, `chmod` gives permissions that the umask has no say in. */
+  | { op: 'chtimes'; name: string; modTime: Date; chmod?: number };
 
 /** Where a job stopped, and why. */
 export interface BatchFailure {

@@ -18,6 +18,8 @@ export interface CopyOptions {
   to?: string;
   /** Replace files and links that are in the way. Without it they are an `ErrExist`. */
   overwrite?: boolean;
+  /** Keep the permissions exactly, and give directories that were there the source's time and permissions too. */
+  preserve?: boolean;
   /** Hears of each FIFO, socket or device, which is then left out. Without it they are an `ErrInvalid`. */
   onSkip?: (path: string, info: FileInfo) => void;
   /** Hears of each failure, and the copy goes on. Without it the first failure is thrown. */

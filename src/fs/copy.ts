@@ -2,7 +2,7 @@ import { type BatchStep, type WriteBatch, writeBatchOf } from './batch.js';
 import { type CopyOptions, ErrSpecial, lacking } from './copy-options.js';
 import { asError, ErrExist, errorIs, PathError } from './errors.js';
 import { identityOf } from './info.js';
-import { isRegular, ModeSymlink, modePerm } from './mode.js';
+import { IMPLIED_DIR, isRegular, ModeSymlink, modePerm } from './mode.js';
 import { pause } from './pace.js';
 import { type AnyFile, type AnyWritableFile, asyncPort, type Port, type PortWith, syncPort, writable } from './port.js';
 import { lstatIfPresent, readLinkSteps } from './read-link.js';
@@ -90,10 +90,11 @@ class Copy {
       const { path, info } = stop;
       const { modTime } = info;
       const name = moved(path, this.#from, this.#to);
+      const chmod = this.#exactMode(info);
       if (stop.type === 'left') {
         if (!making.has(path) && !this.#made.has(path)) break;
-        steps.push({ op: 'chtimes', name, modTime });
-      } else if (stop.data) steps.push({ op: 'create', name, mode: fileMode(info), data: [stop.data], modTime });
+        steps.push({ op: 'chtimes', name, modTime, chmod });
+      } else if (stop.data) steps.push({ op: 'create', name, mode: fileMode(info), data: [stop.data], modTime, chmod });
       else if (info.isDir() && !this.#isDestination(info)) {
         making.add(path);
         steps.push({ op: 'mkdir', name, mode: dirMode(info) });
@@ -122,7 +123,7 @@ class Copy {
     try {
       if (stop.type === 'error') throw stop.error;
       if (stop.type === 'item') yield* this.#copy(stop, to);
-      else if (this.#made.delete(path)) yield* wait(this.target.chtimes?.(to, stop.info.modTime, stop.info.modTime));
+      else if (this.#made.delete(path) || this.#exactMode(stop.info) !== undefined) yield* this.#stamp(to, stop.info);
     } catch (error) {
       const { onError, signal } = this.options;
       if (!onError || signal?.aborted || path === this.#from) throw error;
@@ -142,6 +143,18 @@ class Copy {
       yield* wait(this.target.symlink(link, to));
     } else if (this.options.onSkip) this.options.onSkip(path, info);
     else throw new PathError('copy', path, ErrSpecial);
+  }
+
+  /** The permissions that `preserve` asks for. A directory that is only implied has none of its own. */
+  #exactMode(info: FileInfo): number | undefined {
+    const isImplied = info.mode === IMPLIED_DIR && info.sys === undefined;
+    return this.options.preserve && !isImplied ? modePerm(info.mode) : undefined;
+  }
+
+  *#stamp(to: string, info: FileInfo): Steps<void> {
+    yield* wait(this.target.chtimes?.(to, info.modTime, info.modTime));
+    const mode = this.#exactMode(info);
+    if (mode !== undefined) yield* wait(this.target.chmod?.(to, mode));
   }
 
   #isDestination(info: FileInfo): boolean {
@@ -182,7 +195,7 @@ class Copy {
         this.#writeFile(to, info, (output) => this.#pour(input, output, item)),
       );
     }
-    yield* wait(this.target.chtimes?.(to, info.modTime, info.modTime));
+    yield* this.#stamp(to, info);
     this.#total.files++;
   }
 
@@ -233,18 +246,24 @@ class Copy {
   }
 }
 
+function destinationOf(port: Port, { preserve, from = '.' }: CopyOptions): PortWith<'create' | 'mkdir'> {
+  const destination = writable(port, 'create', 'mkdir');
+  if (preserve && !port.chmod) throw lacking('chmod', from);
+  return destination;
+}
+
 /**
  * Copies the tree `source` into `target`, which comes first as in Go. Directories merge. Links stay links and are
  * never written through. Times are kept. So are permissions, less the umask, except that the owner can always
  * read and write. A link takes `symlink`, and a time `chtimes`.
  */
 export async function copyFS(target: FSWith<'create' | 'mkdir'>, source: FS, options: CopyOptions = {}): Promise<void> {
-  const port = writable(asyncPort(target), 'create', 'mkdir');
+  const port = destinationOf(asyncPort(target), options);
   if (port.store) return (await import('./copy-to-store.js')).copyToStore(port, port.store, asyncPort(source), options);
   return runAsync(new Copy(port, asyncPort(source), options, writeBatchOf(target)).run());
 }
 
 /** The synchronous twin of `copyFS`. */
 export function copyFSSync(target: SyncFSWith<'create' | 'mkdir'>, source: SyncFS, options: CopyOptions = {}): void {
-  runSync(new Copy(writable(syncPort(target), 'create', 'mkdir'), syncPort(source), options).run());
+  runSync(new Copy(destinationOf(syncPort(target), options), syncPort(source), options).run());
 }

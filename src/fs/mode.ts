@@ -67,3 +67,6 @@ export function toUnixMode(mode: FileMode): number {
   const special = (mode & ModeSetuid && 0o4000) + (mode & ModeSetgid && 0o2000) + (mode & ModeSticky && 0o1000);
   return type + special + (mode & ModePerm);
 }
+
+/** The mode of a directory that is only implied by the names below it. */
+export const IMPLIED_DIR: FileMode = ModeDir + 0o555;

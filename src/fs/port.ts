@@ -65,6 +65,8 @@ export interface Port extends Reads, Partial<Writes> {
   readonly sync: boolean;
   /** Set if `readDir` is known to be sorted, so that nobody need check. */
   readonly ordered?: boolean;
+  /** Set if `readDir` leaves out entries that `lstat` would find. */
+  readonly isSifted?: boolean;
   /** How many directories a walk should list one by one before it turns to batches. */
   directListings?(): number;
   /** Set if it is an object store. */
@@ -91,6 +93,13 @@ export function keepsOrder<T>(fsys: T): T {
   return fsys;
 }
 
+const sifting = new WeakSet<object>();
+
+/** Notes that the listings of `fsys` leave out entries that exist. */
+export function listsInPart(fsys: { readDir: object }): void {
+  sifting.add(fsys.readDir);
+}
+
 const directListings = new WeakMap<object, () => number>();
 
 /** Notes that batches pay for the listings of `fsys` only in a large walk. */
@@ -111,6 +120,7 @@ export function portOf(fsys: FS | SyncFS, sync: boolean): Port {
   });
   if (!sync && typeof methods.readBatch === 'function') port.readBatch = methods.readBatch.bind(fsys);
   if (!sync) port.directListings = directListings.get(methods.readDir as object);
+  if (!sync) port.isSifted = sifting.has(methods.readDir as object);
   if (!sync) port.store = storeOf(methods);
   if (port.open) return port as unknown as Port;
   if (sync && methods.open) throw new TypeError('this file system is asynchronous only: use the function without Sync');

@@ -1,11 +1,44 @@
-import { execFile } from 'node:child_process';
-import { dirname, join, resolve } from 'node:path';
+/** What git makes of a location. */
+import { dirname, join, relative, resolve, sep } from 'node:path';
+import { dirFS } from '../backends/disk.js';
+import { evalSymlinks } from '../filepath/eval-symlinks.js';
+import { GitIgnore } from '../find/gitignore.js';
+import { childPath } from '../fs/names.js';
+import { asyncPort } from '../fs/port.js';
+import { siftedFS } from '../fs/sift.js';
+import { runAsync } from '../fs/steps.js';
+import type { ClosableFS, FS } from '../fs/types.js';
+import { validPath } from '../path/valid.js';
+import type { Located } from './open.js';
 import { exists } from './paths.js';
 
 const NOT_IGNORED = 1;
 
-async function liesInWorkTree(dir: string): Promise<boolean> {
-  return (await exists(join(dir, '.git'))) || (dirname(dir) !== dir && liesInWorkTree(dirname(dir)));
+/** The top of the work tree that the absolute `dir` lies in. */
+async function workTreeOf(dir: string): Promise<string | undefined> {
+  if (await exists(join(dir, '.git'))) return dir;
+  return dirname(dir) === dir ? undefined : workTreeOf(dirname(dir));
+}
+
+/** The tree whose ignore files count for `path` on disk: its work tree, or else `origin` if it lies below that. */
+async function treeAround(path: string, origin: string): Promise<{ outer: FS; path: string }> {
+  const real = (it: string): Promise<string> => evalSymlinks(resolve(it));
+  const dir = await real(path);
+  const top = (await workTreeOf(dir)) ?? (await real(origin).catch(() => dir));
+  const inside = relative(top, dir).replaceAll(sep, '/') || '.';
+  return validPath(inside) ? { outer: dirFS(top), path: inside } : { outer: dirFS(dir), path: '.' };
+}
+
+/**
+ * The file system of `located` without what git ignores, or `undefined` if git ignores `located` itself. Inside an
+ * archive only the archive's own ignore files count. `origin` is the directory that paths are typed from.
+ */
+export async function withoutIgnored(located: Located, origin: string): Promise<ClosableFS | undefined> {
+  const { fsys, name, info, place = { outer: fsys, path: '.' } } = located;
+  const { outer, path } = place.outer ? { outer: place.outer, path: place.path } : await treeAround(place.path, origin);
+  const git = new GitIgnore(asyncPort(outer));
+  const isIgnored = await runAsync(git.ignores(childPath(path, name), info.isDir()));
+  return isIgnored ? undefined : siftedFS(fsys, git.sieve(path));
 }
 
 /** The warning for captures at `location`, if git would offer to commit `sample`, which is one of their files. */
@@ -13,9 +46,10 @@ export async function commitWarning(location: string, sample: string): Promise<s
   const path = resolve(sample);
   let cwd = dirname(path);
   while (!(await exists(cwd))) cwd = dirname(cwd);
-  if (!(await liesInWorkTree(cwd))) return undefined;
+  if (!(await workTreeOf(cwd))) return undefined;
   // A repository's settings could name a program as its monitor.
   const args = ['-c', 'core.fsmonitor=', 'check-ignore', '-q', '--', `./${path.slice(cwd.length + 1)}`];
+  const { execFile } = await import('node:child_process');
   const code = await new Promise((done) => execFile('git', args, { cwd, timeout: 5000 }, (error) => done(error?.code)));
   if (code !== NOT_IGNORED) return undefined;
   return `${location} lies in a git work tree and is not ignored, but captures hold secrets. Add it to .gitignore, and commit a copy from ebfs cp --redact`;

@@ -19,6 +19,9 @@ export interface PatternOptions extends FindOptions {
 type Rooted = [base: string, pattern: string];
 
 const SPECIAL = { shell: /[*?[{]|[@!+]\(/, go: /[*?[]/, wildcards: /[*?]/ };
+const NOT_ASCII = /[^\0-\x7f]/;
+/** A name outside ASCII may be stored in another form than it was typed in, and so must be searched for. */
+const SPECIAL_OR_NOT_ASCII = new RegExp(`${SPECIAL.shell.source}|${NOT_ASCII.source}`);
 const BRACES_THAT_LEAVE = /\{.*(?<=[{,/])\.\.[,/}]|^\{(?:.*,)?\//s;
 
 /** Tells whether braces hide the way into an archive, or out of the working directory. */
@@ -37,12 +40,13 @@ function cutBase(pattern: string, special: RegExp): Rooted {
 
 /** Every way in which `pattern` may be meant. */
 export async function rootedPatterns(pattern: string, options: PatternOptions): Promise<Rooted[]> {
-  const { go, nocase, directory } = options;
+  const { go, nocase, normalize, directory } = options;
   const rooted: Rooted[] = [];
   for (const form of !go && hidesBase(pattern) ? expandBraces(pattern, options) : [pattern]) {
     rooted.push(cutBase(form, go ? SPECIAL.go : SPECIAL.shell));
     // Without regard to case, other directories than the one that was typed may match too.
     if (nocase && !isRooted(form)) rooted.push(cutBase(form, /[^.]/));
+    if (normalize && NOT_ASCII.test(form)) rooted.push(cutBase(form, SPECIAL_OR_NOT_ASCII));
     // A directory such as `Photos [2]` may be meant as the plain name that it is.
     const [plain, rest] = cutBase(form, SPECIAL.wildcards);
     const looksSpecial = !go && SPECIAL.shell.test(plain);

@@ -14,6 +14,8 @@ export interface Located {
   fsys: ClosableFS;
   name: string;
   info: FileInfo;
+  /** Where the root of `fsys` lies: in an archive or a scheme's file system, or else on disk. A view has no such place. */
+  place?: { outer: ReadableFS | undefined; path: string };
 }
 
 /** Options of `locate`. */
@@ -73,9 +75,9 @@ export async function locate(location: string, options: LocateOptions): Promise<
   async function close(): Promise<void> {
     for (const fsys of opened.toReversed()) await fsys.close();
   }
-  const found = (fsys: ReadableFS, name: string, info: FileInfo): Located => {
+  const found = (fsys: ReadableFS, path: string, name: string, info: FileInfo): Located => {
     const notes = { warnings: opened.flatMap((it) => it.warnings), damage: opened.find((it) => it.damage)?.damage };
-    return { fsys: closable(fsys, close, notes), name, info };
+    return { fsys: closable(fsys, close, notes), name, info, place: { outer: opened.at(-1), path } };
   };
   try {
     let path = location;
@@ -93,11 +95,11 @@ export async function locate(location: string, options: LocateOptions): Promise<
         path,
         outer === first && special?.scheme.isFlat === true,
       );
-      if (info.isDir()) return found(outer ? (subFS(outer, head) as ReadableFS) : dirFS(head), '.', info);
+      if (info.isDir()) return found(outer ? (subFS(outer, head) as ReadableFS) : dirFS(head), head, '.', info);
       const asFile = (): Located => {
-        if (outer) return found(outer, head, info);
+        if (outer) return found(outer, '.', head, info);
         const { dirname, basename } = process.getBuiltinModule('node:path');
-        return found(dirFS(dirname(head)), basename(head), info);
+        return found(dirFS(dirname(head)), dirname(head), basename(head), info);
       };
       const { enter } = options;
       const isOptional = rest === undefined && enter !== 'always';

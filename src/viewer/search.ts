@@ -3,7 +3,8 @@
 import { readConnections } from '../capture/archive.js';
 import type { Connection } from '../capture/connection.js';
 import { asError, isMissing } from '../fs/errors.js';
-import { LineMatcher, searchBytes, searchStream } from '../inspect/grep/lines.js';
+import { searchBytes, searchStream } from '../inspect/grep/lines.js';
+import { LineMatcher } from '../inspect/grep/matcher.js';
 import { type DecodedPart, type DecodedPartOptions, decodedParts } from '../inspect/search.js';
 import type { Catalog, Entry } from './catalog.js';
 

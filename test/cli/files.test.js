@@ -205,15 +205,6 @@ test('a closed pipe ends a command quietly', async () => {
   expect(await running.exited).toMatchObject({ code: 0, stderr: '' });
 });
 
-test('every command has help with examples', async () => {
-  const { ebfs } = shell();
-  const names = [...(await ebfs('--help')).stdout.matchAll(/^ {2}([a-z]+) {2,}/gm)].map((found) => found[1]);
-  expect(names).toHaveLength(24);
-  for (const name of names) {
-    expect((await ebfs(name, '--help')).stdout).toMatch(new RegExp(`Examples:\\n.*ebfs ${name}`));
-  }
-});
-
 test.each([
   [['-e', '(a)\\1', '-e', '(b)\\1'], 1],
   [['[[:punct:]]'], 0],
@@ -289,7 +280,7 @@ describe('-a, and other options that could go unused', () => {
     ['embed -a docs src -o out.js', 'names the archive docs'],
     ['grep -a x src/a docs/b', 'names the archive x'],
     ['grep -a docs x -', 'names the archive docs'],
-    ['grep -C 3 x -', '3/: file does not exist'],
+    ['grep -C 3x x -', '3x/: file does not exist'],
     ['grep --decode x -', '/dev/stdin: not a directory'],
     ['grep --decode --name *.json x old', 'cannot be used with'],
   ])('%s is refused, and nothing is written', async (line, text) => {

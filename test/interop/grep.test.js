@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { compileGrepPattern } from '../../src/inspect/grep/pattern.js';
-import { run, shell } from '../support/cli.js';
+import { BIN, run, shell } from '../support/cli.js';
 import { onDisk, SEED } from '../support/trees.js';
 
 const LETTERS = [...'aabABéÉжЖ中𝒜1٣²_  \t-.]€«😀\u00a0\u2003\u0301'];
@@ -93,4 +93,37 @@ test.each(CLASSES)('[[:%s:]] holds the same characters', async (name) => {
   const compiled = compileGrepPattern(`[[:${name}:]]`);
   const { lines } = await gnuGrep(sample(characters), '-aE', `[[:${name}:]]`, 'lines');
   expect(characters.filter((character) => compiled.test(character))).toEqual(lines);
+});
+
+test('context, -o, -m, -L, -q and colour are as in GNU grep', async () => {
+  const word = fc.constantFrom('', 'hay', 'hay', 'straw', 'cat', 'a cat, a cot', 'é cut');
+  const text = (seed) => `${fc.sample(word, { seed, numRuns: 25 }).join('\n')}\n`;
+  const { cwd, ebfs } = shell(onDisk({ a: text(1), b: text(2), c: 'hay\n' }));
+  const some = (...flags) => fc.constantFrom([], ...flags.map((flag) => flag.split(' ')));
+  const cases = fc.tuple(
+    some('-A1', '-A 0', '-B2', '-C 1', '--context=3 -A1', '-A3 -B1'),
+    some('-m1', '-m 3', '-m0 -L'),
+    some('-o', '-v', '-c', '-L', '-q', '-n', '-nv', '-on', '-ov'),
+    some('-h', '-H', '-hH', '-Hh'),
+    some('--color=always'),
+    fc.constantFrom(['c.t'], ['-w', 'c[ao]t'], ['-e', 'cat', '-e', 'a ca'], ['--line-regexp', 'cat|hay'], ['s*']),
+    fc.constantFrom(['a'], ['a', 'c', 'b']),
+  );
+  for (const parts of fc.sample(cases, { seed: SEED, numRuns: 250 })) {
+    const args = parts.flat();
+    // In the context behind -m, GNU grep forgets that whole lines must match.
+    if (parts[1].length > 0 && args.includes('--line-regexp') && /v/.test(parts[2])) continue;
+    const { code, stdout } = await gnuGrep(cwd, '-E', ...args);
+    expect.soft(await ebfs('grep', ...args), args.join(' ')).toMatchObject({ code, stdout });
+  }
+});
+
+test('on a terminal the matches are coloured, and the text is escaped', async () => {
+  const cwd = onDisk({ f: '\x1b[2J cat\n' });
+  const env = { TERM: 'xterm', NO_COLOR: '' };
+  const { stdout } = await run('script', ['-qec', `'${process.execPath}' '${BIN}' grep cat f`, '/dev/null'], {
+    cwd,
+    env,
+  });
+  expect(stdout).toBe('\\x1b[2J \x1b[01;31m\x1b[Kcat\x1b[m\x1b[K\r\n');
 });

@@ -18,11 +18,12 @@ const inherited = Object.fromEntries(
 /** A test that names a bucket and no server of its own fails before any request is made. */
 const NO_AMAZON = { AWS_ENDPOINT_URL: 'none', AWS_EC2_METADATA_DISABLED: 'true' };
 
-/** Starts a program, which is killed when the test ends. `exited` gives its code and output. */
+/** Starts a program, which is killed when the test ends. `exited` gives its code and output. An `input` of `null` stays open. */
 export function launch(command, args, { env, input, ...options } = {}) {
   const child = spawn(command, args, { env: { ...inherited, ...NO_AMAZON, ...env }, ...options });
   const [out, running] = [[], { child, stdout: '', stderr: '' }];
-  child.stdin.on('error', () => {}).end(input);
+  child.stdin.on('error', () => {});
+  if (input !== null) child.stdin.end(input);
   child.stdout.on('data', (data) => {
     out.push(data);
     running.stdout += data;

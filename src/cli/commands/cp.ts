@@ -1,31 +1,33 @@
 import { hostFS } from '../../backends/disk.js';
 import type { PackOptions, PackSource } from '../../backends/pack.js';
+import { withoutExcluded } from '../../find/select.js';
 import { copyFS } from '../../fs/copy.js';
 import type { Progress } from '../../fs/copy-options.js';
 import { codedError, codeOf, PathError } from '../../fs/errors.js';
 import { counted } from '../../fs/format.js';
 import { identityOf } from '../../fs/info.js';
 import { modePerm } from '../../fs/mode.js';
+import type { FileInfo } from '../../fs/types.js';
 import { type CopySource, enteringOf, nameInside, placeOnDisk, refuseNamesakes } from '../../locations/copy-names.js';
 import { directoryAt, packTargetAt, whatIsAt } from '../../locations/destination.js';
 import { joined } from '../../locations/paths.js';
 import { isArchiveName, kindNamed, packerOf, schemeOf } from '../../locations/table.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { addDecodeOptions, notSecretOption, secretOption } from '../decoding.js';
+import { addExclusionOptions, allLeftOut, type Excluding, included } from '../exclusions.js';
 import {
   addPathOptions,
   inDefaultArchive,
   openPath,
   refuseUnusedLocations,
   type Target,
-  type Where,
   withoutDash,
 } from '../locations.js';
 import { fail, flush, noteSkipped, onTerminal, warn } from '../output.js';
 import { formatSize } from '../values.js';
 import { interruptible } from '../write-out.js';
 
-type Flags = Where & { force?: boolean };
+type Flags = Excluding & { force?: boolean; preserve?: boolean };
 
 const STANDARD_OUTPUT = ['-', '/dev/stdout'];
 const CLEAR_LINE = '\r\x1b[K';
@@ -51,21 +53,30 @@ async function printTar(sources: PackSource[], options: PackOptions): Promise<vo
   for await (const piece of packed(sources, options, encodeTar, own)) await flush(piece);
 }
 
-async function pack(sources: Target[], dest: string, flags: Flags, signal: AbortSignal): Promise<void> {
+/** One run of the command. `alone` is set if one source was named, which then gives its contents. */
+interface Job {
+  sources: Target[];
+  alone: boolean;
+  dest: string;
+  /** What is at `dest` already. */
+  there: FileInfo | undefined;
+  signal: AbortSignal;
+}
+
+async function pack({ sources, alone, dest, there, signal }: Job, flags: Flags): Promise<void> {
   const packer = packerOf(dest);
-  if (packer && !flags.force && (await whatIsAt(dest))) throw codedError('EEXIST', `${dest} exists. ${FORCE}`);
-  const [only] = sources.length === 1 ? sources : [];
+  if (packer && there && !flags.force) throw codedError('EEXIST', `${dest} exists. ${FORCE}`);
+  const [only] = alone ? sources : [];
   const parts = sources.map(
-    (source): PackSource => ({ fsys: source.fsys, from: source.name, to: nameInside(asSource(source), !!only, true) }),
+    (source): PackSource => ({ fsys: source.fsys, from: source.name, to: nameInside(asSource(source), alone, true) }),
   );
   const onSkip = (path: string): void => noteSkipped(only?.show(path) ?? path);
   const options = { signal, onSkip, onError: only?.report ?? fail, onProgress: progressLine() };
   await (packer ? packer.write(await packTargetAt(dest), parts, options) : printTar(parts, options));
 }
 
-async function copy(sources: Target[], dest: string, flags: Flags, signal: AbortSignal): Promise<void> {
-  const isDir = dest.endsWith('/') || (await whatIsAt(dest))?.isDir() === true;
-  const alone = sources.length === 1;
+async function copy({ sources, alone, dest, there, signal }: Job, flags: Flags): Promise<void> {
+  const isDir = dest.endsWith('/') || there?.isDir() === true;
   const onProgress = progressLine();
   for (const source of sources) {
     const { dir, to } = placeOnDisk(asSource(source), alone, { path: dest, isDir });
@@ -84,6 +95,7 @@ async function copy(sources: Target[], dest: string, flags: Flags, signal: Abort
       from: source.name,
       to,
       overwrite: flags.force,
+      preserve: flags.preserve,
       signal,
       onSkip,
       onError,
@@ -111,6 +123,17 @@ function checkDestination(sources: Target[], dest: string): void {
   }
 }
 
+/** The `sources` that are not left out, each without what is left out below it. */
+async function remaining(sources: Target[], flags: Flags): Promise<Target[]> {
+  const kept: Target[] = [];
+  for (const source of sources) {
+    const { target, exclusions } = (await included(source, sources.length === 1, flags)) ?? {};
+    if (target) kept.push({ ...target, fsys: withoutExcluded(target.fsys, target.name, { ...exclusions }) });
+  }
+  if (kept.length === 0) throw allLeftOut(sources.map((source) => asSource(source).path).join(', '), flags);
+  return kept;
+}
+
 async function run(paths: string[], flags: Flags): Promise<void> {
   const dest = paths.pop() as string;
   await refuseUnusedLocations(paths, flags, false);
@@ -120,7 +143,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   }
   const isPrinted = STANDARD_OUTPUT.includes(dest);
   if (isPrinted && onTerminal()) throw codedError('EINVAL', 'a tar is binary. Pipe it into a program, or name a file');
-  if (!isPrinted) await whatIsAt(dest);
+  const there = isPrinted ? undefined : await whatIsAt(dest);
   const sources: Target[] = [];
   try {
     for (const path of paths) {
@@ -128,8 +151,12 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     }
     const packs = isPrinted || packerOf(dest);
     if (!packs) checkDestination(sources, dest);
-    refuseNamesakes(sources.map(asSource));
-    await interruptible((signal) => (packs ? pack : copy)(sources, dest, flags, signal));
+    if (!packs && flags.preserve && schemeOf(dest)) {
+      throw codedError('ENOTSUP', `${dest} keeps no permissions or times. Leave -p out, or pack a .tar there`);
+    }
+    const job = { sources: await remaining(sources, flags), alone: sources.length === 1, dest, there };
+    refuseNamesakes(job.sources.map(asSource));
+    await interruptible((signal) => (packs ? pack : copy)({ ...job, signal }, flags));
   } finally {
     for (const { fsys } of sources) await fsys.close();
   }
@@ -144,16 +171,19 @@ export function define(command: Command): void {
     .usage('[options] SOURCE... DEST')
     .argument('<path...>', 'the sources, then the destination, which -C does not affect')
     .option('-f, --force', 'replace files that are in the way')
+    .option('-p, --preserve', 'keep the permissions exactly; times are always kept')
     .option('--redact', 'copy captures with their secrets masked')
     .addOption(secretOption())
     .addOption(notSecretOption())
     .option('--keep-undecoded', 'with --redact: keep the traffic that cannot be decoded, and so not be masked')
-    .addOption(new Option('-r, --recursive').hideHelp())
+    .option('-r, --recursive', 'copy whole trees, which is the default')
+    .addOption(new Option('-R').hideHelp())
     .action(run);
   withExamples(
-    addPathOptions(addDecodeOptions(command)),
+    addPathOptions(addDecodeOptions(addExclusionOptions(command))),
     'ebfs cp mem: bug.zip',
     'ebfs cp bug.zip unpacked',
+    'ebfs cp --gitignore . source.tgz',
     'ebfs cp --redact captures fixtures/api.zip',
     'ebfs cp dump.pcap/ captures',
     'ebfs cp --decode captures plain/',

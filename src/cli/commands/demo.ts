@@ -8,6 +8,7 @@ import { text } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { startProxy } from '../../proxy/tcp.js';
 import { type Command, withExamples } from '../commander.js';
+import type { Program } from '../definition.js';
 import { print } from '../output.js';
 
 const BERRIES = [{ name: 'elderberry', ripe: true }];
@@ -64,7 +65,7 @@ async function record(): Promise<void> {
   }
 }
 
-export function define(command: Command, run: (args: string[]) => Promise<void>): void {
+export function define(command: Command, program: Program): void {
   command.description(
     'Record a few requests on loopback into a temporary directory, then list and show them and their files.',
   );
@@ -76,7 +77,7 @@ export function define(command: Command, run: (args: string[]) => Promise<void>)
       await record();
       for (const args of TOUR) {
         await print(`\n$ ebfs ${args.map((arg) => (arg.includes('*') ? `'${arg}'` : arg)).join(' ')}\n`);
-        await run(args);
+        await program.run(args);
       }
       await print('\nTo record a server of your own: ebfs proxy -d HOST:PORT -i :8080\n');
     } finally {

@@ -8,24 +8,16 @@ import { refuseUnknownScheme } from '../../locations/scheme.js';
 import { match } from '../../path/match.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { addDecodeOptions } from '../decoding.js';
-import { exclusionsOfGlob } from '../exclusions.js';
+import { addExclusionOptions, type Excluding, exclusionsOfGlob, patternOptionsOf, unignored } from '../exclusions.js';
 import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine } from '../listing.js';
-import {
-  addPathOptions,
-  inDefaultArchive,
-  neededArchive,
-  openPath,
-  refuseUnusedLocations,
-  type Where,
-} from '../locations.js';
+import { addPathOptions, inDefaultArchive, neededArchive, openPath, refuseUnusedLocations } from '../locations.js';
 import { fail, noMatch, print } from '../output.js';
-import { texts } from '../values.js';
 
-type Flags = Where &
-  Layout & { go?: boolean; dot?: boolean; ignoreCase?: boolean; follow?: boolean; exclude?: string[] };
+type Flags = Excluding & Layout & { go?: boolean; dot?: boolean; follow?: boolean };
 
-function optionsOf({ limit, go, dot, ignoreCase, follow, directory }: Flags): PatternOptions {
-  return { ...limit, go, dot, nocase: ignoreCase, follow, directory };
+function optionsOf(flags: Flags): PatternOptions {
+  const { go, dot, follow, directory } = flags;
+  return { ...patternOptionsOf(flags), go, dot, follow, directory };
 }
 
 /** What is put in front of `pattern`: the default archive with a slash, or nothing. */
@@ -56,8 +48,10 @@ async function search(
   if (!target) return;
   const { fsys, report } = target;
   try {
+    const left = await unignored(target, flags);
+    if (!left) return;
     const options = { ...optionsOf(flags), ignore, onError: report };
-    for (const { name, path: shown } of await matchesBelow(fsys, base, patterns, options)) {
+    for (const { name, path: shown } of await matchesBelow(left.fsys, base, patterns, options)) {
       const info = needsInfo(flags) ? await fsys.lstat(name).catch(report) : undefined;
       lines.set(
         shown,
@@ -103,14 +97,15 @@ export function define(command: Command): void {
       'Print the files and directories that fit the patterns. Quote them, so that the shell leaves them alone.',
     )
     .argument('<pattern...>', 'with *, ?, [a-z], **, {a,b} and extglobs; !PATTERN leaves out')
-    .option('-x, --exclude <pattern>', 'leave out these names or paths, and all below them', texts)
     .option('--dot', 'let wildcards match a dot at the start of a name')
     .option('-i, --ignore-case', 'ignore case')
     .option('-L, --follow', 'let ** enter links to directories')
-    .addOption(new Option('--go', "use the syntax of Go's fs.Glob").conflicts(['exclude', 'ignoreCase', 'follow']))
+    .addOption(
+      new Option('--go', "use the syntax of Go's fs.Glob").conflicts(['exclude', 'ignoreCase', 'follow', 'normalize']),
+    )
     .action(run);
   withExamples(
-    addPathOptions(addDecodeOptions(addListingOptions(command))),
+    addPathOptions(addDecodeOptions(addListingOptions(addExclusionOptions(command)))),
     "ebfs glob 'conn-*/seg-*'",
     "ebfs glob 'src/**/*.{js,ts}' '!**/*.test.*'",
     "ebfs glob 'bug.zip/**/*.output'",

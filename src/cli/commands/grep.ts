@@ -1,43 +1,21 @@
-import { openArchive } from '../../capture/archive.js';
-import { pathMatcher } from '../../find/matcher.js';
-import { select } from '../../find/select.js';
+import { decoderOfCodePage } from '../../backends/code-pages.js';
 import { codedError, messageOf } from '../../fs/errors.js';
-import { ModeNamedPipe, ModeSymlink } from '../../fs/mode.js';
-import { asBuffer } from '../../fs/names.js';
-import { withSmallFiles } from '../../fs/prefetch.js';
-import { readChunks } from '../../fs/read-stream.js';
-import type { DirEntry, FS, SyncFS } from '../../fs/types.js';
-import { type Bytes, type FoundLine, LineMatcher, searchBytes, searchStream } from '../../inspect/grep/lines.js';
+import { type Settings, searchBytes, searchStream } from '../../inspect/grep/lines.js';
+import { LineMatcher } from '../../inspect/grep/matcher.js';
 import { compileGrepPattern } from '../../inspect/grep/pattern.js';
-import { type DecodedPart, partBatches } from '../../inspect/search.js';
+import { respelled } from '../arguments.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { checkProto, protoOption } from '../decoding.js';
-import { forEachIncluded } from '../exclusions.js';
-import { addPathOptions, defaultArchive, type Target, type Where } from '../locations.js';
-import { fail, noMatch, noteSkipped, onTerminal, print, safe, safeJson, withLimitAdvice } from '../output.js';
-import { texts } from '../values.js';
+import { addExclusionOptions, forEachIncluded, type Included } from '../exclusions.js';
+import type { GrepFlags } from '../grep/flags.js';
+import { ADVICE, checkPattern, directoryAndContext, noteLikelyLineMatch, noteUnreadInput } from '../grep/habits.js';
+import { Report, Style } from '../grep/report.js';
+import { files, type Subject, traffic } from '../grep/subjects.js';
+import { addPathOptions, defaultArchive } from '../locations.js';
+import { noMatch, print } from '../output.js';
+import { texts, whole } from '../values.js';
 
-interface Flags extends Where {
-  regexp?: string[];
-  fixedStrings?: boolean;
-  ignoreCase?: boolean;
-  wordRegexp?: boolean;
-  invertMatch?: boolean;
-  lineNumber?: boolean;
-  filesWithMatches?: boolean;
-  count?: boolean;
-  text?: boolean;
-  withFilename?: boolean;
-  name?: string[];
-  exclude?: string[];
-  json?: boolean;
-  null?: boolean;
-}
-
-/** Something to search: a file, or a decoded part of the connection at `path`. */
-type Subject = { path: string } & Omit<DecodedPart, 'label'> & { label?: string };
-
-function compile(pattern: string, flags: Flags): RegExp {
+function compile(pattern: string, flags: GrepFlags): RegExp {
   try {
     return compileGrepPattern(pattern, flags);
   } catch (error) {
@@ -45,202 +23,163 @@ function compile(pattern: string, flags: Flags): RegExp {
   }
 }
 
-const scratch = Buffer.allocUnsafeSlow(256 * 1024);
-
-/** Each chunk is overwritten by the next, since fresh memory costs more than the read does. */
-function* blockingChunks(fsys: SyncFS, path: string): Generator<Buffer> {
-  const file = fsys.openSync(path);
-  try {
-    for (let count = file.read(scratch); count > 0; count = file.read(scratch)) yield scratch.subarray(0, count);
-  } finally {
-    file.close();
-  }
-}
-
-function streamOf(fsys: FS | (FS & SyncFS), path: string, entry: DirEntry): Bytes {
-  return entry.type === 0 && 'openSync' in fsys ? blockingChunks(fsys, path) : readChunks(fsys, path);
-}
-
-async function* files(
-  { fsys, name, info, show, report }: Target,
-  exclude: string[],
-  flags: Flags,
-): AsyncGenerator<Subject[]> {
-  const names = info.mode & ModeNamedPipe ? undefined : flags.name;
-  const selected = select(fsys, name, { ...flags.limit, names, exclude, onError: report });
-  for await (const batch of withSmallFiles(fsys, selected, ({ entry }) => entry.type === 0)) {
-    const subjects: Subject[] = [];
-    for (const { item, data, error } of batch) {
-      const { path, entry, depth } = item;
-      if (error) report(error);
-      // A pipe is read where it was asked for by name.
-      else if (entry.type === 0 || (depth === 0 && !entry.isDir())) {
-        subjects.push({ path: show(path), bytes: data ? [asBuffer(data)] : streamOf(fsys, path, entry) });
-      } else if (!entry.isDir() && entry.type !== ModeSymlink) noteSkipped(show(path));
-    }
-    yield subjects;
-  }
-}
-
-/** Text that could not be searched is an error, since "no match" might be untrue. */
-function reportGap(path: string, note: string): void {
-  fail(`${path} is not searched in full: ${withLimitAdvice(note)}`);
-}
-
-async function* traffic({ fsys, show, report }: Target, exclude: string[], flags: Flags): AsyncGenerator<Subject[]> {
-  const isIncluded = pathMatcher(['.', '**'], { ...flags.limit, dot: true, ignore: exclude });
-  for await (const connection of openArchive(fsys).connections({ onError: report })) {
-    if (!isIncluded(connection.path, true)) continue;
-    try {
-      const damage = await connection.check();
-      if (damage) report(damage);
-      const path = show(connection.path);
-      const onGap = (note: string): void => reportGap(path, note);
-      for await (const parts of partBatches(connection, { ...flags.limit, proto: flags.proto, onGap })) {
-        yield parts.map(({ label, exchange, contentType, bytes }) => ({ path, label, exchange, contentType, bytes }));
-      }
-    } catch (error) {
-      report(error);
-    }
-  }
-}
-
-/** The lines of output for what is found in one subject. */
-class Findings {
-  count = 0;
-  /** Set once nothing more that is found would be printed. */
-  isComplete = false;
+/** One run of the command. */
+class Search {
+  hasMatched = false;
+  readonly #style: Style;
+  readonly #settings: Settings;
 
   constructor(
-    private readonly subject: Subject,
-    private readonly named: boolean,
-    private readonly flags: Flags,
-  ) {}
-
-  add(found: FoundLine[]): string {
-    const { flags } = this;
-    this.count += found.length;
-    if (found.length === 0) return '';
-    if (flags.filesWithMatches) {
-      this.isComplete = true;
-      return flags.json ? this.#json({}) : this.#name + (flags.null ? '\0' : '\n');
-    }
-    if (flags.count) return '';
-    if (flags.json) return found.map(({ number, text }) => this.#json({ line: number, text })).join('');
-    const prefix = this.#prefix;
-    let lines = '';
-    for (const { number, text, binary } of found) {
-      this.isComplete = binary && !flags.text;
-      if (this.isComplete) return `${lines}Binary file ${this.#name} matches\n`;
-      const shown = onTerminal() ? safe(text.replace(/\r$/, ''), '\t') : text;
-      lines += `${prefix}${flags.lineNumber ? `${number}:` : ''}${shown}\n`;
-    }
-    return lines;
+    private readonly matcher: LineMatcher,
+    private readonly flags: GrepFlags,
+  ) {
+    this.#style = new Style(matcher, flags);
+    const { before, after, hasGroups } = this.#style;
+    const counts = Boolean(flags.lineNumber || flags.json || hasGroups);
+    const encoding = flags.encoding && decoderOfCodePage(flags.encoding).encoding;
+    this.#settings = { invert: flags.invertMatch, counts, before, after, encoding };
   }
 
-  end(): string {
-    const { flags, count } = this;
-    if (!flags.count || flags.filesWithMatches) return '';
-    return flags.json ? this.#json({ count }) : `${this.#prefix}${count}\n`;
+  /** `-q` needs no more than one match. */
+  get isOver(): boolean {
+    return this.hasMatched && this.flags.quiet === true;
   }
 
-  get #name(): string {
-    const { path, label } = this.subject;
-    return safe(label ? `${path}: ${label}` : path);
-  }
-
-  get #prefix(): string {
-    return this.named ? `${this.#name}${this.flags.null ? '\0' : ':'}` : '';
-  }
-
-  #json(fields: object): string {
-    const { path, exchange, label } = this.subject;
-    return `${safeJson(JSON.stringify({ path, exchange, part: label, ...fields }))}\n`;
-  }
-}
-
-/** Prints what is found in each of `subjects`, and tells whether that was anything. */
-async function search(
-  subjects: Subject[],
-  matcher: LineMatcher,
-  { named, onError }: { named: boolean; onError: (error: unknown) => void },
-  flags: Flags,
-): Promise<boolean> {
-  let any = false;
-  for (const subject of subjects) {
-    const { bytes, contentType } = subject;
-    const options = { invert: flags.invertMatch, contentType, counts: Boolean(flags.lineNumber || flags.json) };
-    const findings = new Findings(subject, named, flags);
-    try {
-      if (Array.isArray(bytes) && bytes.length === 1) {
-        const written = print(findings.add(searchBytes(bytes[0], matcher, options)) + findings.end());
-        if (written) await written;
-      } else {
-        for await (const found of searchStream(bytes, matcher, options)) {
-          await print(findings.add(found));
-          if (findings.isComplete) break;
+  async searchIn(included: Included, named: boolean): Promise<void> {
+    for await (const subjects of (this.flags.decode ? traffic : files)(included, this.flags)) {
+      for (const subject of subjects) {
+        const report = new Report(subject, named, this.#style);
+        try {
+          const pending = this.#fill(report, subject);
+          if (pending) await pending;
+        } catch (error) {
+          included.target.report(error);
         }
-        await print(findings.end());
+        this.hasMatched ||= report.count > 0;
+        if (this.isOver) return;
       }
-    } catch (error) {
-      onError(error);
     }
-    any ||= findings.count > 0;
   }
-  return any;
+
+  /** Most subjects are at hand as a whole, and then there is nothing to wait for. */
+  #fill(report: Report, { bytes, label, contentType }: Subject): Promise<void> | undefined {
+    if (this.flags.maxCount === 0) return this.flags.filesWithoutMatch ? print(report.end()) : undefined;
+    // Of decoded traffic, only bodies are still in the charset that they were sent in.
+    const encoding = label === undefined || contentType !== undefined ? this.#settings.encoding : undefined;
+    const settings = { ...this.#settings, contentType, encoding };
+    if (!Array.isArray(bytes) || bytes.length !== 1) return this.#stream(report, bytes, settings);
+    return print(report.add(searchBytes(bytes[0], this.matcher, settings)) + report.end());
+  }
+
+  async #stream(report: Report, bytes: Subject['bytes'], settings: Settings): Promise<void> {
+    for await (const found of searchStream(bytes, this.matcher, settings)) {
+      await print(report.add(found));
+      if (report.isComplete) break;
+    }
+    await print(report.end());
+  }
 }
 
-async function run(args: string[], flags: Flags): Promise<void> {
+async function run(args: string[], flags: GrepFlags, typed: string[]): Promise<void> {
   const patterns = flags.regexp ?? args.splice(0, 1);
-  if (patterns.length === 0) throw codedError('EINVAL', 'a pattern is missing. See ebfs grep --help');
+  await checkPattern(patterns, flags);
   await checkProto(flags);
+  await noteLikelyLineMatch(patterns[0] as string, flags, typed);
   const matcher = new LineMatcher(patterns.flatMap((text) => text.split('\n')).map((text) => compile(text, flags)));
-  const archive =
-    args.length === 0 && !flags.directory && (flags.decode || flags.archive) ? await defaultArchive(flags) : undefined;
-  const paths = archive ? [archive] : args;
-  const alwaysNamed = flags.withFilename || args.length > 1;
-  let any = false;
+  const namesNoPlace = args.length === 0 && !flags.directory;
+  const archive = namesNoPlace && (flags.decode || flags.archive) ? await defaultArchive(flags) : undefined;
+  if (namesNoPlace && !archive && !flags.decode) await noteUnreadInput();
+
+  const search = new Search(matcher, flags);
+  const exclude = [...(flags.exclude ?? []), ...(flags.excludeDir ?? []).map((name) => `${name}/`)];
   // The -i of grep is for the text, and not for -x. It decodes for itself, with labels in place of paths.
-  const where = { ...flags, ignoreCase: false, decode: false, streams: true };
-  await forEachIncluded(paths, where, flags.decode || archive ? 'always' : 'archives', async (target, exclude) => {
-    const named = alwaysNamed || target.info.isDir();
-    for await (const subjects of (flags.decode ? traffic : files)(target, exclude, flags)) {
-      if (await search(subjects, matcher, { named, onError: target.report }, flags)) any = true;
-    }
-  });
-  if (!any) noMatch();
+  const where = { ...flags, exclude, ignoreCase: false, decode: false, streams: true, isOver: () => search.isOver };
+  await forEachIncluded(
+    archive ? [archive] : args,
+    where,
+    flags.decode || archive ? 'always' : 'archives',
+    (included) => search.searchIn(included, flags.withFilename ?? (args.length > 1 || included.target.info.isDir())),
+  );
+  // As POSIX has it, a match under -q outweighs an error.
+  if (search.isOver) process.exitCode = 0;
+  if (!search.hasMatched) noMatch();
+}
+
+/** A `--color` without `=` takes no value. */
+export const respell = (args: string[], command: Command): string[] =>
+  respelled(args, command, (arg) => (arg === '--color' ? ['--color=auto'] : undefined));
+
+/** What to add to the parser's complaint about `-x` or `-a`. */
+export const adviceFor = (complaint: string): string | undefined =>
+  ADVICE[/^option '-([xa]),.*missing/.exec(complaint)?.[1] as keyof typeof ADVICE];
+
+function addMatchingOptions(command: Command): Command {
+  return command
+    .optionsGroup('What matches:')
+    .option('-e, --regexp <pattern>', 'a pattern, which may begin with a dash; any of several may match', texts)
+    .option('-F, --fixed-strings', 'take the pattern as fixed text')
+    .option('-i, --ignore-case', 'ignore case')
+    .option('-w, --word-regexp', 'match only whole words')
+    .option('--line-regexp', 'match only whole lines')
+    .option('-v, --invert-match', 'select the lines that do not match')
+    .option('-m, --max-count <n>', 'select at most this many lines of each file', whole(0))
+    .addOption(new Option('-E, --extended-regexp').hideHelp());
+}
+
+function addOutputOptions(command: Command): Command {
+  const color = new Option('--color <when>', 'colour the matches; auto does so on a terminal');
+  command.on('option:no-filename', () => command.setOptionValue('withFilename', false));
+  return command
+    .optionsGroup('What is printed:')
+    .option('-n, --line-number', 'print line numbers')
+    .option('-o, --only-matching', 'print only the matches, each on a line')
+    .option('-A, --after-context <n>', 'print this many lines behind each', whole(0))
+    .option('-B, --before-context <n>', 'print this many lines in front of each', whole(0))
+    .option('--context <n>', 'both; so does -C N, unless N is a file or directory', whole(0))
+    .option('-l, --files-with-matches', 'print only the paths')
+    .addOption(new Option('-L, --files-without-match', 'print only the other paths').conflicts('filesWithMatches'))
+    .option('-c, --count', 'print only how many lines match')
+    .option('-q, --quiet', 'print nothing, and end at the first match')
+    .option('-H, --with-filename', 'print the path even for a single file')
+    .option('-h, --no-filename', 'print no path in front of a line')
+    .option('--text', 'print the lines of binary files too')
+    .addOption(color.choices(['auto', 'always', 'never']))
+    .option('--json', 'print one JSON object a line')
+    .option('-0, --null', 'end each path with NUL');
+}
+
+function addPlaceOptions(command: Command): Command {
+  const filter = (flags: string, help: string): Option => new Option(flags, help).argParser(texts).conflicts('decode');
+  command
+    .optionsGroup('What is searched:')
+    .addOption(filter('--include <pattern>', 'search only files whose names fit'))
+    .addOption(filter('--name <pattern>', 'the same'))
+    .option('--exclude-dir <pattern>', 'leave out these directories', texts);
+  addExclusionOptions(command)
+    .option('-r, --recursive', 'search whole trees, which is the default')
+    .option('-R, --dereference-recursive', 'follow the links in them too')
+    .option('--decode', 'search the decoded requests of captures (default PATH: the archive)')
+    .addOption(protoOption());
+  return addPathOptions(command, { decodesText: true });
 }
 
 export function define(command: Command): void {
+  const places: string[] = [];
   command
     .description(
       'Print the lines that match PATTERN in all files below each PATH. The syntax is that of grep -E, with JavaScript additions.',
     )
     .usage('[options] PATTERN [PATH...]')
-    .argument('[args...]', 'the pattern, then files, directories, archives or mem:NAME (default: .)')
-    .option('-e, --regexp <pattern>', 'a pattern, which may begin with a dash; any of several may match', texts)
-    .option('-F, --fixed-strings', 'take the pattern as fixed text')
-    .option('-i, --ignore-case', 'ignore case')
-    .option('-w, --word-regexp', 'match only whole words')
-    .option('-v, --invert-match', 'select the lines that do not match')
-    .option('-n, --line-number', 'print line numbers')
-    .option('-l, --files-with-matches', 'print only the paths')
-    .option('-c, --count', 'print only how many lines match')
-    .option('-H, --with-filename', 'print the path even for a single file')
-    .option('--text', 'print the lines of binary files too')
-    .option('--decode', 'search the decoded requests of captures (default PATH: the archive)')
-    .addOption(protoOption())
-    .addOption(new Option('--name <pattern>', 'search only files whose names fit').argParser(texts).conflicts('decode'))
-    .option('-x, --exclude <pattern>', 'leave out these names or paths, and all below them', texts)
-    .option('--json', 'print one JSON object a line')
-    .option('-0, --null', 'end each path with NUL')
-    .addOption(new Option('-r, --recursive').hideHelp())
-    .addOption(new Option('-E, --extended-regexp').hideHelp())
-    .action(run);
+    .argument('[args...]', 'the pattern, then files, directories, archives, mem:NAME or - for the input (default: .)')
+    .on('option:directory', (value: string) => places.push(value))
+    .action(async (args: string[], flags: GrepFlags) => {
+      const typed = command.parent?.args ?? [];
+      await run(args, { ...flags, ...(await directoryAndContext(places, typed)) }, typed);
+    });
   withExamples(
-    addPathOptions(command),
-    "ebfs grep -in 'status: (4|5)..' bug.zip",
-    "ebfs grep -lF 'a[0]' src",
-    'ebfs grep --decode user_id',
+    addPlaceOptions(addOutputOptions(addMatchingOptions(command))).optionsGroup('Options:'),
+    "ebfs grep -in -C 2 'status: (4|5)..' bug.zip",
+    "ebfs grep -lF 'a[0]' --include '*.ts' --gitignore",
+    "ebfs grep --decode -oh 'user_id=\\w+'",
   );
 }

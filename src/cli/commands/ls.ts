@@ -1,42 +1,101 @@
-import { select } from '../../find/select.js';
-import { type Command, withExamples } from '../commander.js';
+import { type Selected, select } from '../../find/select.js';
+import { compareNames } from '../../fs/names.js';
+import type { FileInfo } from '../../fs/types.js';
+import { type Command, Option, withExamples } from '../commander.js';
 import { addDecodeOptions } from '../decoding.js';
 import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine } from '../listing.js';
-import { addPathOptions, forEachPath, type Where } from '../locations.js';
+import { addPathOptions, forEachPath, type Target, type Where } from '../locations.js';
 import { print, safe } from '../output.js';
 
-async function run(paths: string[], flags: Where & Layout): Promise<void> {
+type Flags = Where & Layout & { recursive?: boolean; reverse?: boolean; sort?: 'time' | 'size' };
+
+/** What is printed for one directory, or for a file that was named. */
+interface Block {
+  title?: string;
+  text: string;
+}
+
+type Sortable = Pick<Selected, 'path' | 'info'>;
+
+const KEYS = { time: (info: FileInfo) => info.modTime.getTime(), size: (info: FileInfo) => info.size };
+
+/** The newest or the largest first, and otherwise by name. */
+function sorted<T extends Sortable>(items: T[], { sort, reverse }: Flags): T[] {
+  const keyOf = ({ info }: T): number => (sort && info ? KEYS[sort](info) : 0);
+  const inOrder = items.toSorted((a, b) => keyOf(b) - keyOf(a) || compareNames(a.path, b.path));
+  return reverse ? inOrder.reverse() : inOrder;
+}
+
+async function fileBlock(target: Target, flags: Flags): Promise<Block> {
+  const { fsys, name, show } = target;
+  if (!needsInfo(flags)) return { text: plainLine(show(name), flags) };
+  return { text: await detailedLine(target, name, await fsys.lstat(name), flags) };
+}
+
+/** Gives the block of `dir`, and under `-R` those of the directories below it. `isAlone` is set if no other comes. */
+async function* dirBlocks(target: Target, dir: string, isAlone: boolean, flags: Flags): AsyncGenerator<Block> {
+  const withInfo = needsInfo(flags) || flags.sort !== undefined;
+  const batches: Selected[][] = [];
+  for await (const batch of select(target.fsys, dir, { minDepth: 1, maxDepth: 1, withInfo, onError: target.report })) {
+    batches.push(batch);
+  }
+  const items = sorted(batches.flat(), flags);
+  const isTitled = !isAlone && !flags.json && !flags.null;
+  let text = '';
+  for (const { path, entry, info } of items) {
+    const label = isTitled || isAlone ? entry.name : target.show(path);
+    text += info && needsInfo(flags) ? await detailedLine(target, path, info, flags, label) : plainLine(label, flags);
+  }
+  yield { title: isTitled ? target.show(dir) : undefined, text };
+  if (!flags.recursive) return;
+  for (const { path, entry } of items) if (entry.isDir()) yield* dirBlocks(target, path, false, flags);
+}
+
+/** Prints blocks, with an empty line on both sides of one that has a title. */
+function blockPrinter(): (block: Block) => Promise<void> | undefined {
   let gap = '';
+  return ({ title, text }) => {
+    const head = title === undefined ? gap : `${gap}${safe(title)}:\n`;
+    gap = title === undefined ? '' : '\n';
+    return print(head + text);
+  };
+}
+
+async function run(paths: string[], flags: Flags): Promise<void> {
+  const printBlock = blockPrinter();
+  const isAlone = paths.length <= 1 && !flags.recursive;
+  const sortsPaths = paths.length > 1 && (flags.sort || flags.reverse);
+  const held: (Sortable & { blocks: Block[] })[] = [];
   await forEachPath(paths, flags, 'archives', async (target) => {
-    const { fsys, name, info: root, show, report: onError } = target;
-    const depth = root.isDir() ? 1 : 0;
-    const titled = paths.length > 1 && root.isDir() && !flags.json && !flags.null;
-    if (titled) await print(`${gap}${safe(show(name))}:\n`);
-    else if (gap === '\n' && !flags.json && !flags.null) await print(gap);
-    gap = titled ? '\n' : '';
-    for await (const batch of select(fsys, name, {
-      minDepth: depth,
-      maxDepth: depth,
-      withInfo: needsInfo(flags),
-      onError,
-    })) {
-      for (const { path, entry, info } of batch) {
-        const label = root.isDir() && (titled || paths.length <= 1) ? entry.name : show(path);
-        const own = info && !root.isDir() ? await fsys.lstat(path) : info;
-        await print(own ? await detailedLine(target, path, own, flags, label) : plainLine(label, flags));
-      }
+    const { name, info, show } = target;
+    const blocks: Block[] = [];
+    if (sortsPaths) held.push({ path: show(name), info, blocks });
+    for await (const block of info.isDir() ? dirBlocks(target, name, isAlone, flags) : [fileBlock(target, flags)]) {
+      if (sortsPaths) blocks.push(block);
+      else await printBlock(block);
     }
   });
+  const filesFirst = sorted(held, flags).sort((a, b) => Number(a.info?.isDir()) - Number(b.info?.isDir()));
+  for (const block of filesFirst.flatMap(({ blocks }) => blocks)) await printBlock(block);
 }
 
 export function define(command: Command): void {
   command
     .description('List each PATH, one name a line, hidden ones too. A zip or tar is entered.')
     .argument('[path...]', 'a file, directory, archive or mem:NAME (default: .)')
+    .option('-R, --recursive', 'list the directories below too')
+    .option('-t', 'sort by time, the newest first')
+    .option('-S', 'sort by size, the largest first')
+    .option('-r, --reverse', 'reverse the order')
+    .addOption(new Option('-h, --human-readable', 'with -l: print sizes as KiB, MiB and so on').conflicts('json'))
+    .option('-1', 'one name a line, which is the default')
     .action(run);
+  // The last of the two wins.
+  command.on('option:t', () => command.setOptionValue('sort', 'time'));
+  command.on('option:S', () => command.setOptionValue('sort', 'size'));
   withExamples(
     addPathOptions(addDecodeOptions(addListingOptions(command)), { allFlag: true }),
     'ebfs ls bug.zip',
-    'ebfs ls -l bug.zip/conn-000000',
+    'ebfs ls -lhtr bug.zip/conn-000000',
   );
 }

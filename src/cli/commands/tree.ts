@@ -1,26 +1,32 @@
 import { excluding, select } from '../../find/select.js';
 import { counted } from '../../fs/format.js';
-import { ModeSymlink } from '../../fs/mode.js';
+import { ModeDir, ModeSymlink } from '../../fs/mode.js';
 import { childPath } from '../../fs/names.js';
-import { type Command, withExamples } from '../commander.js';
+import { type Command, Option, withExamples } from '../commander.js';
 import { addDecodeOptions } from '../decoding.js';
-import { forEachIncluded } from '../exclusions.js';
+import { addExclusionOptions, type Excluding, forEachIncluded, type Included } from '../exclusions.js';
 import { detailedLine } from '../listing.js';
-import { addPathOptions, type Target, type Where } from '../locations.js';
+import { addPathOptions } from '../locations.js';
 import { print, safe, useColor } from '../output.js';
-import { formatSize, texts, whole } from '../values.js';
+import { formatSize, whole } from '../values.js';
 
-type Flags = Where & { maxDepth?: number; exclude?: string[]; size?: boolean; json?: boolean };
+type Flags = Excluding & { maxDepth?: number; dirsOnly?: boolean; ignore?: string[]; size?: boolean; json?: boolean };
 
-async function draw(target: Target, exclude: string[], flags: Flags): Promise<void> {
+/** `tree -I` parts its patterns with `|`. One inside brackets or an extglob is no such thing. */
+function alternatives(text: string, before: string[] = []): string[] {
+  return [...before, ...(text.match(/(?:\\.|\[[^\]]*\]|\([^)]*\)|[^|])+/gs) ?? [])];
+}
+
+async function draw({ target, exclusions }: Included, flags: Flags): Promise<void> {
   const { fsys, name, show, report } = target;
-  const { filter = () => true } = excluding(name, { ...flags.limit, exclude });
+  const { filter = () => true } = excluding(name, exclusions);
   const count = { dirs: 0, files: 0 };
 
   async function branch(dir: string, indent: string, depth: number): Promise<void> {
     if (depth > (flags.maxDepth ?? depth)) return;
     const listed = (await fsys.readDir(dir).catch(report)) ?? [];
-    const items = listed.map((entry) => ({ path: childPath(dir, entry.name), entry, depth })).filter(filter);
+    const wanted = flags.dirsOnly ? listed.filter((entry) => entry.isDir()) : listed;
+    const items = wanted.map((entry) => ({ path: childPath(dir, entry.name), entry, depth })).filter(filter);
     for (const [i, { path, entry }] of items.entries()) {
       const last = i === items.length - 1;
       let label = entry.isDir() && useColor() ? `\x1b[1;34m${safe(entry.name)}\x1b[0m` : safe(entry.name);
@@ -35,14 +41,23 @@ async function draw(target: Target, exclude: string[], flags: Flags): Promise<vo
   await print(`${safe(show(name))}\n`);
   if (target.info.isDir()) await branch(name, '', 1);
   else count.files++;
-  await print(`\n${counted(count.dirs, 'directory', 'directories')}, ${counted(count.files, 'file')}\n`);
+  const files = flags.dirsOnly ? '' : `, ${counted(count.files, 'file')}`;
+  await print(`\n${counted(count.dirs, 'directory', 'directories')}${files}\n`);
 }
 
-async function list(target: Target, exclude: string[], flags: Flags): Promise<void> {
-  const selection = { ...flags.limit, maxDepth: flags.maxDepth, exclude, withInfo: true, onError: target.report };
+async function list({ target, exclusions }: Included, flags: Flags): Promise<void> {
+  const types = flags.dirsOnly ? [ModeDir] : undefined;
+  const selection = { ...exclusions, maxDepth: flags.maxDepth, types, withInfo: true, onError: target.report };
   for await (const batch of select(target.fsys, target.name, selection)) {
     for (const { path, info } of batch) if (info) await print(await detailedLine(target, path, info, flags));
   }
+}
+
+function run(paths: string[], flags: Flags): Promise<void> {
+  return forEachIncluded(paths, flags, 'archives', ({ target, exclusions }) => {
+    const exclude = [...exclusions.exclude, ...(flags.ignore ?? [])];
+    return (flags.json ? list : draw)({ target, exclusions: { ...exclusions, exclude } }, flags);
+  });
 }
 
 export function define(command: Command): void {
@@ -50,17 +65,15 @@ export function define(command: Command): void {
     .description('Draw the tree below each PATH. A root that is a zip or tar is entered.')
     .argument('[path...]', 'a directory, archive or mem:NAME (default: .)')
     .option('-L, --max-depth <n>', 'go no deeper than this', whole(0))
-    .option('-x, --exclude <pattern>', 'leave out these names or paths, and all below them', texts)
-    .option('-s, --size', "show the files' sizes")
+    .option('-d, --dirs-only', 'show only the directories')
+    .option('-I, --ignore <patterns>', 'leave out the names that fit one of these, which | separates', alternatives)
+    .option('-s, --size', "show the files' sizes as KiB, MiB and so on")
+    .addOption(new Option('-h, --human-readable', 'the same').implies({ size: true }))
     .option('--json', 'print one JSON object a line')
-    .action((paths: string[], flags: Flags) =>
-      forEachIncluded(paths, flags, 'archives', (target, exclude) =>
-        (flags.json ? list : draw)(target, exclude, flags),
-      ),
-    );
+    .action(run);
   withExamples(
-    addPathOptions(addDecodeOptions(command), { allFlag: true }),
+    addPathOptions(addDecodeOptions(addExclusionOptions(command)), { allFlag: true }),
     'ebfs tree -s bug.zip',
-    'ebfs tree -L 2 -x node_modules',
+    "ebfs tree -d -L 2 -I 'node_modules|dist'",
   );
 }

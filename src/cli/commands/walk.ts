@@ -1,9 +1,11 @@
 import { type Selection, select } from '../../find/select.js';
+import { codedError } from '../../fs/errors.js';
 import type { FileMode } from '../../fs/mode.js';
 import { base } from '../../path/slash.js';
+import { respelled } from '../arguments.js';
 import { type Command, InvalidArgumentError, withExamples } from '../commander.js';
 import { addDecodeOptions } from '../decoding.js';
-import { type Excluding, forEachIncluded } from '../exclusions.js';
+import { addExclusionOptions, type Excluding, forEachIncluded } from '../exclusions.js';
 import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine, TYPES } from '../listing.js';
 import { addPathOptions } from '../locations.js';
 import { noMatch, print } from '../output.js';
@@ -33,13 +35,14 @@ function permission(text: string): Selection['perm'] {
 }
 
 async function run(paths: string[], flags: Flags): Promise<void> {
-  const { type: types, name: names, ignoreCase: nocase } = flags;
-  const selection = { ...flags, ...flags.size, ...flags.limit, types, names, nocase, withInfo: needsInfo(flags) };
+  const { type: types, name: names, newer, older, perm, minDepth, maxDepth, follow } = flags;
+  const bounds = { ...flags.size, newer, older, perm, minDepth, maxDepth };
+  const selection = { ...bounds, types, names, follow, withInfo: needsInfo(flags) };
   let any = false;
-  await forEachIncluded(paths, flags, 'archives', async (target, exclude) => {
+  await forEachIncluded(paths, flags, 'archives', async ({ target, exclusions }) => {
     for await (const batch of select(target.fsys, target.name, {
       ...selection,
-      exclude,
+      ...exclusions,
       rootName: base(target.show(target.name)),
       onError: target.report,
     })) {
@@ -57,13 +60,43 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   if (!any) noMatch();
 }
 
+const FIND_SPELLINGS = new Map([
+  ['-name', ['--name']],
+  ['-iname', ['--ignore-case', '--name']],
+  ['-type', ['--type']],
+  ['-mindepth', ['--min-depth']],
+  ['-maxdepth', ['--max-depth']],
+  ['-print', []],
+  ['-print0', ['--null']],
+]);
+/** The rest of find's language. Some of it would pass for our flags or for a path, and turn the meaning round. */
+const FIND_WORD = /^(?:[!(]|-or?|-[a-z]{3,})$/;
+
+/** Puts our flags in place of find's, on a command line that has nothing else of find's. */
+export function respell(args: string[], command: Command): string[] {
+  const words: string[] = [];
+  const spelled = respelled(args, command, (arg) => {
+    if (FIND_SPELLINGS.has(arg) || FIND_WORD.test(arg)) words.push(arg);
+    return FIND_SPELLINGS.get(arg);
+  });
+  if (!words.some((word) => FIND_SPELLINGS.has(word))) return args;
+  const unknown = words.find((word) => !FIND_SPELLINGS.has(word));
+  if (unknown) {
+    const known = [...FIND_SPELLINGS.keys()].join(', ');
+    throw codedError('EINVAL', `walk does not know find's ${unknown}, only ${known}. See ebfs walk --help`);
+  }
+  if (words.filter((word) => word.endsWith('name')).length > 1) {
+    throw codedError('EINVAL', 'walk takes one -name. For names that fit any of several patterns, repeat --name');
+  }
+  return spelled;
+}
+
 export function define(command: Command): void {
   command
     .description('Print every path below each PATH, root first. A root that is a zip or tar is entered.')
     .argument('[path...]', 'a directory, archive or mem:NAME (default: .)')
     .option('-t, --type <letters>', 'only f (files), d (directories), l (links), p, s, b or c', types)
     .option('-n, --name <pattern>', 'only names that fit this shell pattern', texts)
-    .option('-x, --exclude <pattern>', 'leave out these names or paths, and all below them', texts)
     .option('-i, --ignore-case', 'ignore case in --name and --exclude')
     .option('--size <size>', 'only files of this size: +1M is more, -10k is less', sizes)
     .option('--newer <time>', 'only what changed since this age or date: 30m, 2026-01-31', moment)
@@ -74,9 +107,10 @@ export function define(command: Command): void {
     .option('-L, --follow', 'follow links')
     .action(run);
   withExamples(
-    addPathOptions(addDecodeOptions(addListingOptions(command))),
+    addPathOptions(addDecodeOptions(addListingOptions(addExclusionOptions(command)))),
     'ebfs walk captures/',
     "ebfs walk bug.zip --name '*.output' --size +1k",
+    "ebfs walk src -maxdepth 2 -type f -name '*.ts' -print0   # as find spells them",
     'ebfs walk . -t f -x node_modules --newer 2h -0 | xargs -0 wc -l',
   );
 }

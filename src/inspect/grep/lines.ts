@@ -2,16 +2,8 @@ import type { TextDecoder } from 'node:util';
 import { charsetOf, charsetOfMark } from '../../content/text.js';
 import { decodeName } from '../../fs/names.js';
 import { textDecoder } from '../../fs/text-decoder.js';
-import { type Prefilter, prefilterOf } from './prefilter.js';
-
-/** A line that a search selected. Bytes that are not UTF-8 appear as they do in names, and `encodeName` restores them. */
-export interface FoundLine {
-  /** Counted from 1. */
-  number: number;
-  text: string;
-  /** Set if a NUL byte was seen by then. */
-  binary: boolean;
-}
+import { ContextLines, type FoundLine } from './context.js';
+import { LineMatcher } from './matcher.js';
 
 /** Options of `searchLines`. */
 export interface SearchOptions {
@@ -19,10 +11,16 @@ export interface SearchOptions {
   invert?: boolean;
   /** Names the charset, where there is no byte-order mark. The default is UTF-8. */
   contentType?: string;
+  /** The charset of a text that has no byte-order mark, and whose `contentType` names none. */
+  encoding?: string;
+  /** Also give this many lines in front of each selected one. */
+  before?: number;
+  /** Also give this many lines behind each selected one. */
+  after?: number;
 }
 
 /** With `counts: false` the numbers of the lines are not worked out, and mean nothing. */
-type Settings = SearchOptions & { counts?: boolean };
+export type Settings = SearchOptions & { counts?: boolean };
 
 /** A longer line is searched in windows that overlap, and only the window that matched is given. */
 const MAX_LINE = 4 * 2 ** 20;
@@ -31,8 +29,14 @@ const LF = 0x0a;
 
 export type Bytes = AsyncIterable<Buffer> | Iterable<Buffer>;
 
+/** The charset of a text that begins with `sample`, or is that as a `whole`. */
+function charsetFor(sample: Buffer, { contentType, encoding }: Settings, whole: boolean): string {
+  const given = /charset/i.test(contentType ?? '') ? undefined : encoding;
+  return charsetOfMark(sample) ?? given ?? (contentType ? charsetOf(sample, contentType, whole) : undefined) ?? 'utf-8';
+}
+
 /** Gives a stream as text, or as bytes if it is UTF-8, without cutting a character in two. It keeps no chunk. */
-async function* textOf(chunks: Bytes, contentType?: string): AsyncGenerator<string | Buffer> {
+async function* textOf(chunks: Bytes, settings: Settings): AsyncGenerator<string | Buffer> {
   let held: Buffer = Buffer.alloc(0);
   let decoder: TextDecoder | 'utf-8' | undefined;
   for await (const chunk of chunks) {
@@ -42,10 +46,9 @@ async function* textOf(chunks: Bytes, contentType?: string): AsyncGenerator<stri
         held = Buffer.from(held);
         continue;
       }
-      const mark = charsetOfMark(held);
-      const charset = mark ?? (contentType ? charsetOf(held, contentType) : undefined) ?? 'utf-8';
+      const charset = charsetFor(held, settings, false);
       decoder = charset === 'utf-8' ? charset : textDecoder(charset);
-      if (mark === 'utf-8') held = held.subarray(3);
+      if (charsetOfMark(held) === 'utf-8') held = held.subarray(3);
     }
     const tail =
       decoder === 'utf-8' ? /[\xc2-\xf4][\x80-\xbf]{0,2}$/.exec(held.subarray(-3).toString('latin1')) : undefined;
@@ -55,32 +58,13 @@ async function* textOf(chunks: Bytes, contentType?: string): AsyncGenerator<stri
   }
   if (typeof decoder === 'object') return yield decoder.decode();
   // Less than three bytes in all have not been given a charset yet.
-  const charset = decoder ?? (contentType ? charsetOf(held, contentType, true) : undefined) ?? 'utf-8';
+  const charset = decoder ?? charsetFor(held, settings, true);
   yield charset === 'utf-8' ? held : textDecoder(charset).decode(held);
 }
 
-/** Patterns that are ready to search many texts. A line matches if any of them does. */
-export class LineMatcher {
-  readonly #expressions: RegExp[];
-  readonly prefilter: Prefilter;
-
-  constructor(patterns: RegExp | readonly RegExp[]) {
-    this.#expressions = [patterns].flat().map((it) => new RegExp(it, `${it.flags.replace(/[gy]/g, '')}g`));
-    this.prefilter = prefilterOf(this.#expressions);
-  }
-
-  /** Looks for a match in `line` that begins at `from` or later. */
-  test(line: string, from: number): boolean {
-    return this.#expressions.some((expression) => {
-      expression.lastIndex = from;
-      return expression.test(line);
-    });
-  }
-}
-
-function countLines(text: string, start: number, end: number): number {
+function countLines(text: string): number {
   let count = 0;
-  for (let at = text.indexOf('\n', start); at >= 0 && at < end; at = text.indexOf('\n', at + 1)) count++;
+  for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) count++;
   return count;
 }
 
@@ -91,13 +75,18 @@ class LineSearch {
   #binary = false;
   /** Of a line that is too long to hold: the window that matched, or `''` if none has so far. */
   #long: string | undefined;
+  readonly #invert: boolean;
+  readonly #counts: boolean;
+  readonly #context: ContextLines | undefined;
 
   constructor(
     private readonly matcher: LineMatcher,
-    private readonly invert: boolean,
-    /** Unset where nobody looks at the numbers of the lines. */
-    private readonly counts = true,
-  ) {}
+    { invert = false, counts = true, before = 0, after = 0 }: Settings,
+  ) {
+    this.#invert = invert;
+    this.#context = before > 0 || after > 0 ? new ContextLines(before, after) : undefined;
+    this.#counts = counts || this.#context !== undefined;
+  }
 
   push(text: string): FoundLine[] {
     const found: FoundLine[] = [];
@@ -123,10 +112,10 @@ class LineSearch {
     const start = bytes.indexOf(LF) + 1;
     const end = bytes.lastIndexOf(LF) + 1;
     const lines = bytes.subarray(start, end);
-    if (this.invert || this.matcher.prefilter.mayBeIn(lines)) return this.push(decodeName(bytes));
+    if (this.#invert || this.#context || this.matcher.prefilter.mayBeIn(lines)) return this.push(decodeName(bytes));
     this.#binary ||= bytes.includes(0);
     const found = this.push(decodeName(bytes.subarray(0, start)));
-    if (this.counts) this.#number += countLines(lines.toString('latin1'), 0, lines.length);
+    if (this.#counts) this.#number += countLines(lines.toString('latin1'));
     return found.concat(this.push(decodeName(bytes.subarray(end))));
   }
 
@@ -140,11 +129,11 @@ class LineSearch {
   #selectAmong(text: string, start: number, end: number, found: FoundLine[]): void {
     const { inText } = this.matcher.prefilter;
     for (let at = start; at < end; ) {
-      if (inText && !this.invert) {
+      if (inText && !this.#invert) {
         inText.lastIndex = at;
         const hit = Math.min(inText.exec(text)?.index ?? end, end);
         const lineStart = hit === at ? at : text.lastIndexOf('\n', hit - 1) + 1;
-        if (this.counts) this.#number += countLines(text, at, lineStart);
+        if (this.#counts) this.#skip(text.slice(at, lineStart), found);
         at = lineStart;
         if (at === end) return;
       }
@@ -154,6 +143,13 @@ class LineSearch {
     }
   }
 
+  /** Passes whole lines that cannot match. */
+  #skip(lines: string, found: FoundLine[]): void {
+    const count = countLines(lines);
+    this.#context?.passAll(lines, { number: this.#number, binary: this.#binary }, count, found);
+    this.#number += count;
+  }
+
   /** A later window is searched from its second character, so that `^` cannot match at its edge. */
   #matches(text: string): boolean {
     return this.matcher.test(text, this.#long === undefined ? 0 : 1);
@@ -161,23 +157,23 @@ class LineSearch {
 
   #select(line: string, found: FoundLine[]): void {
     const matched = !!this.#long || this.#matches(line) || (line.endsWith('\r') && this.#matches(line.slice(0, -1)));
-    if (matched !== this.invert) found.push({ number: this.#number, text: this.#long || line, binary: this.#binary });
+    const item = { number: this.#number, text: this.#long || line, binary: this.#binary };
+    if (matched === this.#invert) this.#context?.pass(item, found);
+    else {
+      this.#context?.precede(found);
+      found.push(item);
+    }
     this.#number++;
     this.#long = undefined;
   }
 }
 
 /** Searches a text that is at hand as a whole. */
-export function searchBytes(
-  bytes: Buffer,
-  matcher: LineMatcher,
-  { invert = false, contentType, counts }: Settings,
-): FoundLine[] {
-  const mark = charsetOfMark(bytes);
-  const charset = mark ?? (contentType ? charsetOf(bytes, contentType, true) : undefined) ?? 'utf-8';
-  if (charset === 'utf-8' && !invert && !matcher.prefilter.mayBeIn(bytes)) return [];
-  const text = charset === 'utf-8' ? decodeName(mark ? bytes.subarray(3) : bytes) : textDecoder(charset).decode(bytes);
-  const search = new LineSearch(matcher, invert, counts);
+export function searchBytes(bytes: Buffer, matcher: LineMatcher, settings: Settings): FoundLine[] {
+  const charset = charsetFor(bytes, settings, true);
+  if (charset === 'utf-8' && !settings.invert && !matcher.prefilter.mayBeIn(bytes)) return [];
+  const text = charset === 'utf-8' ? decodeName(bytes).replace(/^\ufeff/, '') : textDecoder(charset).decode(bytes);
+  const search = new LineSearch(matcher, settings);
   return search.push(text).concat(search.end());
 }
 
@@ -187,8 +183,8 @@ export async function* searchStream(
   matcher: LineMatcher,
   options: Settings,
 ): AsyncGenerator<FoundLine[]> {
-  const search = new LineSearch(matcher, options.invert === true, options.counts);
-  for await (const text of textOf(chunks, options.contentType)) {
+  const search = new LineSearch(matcher, options);
+  for await (const text of textOf(chunks, options)) {
     yield typeof text === 'string' ? search.push(text) : search.pushUtf8(text);
   }
   yield search.end();

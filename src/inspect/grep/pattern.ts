@@ -9,6 +9,7 @@ export interface GrepOptions {
   fixedStrings?: boolean;
   ignoreCase?: boolean;
   wordRegexp?: boolean;
+  lineRegexp?: boolean;
 }
 
 const AFTER_WORD = `(?<=${WORD_CHARACTER})`;
@@ -191,11 +192,11 @@ class Translator {
  * `\p{…}` besides. A pattern without classes or word edges comes out as it went in. Throws `EINVAL` with the reason.
  */
 export function compileGrepPattern(pattern: string, options: GrepOptions = {}): RegExp {
-  const { fixedStrings, ignoreCase = false, wordRegexp } = options;
+  const { fixedStrings, ignoreCase = false, wordRegexp, lineRegexp } = options;
   try {
     const source = fixedStrings ? literal(pattern) : new Translator(pattern, ignoreCase).alternatives();
-    const whole = wordRegexp ? `${NOT_AFTER_WORD}(?:${source})${NOT_BEFORE_WORD}${BETWEEN_CHARACTERS}` : source;
-    return new RegExp(whole, ignoreCase ? 'isu' : 'su');
+    const word = wordRegexp ? `${NOT_AFTER_WORD}(?:${source})${NOT_BEFORE_WORD}${BETWEEN_CHARACTERS}` : source;
+    return new RegExp(lineRegexp ? `^(?:${source})$` : word, ignoreCase ? 'isu' : 'su');
   } catch (error) {
     const reason = messageOf(error).replace(/^Invalid regular expression: .*: /s, '');
     throw codedError('EINVAL', `${pattern} is no valid regular expression: ${reason.toLowerCase()}`);
