@@ -1,13 +1,10 @@
-import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
-
-const { exports } = JSON.parse(readFileSync(new URL('package.json', import.meta.url), 'utf8'));
+import { at, ENTRIES } from './bin/build/project.js';
 
 /** Tests import the package by its public names, and get the source. */
-const alias = Object.entries(exports).map(([name, built]) => ({
-  find: new RegExp(`^ebfs${name.slice(1)}$`),
-  replacement: fileURLToPath(new URL(built.replace(/dist(.*)\.js$/, 'src$1.ts'), import.meta.url)),
+const alias = Object.entries(ENTRIES).map(([name, file]) => ({
+  find: new RegExp(`^${name}$`),
+  replacement: at('src', `${file}.ts`),
 }));
 
 // Node parses that file at every start, which can take longer than the program does. Only npm needs it here.

@@ -1,36 +1,8 @@
 // Installs and builds whatever a checkout lacks. All output goes to stderr, so `npm start -- cat FILE` stays clean.
-import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { at, manifest, run } from './build/project.js';
 
-const root = fileURLToPath(new URL('..', import.meta.url));
-const at = (...names) => join(root, ...names);
-const manifest = JSON.parse(readFileSync(at('package.json'), 'utf8'));
 const stamp = at('node_modules', '.ebfs-built');
-
-/** What `import 'ebfs'` needs is one file, and what `ebfs query` needs besides is another. */
-const GROUPS = [
-  {
-    name: 'core',
-    priority: 2,
-    test: /src.(?:path|fs|find|filepath|locations.(?:open|table)|backends.(?:adapter|archive-index|disk|embed|map|overlay))\b/,
-  },
-  {
-    name: 'command',
-    priority: 1,
-    test: /src.(?:cli.(?:arguments|connections|listing|locations|values|commands.query)|capture.archive)\b/,
-  },
-];
-
-const PAGE_LIBRARIES = ['preact', 'diff'];
-
-function run(command, args, options) {
-  const { status, error } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], ...options });
-  if (error) console.error(`ebfs: cannot run ${command}: ${error.message}`);
-  if (status !== 0) process.exit(status ?? 1);
-}
 
 function install() {
   // This feature came with exactly the versions in `engines`. On others npm leaves out the bundler's binary, silently.
@@ -50,51 +22,21 @@ function isInstalled() {
 
 function isBuilt() {
   if (!existsSync(stamp) || !existsSync(at('dist', 'index.js'))) return false;
-  const sources = readdirSync(at('src'), { recursive: true }).map((name) => at('src', name));
+  const sources = ['src', 'bin/build'].flatMap((dir) =>
+    readdirSync(at(dir), { recursive: true }).map((name) => at(dir, name)),
+  );
   return [...sources, at('package.json')].every((path) => statSync(path).mtimeMs <= statSync(stamp).mtimeMs);
 }
 
-/** The viewer's page becomes a module with an embedded tree, which also holds the licences of what is bundled. */
-async function buildPage(build, file) {
-  const source = (name) => at('src', 'viewer', 'page', name);
-  const { output } = await build({
-    cwd: root,
-    input: source('main.tsx'),
-    tsconfig: source('tsconfig.json'),
-    platform: 'browser',
-    output: { format: 'iife', minify: true, comments: false },
-    write: false,
-  });
-  const licences = PAGE_LIBRARIES.map((name) => `${name}\n\n${readFileSync(at('node_modules', name, 'LICENSE'))}`);
-  const files = { 'main.js': output[0].code, 'licences.txt': licences.join('\n\n') };
-  for (const name of ['index.html', 'style.css', 'icon.svg']) files[name] = readFileSync(source(name));
-  const { embedModule, mapFS } = await import('ebfs');
-  await writeFile(file, embedModule(mapFS(files)));
-}
-
-/** The types come from tsc. The code is bundled, since Node takes longer to load many small modules than to run them. */
+/** The parts are imported late, since they need what `install` brings. */
 async function build() {
   rmSync(at('dist'), { recursive: true, force: true });
-  run(process.execPath, [at('node_modules', 'typescript', 'bin', 'tsc'), '--emitDeclarationOnly']);
-  const { '#viewer-page': page, ...imports } = manifest.imports;
-  const entries = Object.values({ ...manifest.exports, ...imports });
-  const exported = entries.flatMap((path) => /^\.\/dist\/(.+)\.js$/.exec(path)?.[1] ?? []);
-  const { build } = await import('rolldown');
-  const shared = { cwd: root, external: /^(?:[\w@#][^:]*$|node:)/, platform: 'node' };
-  // It is loaded with `--require`, also by versions of Node that can require no module.
-  const preload = { file: at(manifest.imports['#run-preload']), format: 'cjs', comments: false };
-  await build({ ...shared, input: at('src', 'playback', 'run', 'preload.ts'), output: preload });
-  await build({
-    ...shared,
-    input: Object.fromEntries([...exported, 'cli/main'].map((name) => [name, at('src', `${name}.ts`)])),
-    output: {
-      dir: at('dist'),
-      chunkFileNames: 'chunks/[name]-[hash].js',
-      comments: false,
-      codeSplitting: { groups: GROUPS },
-    },
-  });
-  await buildPage(build, at(page));
+  const { buildCommonJS, buildForNode } = await import('./build/node.js');
+  await buildForNode();
+  await (await import('./build/page.js')).buildPage();
+  await buildCommonJS();
+  await (await import('./build/bundler.js')).buildForBundlers();
+  (await import('./build/types.js')).buildTypes();
   writeFileSync(stamp, '');
 }
 

@@ -2,12 +2,12 @@ import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { dirFS, findSync } from 'ebfs';
 import { expect, test } from 'vitest';
+import { ENTRIES } from '../bin/build/project.js';
 import { output, ROOT, run, shell } from './support/cli.js';
 import { tempDir } from './support/trees.js';
 
 const read = (name) => fs.readFileSync(ROOT + name, 'utf8');
 const PAGES = findSync(dirFS(ROOT), ['README.md', 'docs/*.md']);
-const ENTRIES = Object.values(JSON.parse(read('package.json')).exports).filter((path) => path.endsWith('.js'));
 
 /** A user's project that has the package, a capture and its zip. */
 function project(sources) {
@@ -29,6 +29,7 @@ function project(sources) {
   }
   const flags = [
     '--strict',
+    '--noImplicitReturns',
     '--skipLibCheck',
     '--module',
     'nodenext',
@@ -76,9 +77,9 @@ test('the types keep the kinds apart, also through wrappers', async () => {
 });
 
 test('every export has a doc comment, and no declaration has an any', () => {
-  const declarations = findSync(dirFS(ROOT), ['dist/**/*.d.ts', '!dist/cli']).map(read).join('\n');
-  const named = ENTRIES.flatMap((path) => [
-    ...read(path.replace(/js$/, 'd.ts')).matchAll(/export (?:type )?\{([^}]*)\}|export declare const (\w+)/g),
+  const declarations = findSync(dirFS(ROOT), ['dist/**/*.d.ts', '!dist/types/cli']).map(read).join('\n');
+  const named = ['browser', ...Object.values(ENTRIES)].flatMap((name) => [
+    ...read(`dist/types/${name}.d.ts`).matchAll(/export (?:type )?\{([^}]*)\}|export declare const (\w+)/g),
   ]);
   const names = named.flatMap(([, list, one]) => one ?? list.match(/\w+(?=\s*(?:,|$))/g));
   const documented = (name) =>

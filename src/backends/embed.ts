@@ -37,7 +37,7 @@ export async function* embedModule(fsys: FS, options: EmbedOptions = {}): AsyncG
       if ((await entry.info()).size > MAX_FILE) {
         throw new PathError('embed', path, codedError('EFBIG', `larger than ${MAX_FILE} bytes`));
       }
-      data = `, data: Buffer.from("${await readFile(fsys, path, 'base64')}", "base64")`;
+      data = `, encoding: "base64", data: "${await readFile(fsys, path, 'base64')}"`;
     } else if (entry.type === ModeSymlink) data = `, data: ${literal(await readLink(fsys, path))}`;
     else if (!entry.isDir()) {
       options.onSkip?.(path);

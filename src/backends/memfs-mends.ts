@@ -3,6 +3,7 @@ import { codedError, ErrExist, ErrIsDir, ErrNotDir, ErrNotExist } from '../fs/er
 import { deviceOf } from '../fs/info.js';
 import { ModePerm } from '../fs/mode.js';
 import { encodeName } from '../fs/names.js';
+import { isDate } from '../fs/realms.js';
 import { dir } from '../path/slash.js';
 import { type LastLink, realPath } from './memfs-paths.js';
 
@@ -34,7 +35,7 @@ export const isMemfs = (fs: object): boolean => '__vol' in fs || 'toJSON' in fs;
  * so half of one is added. Only in a string may seconds be negative.
  */
 function exactly(time: Date | number): string | number {
-  if (!(time instanceof Date)) return time;
+  if (!isDate(time)) return time;
   const ms = time.getTime();
   return String((ms + Math.sign(ms) / 2) / 1000);
 }

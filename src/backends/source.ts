@@ -1,7 +1,8 @@
+import { asBuffer } from '../fs/bytes.js';
 import { codedError, ErrClosed, ErrIsDir, PathError } from '../fs/errors.js';
 import { isRegular } from '../fs/mode.js';
-import { asBuffer } from '../fs/names.js';
 import { readChunks } from '../fs/read-stream.js';
+import { isBytes } from '../fs/realms.js';
 import type { FileInfo, ReadableFS } from '../fs/types.js';
 import { hostFS, hostPath } from './disk.js';
 import type { Compression } from './signatures.js';
@@ -126,7 +127,7 @@ export async function closingOnError<T>(source: Source, use: () => Promise<T>): 
 
 /** Opens a path, or wraps bytes. */
 export async function sourceOf(input: ArchiveInput): Promise<Source> {
-  if (input instanceof Uint8Array) {
+  if (isBytes(input)) {
     const bytes = asBuffer(input);
     return withBlockCache({
       name: '(bytes)',

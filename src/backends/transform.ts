@@ -1,5 +1,5 @@
 import type { Transform } from 'node:stream';
-import { asBuffer } from '../fs/names.js';
+import { asBuffer } from '../fs/bytes.js';
 
 export type Pieces = AsyncIterable<Buffer> | Iterable<Buffer>;
 

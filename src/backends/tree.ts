@@ -1,3 +1,4 @@
+import { allocate } from '../fs/bytes.js';
 import { defineFS } from '../fs/define.js';
 import { ErrInvalid, ErrLoop, ErrNotDir, ErrNotExist, PathError } from '../fs/errors.js';
 import { fileOf } from '../fs/handle.js';
@@ -112,7 +113,7 @@ function entriesOf(name: string, { children }: TreeNode): DirEntry[] {
 async function contentOf(node: TreeNode): Promise<Buffer | undefined> {
   const content = node.open?.();
   if (content?.readAll) return content.readAll();
-  const data = Buffer.allocUnsafe(node.size);
+  const data = allocate(node.size);
   // Even an empty file is asked, since it may have a reason to fail.
   return content && (await content.readAt(data, 0)) === node.size ? data : undefined;
 }

@@ -2,6 +2,7 @@ import { asError, codedError, ErrNotExist } from '../fs/errors.js';
 import { childPath } from '../fs/names.js';
 import { pause } from '../fs/pace.js';
 import { readDir } from '../fs/read-dir.js';
+import { isError } from '../fs/realms.js';
 import type { FS } from '../fs/types.js';
 import { type Connection, readConnection } from './connection.js';
 import { connectionName, LOG_NAME, uidOf } from './format.js';
@@ -59,7 +60,7 @@ export async function* readConnections(
     readConnection(fsys, path, uid, (log) => preloader.add(place, path, log)).catch(asError);
   for await (const result of inOrder(dirs.entries(), OUTLINES_AHEAD, read)) {
     await pause();
-    if (!(result instanceof Error)) {
+    if (!isError(result)) {
       if (result) yield result;
     } else if (onError) onError(result);
     else throw result;

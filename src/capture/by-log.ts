@@ -1,6 +1,8 @@
 /** A connection of very many segments is read by what its log names, so that no list of them all is held. */
+
+import { asBuffer } from '../fs/bytes.js';
 import { gather } from '../fs/gather.js';
-import { asBuffer, childPath } from '../fs/names.js';
+import { childPath } from '../fs/names.js';
 import { pause } from '../fs/pace.js';
 import type { ReadResult } from '../fs/port.js';
 import { SMALL_FILE } from '../fs/prefetch.js';

@@ -1,5 +1,6 @@
+import { asBuffer } from '../fs/bytes.js';
 import { gather } from '../fs/gather.js';
-import { asBuffer, childPath } from '../fs/names.js';
+import { childPath } from '../fs/names.js';
 import { BATCH_STEPS } from '../fs/read-batch.js';
 import type { FS } from '../fs/types.js';
 import { type Archive, type ConnectionDir, type ListOptions, readConnections } from './archive.js';

@@ -1,6 +1,6 @@
+import { asBuffer } from '../fs/bytes.js';
 import { isMissing } from '../fs/errors.js';
 import { gather } from '../fs/gather.js';
-import { asBuffer } from '../fs/names.js';
 import { readChunks } from '../fs/read-stream.js';
 import { textDecoder } from '../fs/text-decoder.js';
 import type { FS } from '../fs/types.js';

@@ -1,6 +1,8 @@
 /** A listing's connections are mostly read one after the other. This reads the next ones meanwhile, many in one batch. */
+
+import { asBuffer } from '../fs/bytes.js';
 import { gather } from '../fs/gather.js';
-import { asBuffer, childPath } from '../fs/names.js';
+import { childPath } from '../fs/names.js';
 import { SMALL_FILE } from '../fs/prefetch.js';
 import type { DirEntry, FS } from '../fs/types.js';
 import { LOG_NAME, parseSegmentName } from './format.js';

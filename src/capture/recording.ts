@@ -1,4 +1,5 @@
 import type { RecordingStep } from '../fs/batch.js';
+import { isBytes } from '../fs/realms.js';
 import { encodeFields, textOf } from './fields.js';
 import {
   connectionName,
@@ -86,7 +87,7 @@ const MAX_EVENT_NAME = 256;
 
 /** The bytes of a buffer, a view or a string. Anything else has none, and neither has a detached buffer. */
 function bytesOf(data: unknown): Uint8Array | undefined {
-  if (data instanceof Uint8Array) return data;
+  if (isBytes(data)) return data;
   try {
     if (typeof data === 'string') return Buffer.from(data);
     if (ArrayBuffer.isView(data)) return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);

@@ -1,5 +1,6 @@
+import { asBuffer } from '../fs/bytes.js';
 import { gather } from '../fs/gather.js';
-import { asBuffer, childPath } from '../fs/names.js';
+import { childPath } from '../fs/names.js';
 import { pause } from '../fs/pace.js';
 import { SMALL_FILE } from '../fs/prefetch.js';
 import { BATCH_STEPS } from '../fs/read-batch.js';

@@ -8,10 +8,6 @@ import { COMMANDS, OWN_TASK } from './table.js';
 /** The commands that read many files, and serve nobody meanwhile. */
 const MAY_BLOCK = ['walk', 'du', 'grep', 'cp', 'query', 'requests', 'show', 'export', 'prune'];
 
-function version(): string {
-  return process.getBuiltinModule('node:module').createRequire(import.meta.url)('ebfs/package.json').version;
-}
-
 const rowNamed = (name = ''): Row | undefined => COMMANDS.find((row) => row.name === name);
 
 /** The parser's complaint as one line, without the value of an unknown option, which may be a secret. */
@@ -23,7 +19,8 @@ function complain(text: string, help: string, definition?: Definition): void {
   fail(`${complaint}. ${definition?.adviceFor?.(complaint) ?? `See ${help}`}`);
 }
 
-function listCommands(program: Command): void {
+async function listCommands(program: Command): Promise<void> {
+  const { version } = await import('../formats/version.js');
   program.description('Explore directories, archives and buckets alike, and record network traffic as plain files.');
   program.version(version());
   for (const { name, task, summary } of COMMANDS) program.command(name).summary(summary).helpGroup(`${task}:`);
@@ -54,7 +51,7 @@ async function run(given: string[]): Promise<void> {
     definition.define(command, { commands: COMMANDS, run });
     args = definition.respell?.(args, command) ?? args;
     if (MAY_BLOCK.includes(row.name)) allowBlockingReads();
-  } else listCommands(program);
+  } else await listCommands(program);
   await program.parseAsync(args.length > 0 ? args : ['--help'], { from: 'user' });
   await flush();
 }

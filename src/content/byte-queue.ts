@@ -3,7 +3,7 @@ const EMPTY: Buffer = Buffer.alloc(0);
 /** Bytes that have arrived and are not yet understood. What it has given out is never overwritten. */
 export class ByteQueue {
   /** All that is unread, in one piece. */
-  bytes = EMPTY;
+  bytes: Buffer = EMPTY;
   /** How many bytes have been taken. */
   offset = 0;
   /** Room of our own that directly follows `bytes`. It keeps the joining of many small pieces linear. */

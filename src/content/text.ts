@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { asBuffer } from '../fs/names.js';
+import { asBuffer } from '../fs/bytes.js';
 import { textDecoder } from '../fs/text-decoder.js';
 import { escapeControls } from './escape.js';
 

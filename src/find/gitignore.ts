@@ -28,7 +28,7 @@ const EXCLUDE_FILE = '.git/info/exclude';
 const newRules = (): Ignore => ignore()({ ignorecase: false, allowRelativePaths: true });
 
 /** PowerShell's `>` writes UTF-16. */
-function textOf(bytes: Uint8Array): string {
+function decoded(bytes: Uint8Array): string {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder('utf-16le').decode(bytes);
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder('utf-16be').decode(bytes);
   return decodeName(bytes).replace(/^\ufeff/, '');
@@ -109,7 +109,7 @@ export class GitIgnore {
   /** Like git, this follows no link. */
   *#read(dir: string, name: string, type: FileMode | undefined): Steps<Layer[]> {
     if (type !== 0) return [];
-    const text = textOf(yield* readFileSteps(this.port, childPath(dir, name)));
+    const text = decoded(yield* readFileSteps(this.port, childPath(dir, name)));
     return [{ prefix: slashPrefix(dir), rules: newRules().add(bytewise(text)) }];
   }
 }

@@ -1,5 +1,6 @@
 /** `copyFS` into an object store: many files at a time, and no request for a directory that they imply. */
 
+import { allocate } from './bytes.js';
 import { Clashes } from './clashes.js';
 import { type CopyOptions, ErrSpecial, lacking } from './copy-options.js';
 import { asError, ErrExist, errorIs, PathError } from './errors.js';
@@ -39,7 +40,7 @@ export async function copyToStore(
       yield* filling(output, pour(output));
     }
     function* pour(output: { write(data: Uint8Array): unknown }): Steps<void> {
-      const buffer = Buffer.allocUnsafe(256 * 1024);
+      const buffer = allocate(256 * 1024);
       for (let left = info.size || Number.POSITIVE_INFINITY; left > 0; ) {
         signal?.throwIfAborted();
         const count = yield* wait(input.read(buffer.subarray(0, Math.min(left, buffer.length))));

@@ -1,4 +1,5 @@
 import { type BatchStep, type WriteBatch, writeBatchOf } from './batch.js';
+import { allocate } from './bytes.js';
 import { type CopyOptions, ErrSpecial, lacking } from './copy-options.js';
 import { asError, ErrExist, errorIs, PathError } from './errors.js';
 import { identityOf } from './info.js';
@@ -223,7 +224,7 @@ class Copy {
 
   /** Stops at the size that the file had, so one that keeps growing cannot hold the copy for ever. */
   *#pour(input: AnyFile, output: AnyWritableFile, { path, info }: Item): Steps<void> {
-    this.#buffer ??= Buffer.allocUnsafe(256 * 1024);
+    this.#buffer ??= allocate(256 * 1024);
     const buffer = this.#buffer;
     for (let left = info.size || Number.POSITIVE_INFINITY; left > 0; ) {
       this.options.signal?.throwIfAborted();

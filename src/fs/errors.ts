@@ -1,3 +1,5 @@
+import { isAggregate, isError } from './realms.js';
+
 /** An error with one of Node's codes. */
 export function codedError(code: string, message: string, cause?: unknown): Error {
   return Object.assign(new Error(message, cause === undefined ? undefined : { cause }), { code });
@@ -37,12 +39,12 @@ export function codeOf(error: unknown): string | undefined {
 
 /** The message of whatever was thrown. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
+  return isError(error) ? error.message : String(error);
 }
 
 /** Whatever was thrown, as an `Error`. */
 export function asError(thrown: unknown): Error {
-  return thrown instanceof Error ? thrown : new Error(String(thrown), { cause: thrown });
+  return isError(thrown) ? thrown : new Error(String(thrown), { cause: thrown });
 }
 
 /** The reasons that say more than their cause does. The cause stays the very object that callers compare with. */
@@ -106,7 +108,7 @@ export function errorIs(error: unknown, target: unknown): boolean {
     const sentinel = SENTINELS.get(codeOf(link));
     if (sentinel !== undefined && sentinel === target) return true;
     if ('cause' in link) chain.add(link.cause);
-    if (link instanceof AggregateError) for (const inner of link.errors) chain.add(inner);
+    if (isAggregate(link)) for (const inner of link.errors) chain.add(inner);
   }
   return false;
 }

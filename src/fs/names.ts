@@ -1,6 +1,8 @@
 import { clean } from '../path/slash.js';
 import { validPath } from '../path/valid.js';
+import { bytesOf, textOf } from './bytes.js';
 import { ErrInvalid, explained } from './errors.js';
+import { isBytes } from './realms.js';
 
 const STRAY_BYTE = /([\udc80-\udcff])/u;
 const SURROGATE = /[\ud800-\udfff]/;
@@ -15,25 +17,27 @@ export function hasStrayBytes(name: string): boolean {
 
 /** Turns the bytes of a name into a string without loss: a byte that is not UTF-8 becomes U+DC80 to U+DCFF. */
 export function decodeName(bytes: Uint8Array): string {
-  const text = asBuffer(bytes).toString();
+  const text = textOf(bytes);
   if (!text.includes('\ufffd')) return text;
-  return asBuffer(bytes)
-    .toString('latin1')
-    .replace(HIGH_BYTES, (found) =>
-      found.length === 1 ? String.fromCharCode(0xdc00 + found.charCodeAt(0)) : Buffer.from(found, 'latin1').toString(),
-    );
+  return textOf(bytes, 'latin1').replace(HIGH_BYTES, (found) =>
+    found.length === 1 ? String.fromCharCode(0xdc00 + found.charCodeAt(0)) : textOf(bytesOf(found, 'latin1')),
+  );
 }
 
 /** The reverse of `decodeName`: gives the bytes that the name has on disk. */
 export function encodeName(name: string): Buffer {
-  if (!hasStrayBytes(name)) return Buffer.from(name);
+  if (!hasStrayBytes(name)) return bytesOf(name);
   const parts = name.split(STRAY_BYTE);
-  return Buffer.concat(parts.map((part, i) => (i % 2 ? Buffer.of(part.charCodeAt(0) - 0xdc00) : Buffer.from(part))));
+  const spelled = parts.map((part, i) =>
+    i % 2 ? String.fromCharCode(part.charCodeAt(0) - 0xdc00) : textOf(bytesOf(part), 'latin1'),
+  );
+  return bytesOf(spelled.join(''), 'latin1');
 }
 
-/** The same bytes as a `Buffer`, without a copy. */
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+function compareBytes(a: string, b: string): number {
+  const x = textOf(encodeName(a), 'latin1');
+  const y = textOf(encodeName(b), 'latin1');
+  return x < y ? -1 : Number(x > y);
 }
 
 /** Orders names by their UTF-8 bytes, as every listing is. Pass it to `sort`. */
@@ -43,7 +47,7 @@ export function compareNames(a: string, b: string): number {
     const x = a.charCodeAt(i);
     const y = b.charCodeAt(i);
     if (x === y) continue;
-    return x < 0xd800 && y < 0xd800 ? x - y : Buffer.compare(encodeName(a), encodeName(b));
+    return x < 0xd800 && y < 0xd800 ? x - y : compareBytes(a, b);
   }
   return a.length - b.length;
 }
@@ -86,7 +90,7 @@ function adviceFor(name: string): string {
 
 function whyInvalid(name: unknown): string {
   if (typeof name === 'string') return `${brokenRule(name)}. ${adviceFor(name)}`;
-  if (name instanceof Uint8Array) return 'a name must be a string, not bytes. Convert them with decodeName';
+  if (isBytes(name)) return 'a name must be a string, not bytes. Convert them with decodeName';
   return `a name must be a string, not ${name === null ? 'null' : typeof name}. Use one such as "dir/file", or "." for the root`;
 }
 

@@ -3,13 +3,24 @@
 /** After this long without a turn of the event loop, `pause` asks for one. */
 const SLICE_MS = 4;
 
+/** For a browser, whose timers wait for 4 ms at least, and for a second in a tab that is hidden. */
+function afterMessage(callback: () => void): void {
+  if (typeof MessageChannel !== 'function') return void setTimeout(callback);
+  const { port1, port2 } = new MessageChannel();
+  port1.addEventListener('message', callback);
+  port1.addEventListener('message', () => port1.close());
+  port1.start();
+  port2.postMessage(undefined);
+}
+
 // Taken now, so that a test which fakes the timers later does not stop the work for ever.
-const afterTurn = setImmediate;
+const afterTurn: (callback: () => void) => unknown = globalThis.setImmediate ?? afterMessage;
 
 export const nextTurn = (): Promise<void> => new Promise((resolve) => afterTurn(resolve));
 
-/** Milliseconds on a clock that never goes back. The global `performance` takes several to load. */
-export const now = (): number => 1000 * process.uptime();
+/** Milliseconds on a clock that never goes back. In Node, `performance` takes several to load. */
+export const now: () => number =
+  typeof globalThis.process?.uptime === 'function' ? () => 1000 * process.uptime() : () => performance.now();
 
 let turn: Promise<void> | undefined;
 let sliceStart = 0;

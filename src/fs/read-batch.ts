@@ -1,3 +1,4 @@
+import { allocate } from './bytes.js';
 import { asError } from './errors.js';
 import { isRegular } from './mode.js';
 import { type AnyFile, type Port, READS, type ReadResult, type ReadStep, widthOf } from './port.js';
@@ -52,7 +53,7 @@ function* readSmall(file: AnyFile, allow: (size: number) => boolean): Steps<Read
   const info = yield* wait(file.stat());
   if (!isRegular(info.mode) || !allow(info.size)) return { info };
   // One byte more shows a file that is longer than it says, as those in /proc are.
-  const buffer = Buffer.allocUnsafe(info.size + 1);
+  const buffer = allocate(info.size + 1);
   for (let filled = 0; filled < buffer.length; ) {
     const count = yield* wait(file.read(buffer.subarray(filled)));
     if (count === 0) return { info, data: buffer.subarray(0, filled) };

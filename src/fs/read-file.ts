@@ -1,5 +1,5 @@
+import { asBuffer, textOf } from './bytes.js';
 import { codedError, PathError } from './errors.js';
-import { asBuffer } from './names.js';
 import { type AnyFile, asyncPort, type Port, syncPort } from './port.js';
 import { attempt, closing, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { FS, SyncFS } from './types.js';
@@ -15,17 +15,23 @@ const MAX_SIZE = 2 ** 31 - 1;
 /** A stated size is believed only this far before the bytes arrive. */
 const MAX_FIRST_BUFFER = 64 * 2 ** 20;
 
+function grown(buffer: Uint8Array): Uint8Array {
+  const larger = new Uint8Array(Math.min(buffer.length * 2, MAX_SIZE));
+  larger.set(buffer);
+  return larger;
+}
+
 /** Reads an open file to its end. Its size is only a hint: it may grow, and /proc reports 0. */
 export function* readToEnd(file: Pick<AnyFile, 'read' | 'stat'>, name: string): Steps<Buffer> {
   const hint = (yield* attempt(() => wait(file.stat())))?.size ?? 0;
-  let buffer = Buffer.alloc(Math.min(Math.max(hint + 1, 512), MAX_FIRST_BUFFER));
+  let buffer: Uint8Array = new Uint8Array(Math.min(Math.max(hint + 1, 512), MAX_FIRST_BUFFER));
   for (let filled = 0; ; ) {
     if (Math.max(hint, filled) >= MAX_SIZE) {
       throw new PathError('read', name, codedError('EFBIG', 'too large to read at once: use readStream'));
     }
-    if (filled === buffer.length) buffer = Buffer.concat([buffer], Math.min(filled * 2, MAX_SIZE));
-    const count = yield* wait(file.read(buffer.subarray(filled)));
-    if (count === 0) return buffer.subarray(0, filled);
+    if (filled === buffer.length) buffer = grown(buffer);
+    const count = yield* wait(file.read(asBuffer(buffer.subarray(filled))));
+    if (count === 0) return asBuffer(buffer.subarray(0, filled));
     filled += count;
   }
 }
@@ -42,7 +48,7 @@ export function readFile(fsys: FS, name: string): Promise<Buffer>;
 export function readFile(fsys: FS, name: string, encoding: BufferEncoding): Promise<string>;
 export async function readFile(fsys: FS, name: string, encoding?: BufferEncoding): Promise<Buffer | string> {
   const bytes = await runAsync(readFileSteps(asyncPort(fsys), name));
-  return encoding ? bytes.toString(encoding) : bytes;
+  return encoding ? textOf(bytes, encoding) : bytes;
 }
 
 /** The synchronous twin of `readFile`. */
@@ -51,5 +57,5 @@ export function readFileSync(fsys: SyncFS, name: string): Buffer;
 export function readFileSync(fsys: SyncFS, name: string, encoding: BufferEncoding): string;
 export function readFileSync(fsys: SyncFS, name: string, encoding?: BufferEncoding): Buffer | string {
   const bytes = runSync(readFileSteps(syncPort(fsys), name));
-  return encoding ? bytes.toString(encoding) : bytes;
+  return encoding ? textOf(bytes, encoding) : bytes;
 }

@@ -1,6 +1,7 @@
 import { validPath } from '../path/valid.js';
+import { asBuffer } from './bytes.js';
 import { ErrInvalid, PathError } from './errors.js';
-import { asBuffer, childPath } from './names.js';
+import { childPath } from './names.js';
 import type { Port, ReadResult } from './port.js';
 import { type Batches, type Fetched, prefetched, SMALL_FILE } from './prefetch.js';
 import { readBatchSteps, type Step } from './read-batch.js';

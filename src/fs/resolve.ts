@@ -37,7 +37,7 @@ export function* resolveLinks(
     if (info && info.mode & ModeSymlink) {
       if (++links > MAX_LINKS) throw new PathError(op, name, ErrLoop);
       const target = yield* readLinkSteps(port, here);
-      if (target.startsWith('/') || (process.platform === 'win32' && target.includes(':'))) {
+      if (target.startsWith('/') || (globalThis.process?.platform === 'win32' && target.includes(':'))) {
         if (atRoot === 'refuse') throw new PathError(op, name, ErrEscapes);
         done.length = 0;
       }

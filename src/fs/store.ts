@@ -1,4 +1,5 @@
 /** What the helpers need to know of an object store, where each call is a request and directories are only implied. */
+import { isError } from './realms.js';
 import type { DirEntry } from './types.js';
 
 export type ReadDir = (dir: string) => Promise<DirEntry[]>;
@@ -46,5 +47,5 @@ export class StoreError extends Error {
 }
 
 export function storeErrorIn(error: unknown): StoreError | undefined {
-  return error instanceof StoreError ? error : error instanceof Error ? storeErrorIn(error.cause) : undefined;
+  return error instanceof StoreError ? error : isError(error) ? storeErrorIn(error.cause) : undefined;
 }

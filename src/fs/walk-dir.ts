@@ -5,6 +5,7 @@ import { checkCount, type Dir, dirsAmong, type Frame, frameOf, type Listing, lis
 import { pause } from './pace.js';
 import { asyncPort, forTree, type Port, syncPort } from './port.js';
 import { listDir } from './read-dir.js';
+import { isError } from './realms.js';
 import { statSteps } from './stat.js';
 import { isThenable, type Maybe, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { DirEntry, FileInfo, FS, SyncDirEntry, SyncFS } from './types.js';
@@ -45,7 +46,7 @@ export const slashPrefix = (dir: string): string => (dir === '.' ? '' : `${dir}/
 /** Waits for what a callback returned, and throws it if it is an error. */
 export function* verdictOf(result: unknown): Steps<unknown> {
   const verdict = yield* wait(result);
-  if (verdict instanceof Error) throw verdict;
+  if (typeof verdict === 'object' && isError(verdict)) throw verdict;
   return verdict;
 }
 

@@ -1,9 +1,11 @@
 import { split } from '../path/slash.js';
+import { bytesOf } from './bytes.js';
 import { ErrIsDir, PathError, withPath } from './errors.js';
 import { isRegular, modePerm } from './mode.js';
 import { checkName } from './names.js';
 import { type AnyWritableFile, asyncPort, type PortWith, syncPort, writable } from './port.js';
 import { lstatIfPresent } from './read-link.js';
+import { isBytes } from './realms.js';
 import { attempt, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { FSWith, SyncFSWith } from './writable.js';
 
@@ -13,7 +15,7 @@ export interface WriteFileOptions {
   mode?: number;
 }
 
-const DRAFT_PREFIX = `.ebfs-${process.pid}-`;
+const DRAFT_PREFIX = `.ebfs-${globalThis.process?.pid ?? 0}-`;
 
 /** Tells whether `name` is a file that this process is still writing, and that a walk should leave out. */
 export const isDraft = (name: string): boolean => name.startsWith(DRAFT_PREFIX);
@@ -61,7 +63,7 @@ export function* replaceFile(
 }
 
 function writeFileSteps(port: PortWith<'create'>, name: string, data: string | Uint8Array, mode?: number): Steps<void> {
-  return replaceFile(port, name, mode, (file) => wait(file.write(typeof data === 'string' ? Buffer.from(data) : data)));
+  return replaceFile(port, name, mode, (file) => wait(file.write(typeof data === 'string' ? bytesOf(data) : data)));
 }
 
 /**
@@ -76,11 +78,11 @@ export async function writeFile(
   options: WriteFileOptions = {},
 ): Promise<void> {
   const port = writable(asyncPort(fsys), 'create');
-  if (typeof data === 'string' || data instanceof Uint8Array) {
+  if (typeof data === 'string' || isBytes(data)) {
     return runAsync(writeFileSteps(port, name, data, options.mode));
   }
   const pour = async (file: AnyWritableFile): Promise<void> => {
-    for await (const piece of data) await file.write(typeof piece === 'string' ? Buffer.from(piece) : piece);
+    for await (const piece of data) await file.write(typeof piece === 'string' ? bytesOf(piece) : piece);
   };
   return runAsync(replaceFile(port, name, options.mode, (file) => wait(pour(file))));
 }

@@ -2,6 +2,7 @@ import { ErrInvalid, ErrNotExist, errorIs, messageOf } from '../fs/errors.js';
 import { formatFileMode } from '../fs/format.js';
 import { modeType } from '../fs/mode.js';
 import type { AnyFile, Port } from '../fs/port.js';
+import { isDate } from '../fs/realms.js';
 import { attempt, type Maybe, type Steps, wait } from '../fs/steps.js';
 import type { DirEntry, FileInfo } from '../fs/types.js';
 
@@ -40,7 +41,7 @@ export function entrySummary(item: DirEntry | FileInfo): string {
 
 /** What two descriptions of one file must agree on. */
 export function infoSummary(info: FileInfo): string {
-  const time = info.modTime instanceof Date ? info.modTime.toJSON() : `not a Date (${info.modTime})`;
+  const time = isDate(info.modTime) ? info.modTime.toJSON() : `not a Date (${info.modTime})`;
   return `${JSON.stringify(info.name)} isDir=${info.isDir()} mode=${formatFileMode(info.mode)} size=${info.size} modTime=${time}`;
 }
 

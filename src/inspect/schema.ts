@@ -6,8 +6,8 @@ import type { Direction } from '../capture/format.js';
 import { parameterOf } from '../content/media-type.js';
 import { charsetOf, decodeText } from '../content/text.js';
 import type { ViewContext } from '../content/views/view.js';
+import { asBuffer } from '../fs/bytes.js';
 import { codedError, isMissing, messageOf, reasonOf, unlessMissing } from '../fs/errors.js';
-import { asBuffer } from '../fs/names.js';
 
 /** Options wherever protobuf is decoded. */
 export interface ProtoOptions {

@@ -1,6 +1,7 @@
 import { escapeControls } from '../content/escape.js';
 import { headerText } from '../content/text.js';
 import { codeOf, messageOf } from '../fs/errors.js';
+import { isAggregate } from '../fs/realms.js';
 
 const QUOTED = 120;
 
@@ -23,7 +24,7 @@ const CAUSES: Record<string, string> = {
 
 /** Says in plain words why a socket failed, with the system's code. */
 export function causeOf(error: unknown): string {
-  if (error instanceof AggregateError) {
+  if (isAggregate(error)) {
     return causeOf(error.errors.find((it) => codeOf(it) === 'ECONNREFUSED') ?? error.errors[0]);
   }
   const code = codeOf(error) ?? '';

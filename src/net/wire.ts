@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { Header } from '../content/headers.js';
+import { isError } from '../fs/realms.js';
 import { type Head, HttpError } from '../protocols/http1/head.js';
 import { MAX_HEAD, MessageParser, type Token } from '../protocols/http1/parser.js';
 import { withoutBareCR } from './hop.js';
@@ -44,7 +45,7 @@ export class Wire<H extends Head> {
 
   /** Ends the reading, as the end of the stream does. */
   readonly stop = (error?: unknown): void => {
-    if (error instanceof Error) this.error ??= error;
+    if (isError(error)) this.error ??= error;
     if (this.ended) return;
     this.ended = true;
     this.#signal(false);

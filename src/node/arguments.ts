@@ -1,8 +1,10 @@
 /** Reads and checks arguments as `node:fs` does, with its error classes and codes. */
+
 import { constants } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
 import { decodeName, encodeName } from '../fs/names.js';
+import { isBytes } from '../fs/realms.js';
 
 export type Encoding = BufferEncoding | 'buffer';
 
@@ -57,7 +59,7 @@ export function callbackOf(value: unknown): (...results: unknown[]) => void {
 
 function textOf(path: unknown): string {
   if (typeof path === 'string') return path;
-  if (path instanceof Uint8Array) return decodeName(path);
+  if (isBytes(path)) return decodeName(path);
   if (typeof path === 'object' && path !== null && 'href' in path) return fileURLToPath(path as URL);
   throw wrongType('path', 'of type string or an instance of Buffer or URL', path);
 }

@@ -1,4 +1,4 @@
-import NodeFs from 'node:fs';
+import * as NodeFs from 'node:fs';
 import { promisify } from 'node:util';
 import { kindsOf } from '../fs/define.js';
 import { portOf } from '../fs/port.js';

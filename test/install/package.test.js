@@ -1,27 +1,11 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
+import { ENTRIES as FILES } from '../../bin/build/project.js';
+import { freshCheckout } from '../support/checkout.js';
 import { output, ROOT } from '../support/cli.js';
 import { tempDir } from '../support/trees.js';
 
-const { exports } = JSON.parse(fs.readFileSync(`${ROOT}package.json`, 'utf8'));
-const ENTRIES = Object.keys(exports)
-  .filter((name) => name !== './package.json')
-  .map((name) => `ebfs${name.slice(1)}`);
-
-/** A repository with the files that git knows of in the working tree, as they are now. */
-async function freshCheckout() {
-  const dir = tempDir();
-  const listed = await output('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: ROOT });
-  for (const name of listed.split('\0').filter((it) => it && fs.existsSync(ROOT + it))) {
-    fs.cpSync(ROOT + name, `${dir}/${name}`);
-  }
-  await output(
-    'sh',
-    ['-c', 'git init -q . && git add . && git -c user.name=test -c user.email=test@ebfs.test commit -qm test'],
-    { cwd: dir },
-  );
-  return dir;
-}
+const ENTRIES = Object.keys(FILES);
 
 test('npm start in a fresh checkout installs, builds and runs', async () => {
   const cwd = await freshCheckout();
@@ -38,7 +22,7 @@ test('npm start on a simulated Windows, with spaces in the paths of Node and of 
   fs.cpSync(await freshCheckout(), cwd, { recursive: true });
   // Only our scripts see Windows, since the compiler and the bundler must still find the binaries of this host.
   const pretend = `const real = process.platform;
-    const isOurs = () => /projects.bin.\\w+\\.js/.test(new Error().stack.split('\\n')[3]);
+    const isOurs = () => /projects.bin.(?:build.)?\\w+\\.js/.test(new Error().stack.split('\\n')[3]);
     Object.defineProperty(process, 'platform', { get: () => (isOurs() ? 'win32' : real) });`;
   fs.writeFileSync(`${dir}/windows.cjs`, pretend);
   const env = { PATH: `${programs}:${process.env.PATH}`, NODE_OPTIONS: `--require "${dir}/windows.cjs"` };

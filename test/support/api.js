@@ -2,12 +2,10 @@
 import fs from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { API, CheckFlags, SymbolFlags } from 'typescript/sync';
+import { ENTRIES as FILES } from '../../bin/build/project.js';
 import { ROOT } from './cli.js';
 
-const { exports } = JSON.parse(fs.readFileSync(`${ROOT}package.json`, 'utf8'));
-const ENTRIES = Object.entries(exports)
-  .filter(([, path]) => path.endsWith('.js'))
-  .map(([name, path]) => ({ name: `ebfs${name.slice(1)}`, code: ROOT + path.slice('./'.length) }));
+const ENTRIES = Object.entries(FILES).map(([name, file]) => ({ name, code: `${ROOT}dist/${file}.js` }));
 const declarationsOf = ({ code }) => code.replace(/js$/, 'd.ts');
 
 /** The lines of the checked-in lists. */

@@ -3,11 +3,11 @@
  * streams. So each stream has a thread, which blocks while we fetch its input or use its output.
  */
 import { on } from 'node:events';
-import { createRequire } from 'node:module';
-import { MessageChannel, Worker } from 'node:worker_threads';
+import { MessageChannel, type Worker } from 'node:worker_threads';
+import { asBuffer } from '../../fs/bytes.js';
 import { codedError } from '../../fs/errors.js';
-import { asBuffer } from '../../fs/names.js';
 import type { Job, Method, Report } from './job.js';
+import { startWorker } from './start.js';
 
 /** A thread waits this long for another job, such as the next member of a zip. */
 const IDLE_MS = 1000;
@@ -19,8 +19,7 @@ function takeWorker(): Worker {
     idle.delete(worker);
     return worker;
   }
-  const entry = createRequire(import.meta.url).resolve('#decompress-worker');
-  const worker = new Worker(entry, { execArgv: ['--no-deprecation'], env: {} });
+  const worker = startWorker({ execArgv: ['--no-deprecation'], env: {} });
   worker.unref();
   return worker;
 }

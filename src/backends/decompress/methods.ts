@@ -1,9 +1,8 @@
 /** One function for each method, which drives its library. They run on a thread of their own. */
-import { readFile } from 'node:fs/promises';
-import { createRequire } from 'node:module';
 import { codedError } from '../../fs/errors.js';
 import type { Channel } from './channel.js';
 import type { Method } from './job.js';
+import { deflate64Wasm } from './wasm.js';
 
 /** What the library means by the numbers in its errors. */
 const XZ_CUT_OFF = '8';
@@ -82,8 +81,7 @@ let deflate64Library: Promise<typeof import('zlib-streams/zlib-streams.js')> | u
 
 async function loadDeflate64(): NonNullable<typeof deflate64Library> {
   const library = await import('zlib-streams/zlib-streams.js');
-  const code = await readFile(createRequire(import.meta.url).resolve('zlib-streams/zlib-streams.wasm'));
-  library.setWasmExports((await WebAssembly.instantiate(code)).instance.exports);
+  library.setWasmExports((await WebAssembly.instantiate(deflate64Wasm())).instance.exports);
   return library;
 }
 

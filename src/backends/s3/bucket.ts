@@ -1,6 +1,8 @@
 /** The keys below one prefix, as files and directories. Errors are causes, which the caller gives a name. */
+
 import { codedError, ErrExist, ErrInvalid, ErrNotDir, ErrNotExist, ErrPermission, errorIs } from '../../fs/errors.js';
 import type { ReadResult } from '../../fs/port.js';
+import { isError } from '../../fs/realms.js';
 import type { FileInfo } from '../../fs/types.js';
 import { base } from '../../path/slash.js';
 import type { Client } from './client.js';
@@ -56,14 +58,14 @@ export class Bucket {
     // An answer to HEAD has no body, so the listing is what tells of a wrong key or a missing bucket.
     if (below.status === 'rejected') throw below.reason;
     if (name === '.' || (Array.isArray(below.value) && below.value.length > 0)) {
-      if (below.value instanceof Error) throw below.value;
+      if (isError(below.value)) throw below.value;
       return 'dir';
     }
     if (head.status === 'rejected') throw head.reason;
     if (head.value?.status === 200) return versionOf(key, head.value);
     if (name.endsWith(SHADOWED)) return this.#shadowed(name.slice(0, -SHADOWED.length));
     if (head.value?.status === 404) throw ErrNotExist;
-    if (!(below.value instanceof Error))
+    if (!isError(below.value))
       throw codedError('EACCES', "permission denied. Check the bucket's policy", ErrPermission);
     throw codedError(
       'EACCES',

@@ -1,7 +1,8 @@
 import { crc32, createDeflateRaw, deflateRawSync } from 'node:zlib';
+import { asBuffer } from '../../fs/bytes.js';
 import { codedError, PathError } from '../../fs/errors.js';
 import { toUnixMode } from '../../fs/mode.js';
-import { asBuffer, encodeName, hasStrayBytes } from '../../fs/names.js';
+import { encodeName, hasStrayBytes } from '../../fs/names.js';
 import { pause } from '../../fs/pace.js';
 import type { FS } from '../../fs/types.js';
 import { type Member, type PackOptions, type PackSource, type PackTarget, pack } from '../pack.js';

@@ -2,8 +2,8 @@
 import { openArchive } from '../../capture/archive.js';
 import { pathMatcher } from '../../find/matcher.js';
 import { select } from '../../find/select.js';
+import { asBuffer } from '../../fs/bytes.js';
 import { ModeNamedPipe, ModeSymlink } from '../../fs/mode.js';
-import { asBuffer } from '../../fs/names.js';
 import { withSmallFiles } from '../../fs/prefetch.js';
 import { readChunks } from '../../fs/read-stream.js';
 import type { DirEntry, FS, SyncFS } from '../../fs/types.js';

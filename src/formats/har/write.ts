@@ -1,4 +1,3 @@
-import { createRequire } from 'node:module';
 import type { Connection } from '../../capture/connection.js';
 import type { DecodeOptions } from '../../content/codings.js';
 import { asError } from '../../fs/errors.js';
@@ -9,6 +8,7 @@ import { type Connections, earliestFirst, mergeByTime } from '../../inspect/merg
 import type { Pair } from '../../inspect/pairing.js';
 import { pairBatches } from '../../inspect/pairs.js';
 import { rowOf } from '../../inspect/rows.js';
+import { version } from '../version.js';
 import type { Piece } from './body.js';
 import { entryJson, opened } from './entry.js';
 
@@ -62,8 +62,7 @@ async function* bookmarked(connection: Connection, filter: RowFilter | undefined
 /** Writes the HTTP exchanges of `connections` as HAR 1.2, in the order of their requests, in pieces and in bounded memory. */
 export async function* toHar(connections: Connections, options: HarOptions = {}): AsyncGenerator<string> {
   const filter = options.filter && rowFilter(options.filter);
-  const { version } = createRequire(import.meta.url)('ebfs/package.json') as { version: string };
-  yield `{"log":${opened({ version: '1.2', creator: { name: 'ebfs', version }, pages: [] })},"entries":[`;
+  yield `{"log":${opened({ version: '1.2', creator: { name: 'ebfs', version: version() }, pages: [] })},"entries":[`;
   const pendingOf = (connection: Connection, mayStream: boolean) =>
     mayStream ? streamed(connection, filter) : bookmarked(connection, filter);
   let separator = '\n';

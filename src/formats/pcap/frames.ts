@@ -183,7 +183,7 @@ export async function readFrames(
       try {
         frame = container.read(bytes, at, needed, base);
       } catch (error) {
-        if (!(error instanceof RangeError)) throw error;
+        if ((error as Error).name !== 'RangeError') throw error;
         return `damaged ${where()}`;
       }
       if (!frame) continue;

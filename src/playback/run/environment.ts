@@ -1,5 +1,4 @@
 /** What a command's environment says about proxies, before and under `run`. */
-import { createRequire } from 'node:module';
 import type { UpstreamOptions } from '../../net/upstream/engine.js';
 import { BUNDLE_VARIABLES, type Trust } from './trust.js';
 
@@ -31,7 +30,7 @@ export function environmentFor(inherited: NodeJS.ProcessEnv, proxy: string, trus
   const env = Object.fromEntries(Object.entries(inherited).filter(([name]) => !OTHER_ROUTES.test(name)));
   for (const name of PROXY_VARIABLES) env[name] = proxy;
   for (const name of BUNDLE_VARIABLES) env[name] = trust.bundle;
-  const preload = `--require ${JSON.stringify(createRequire(import.meta.url).resolve('#run-preload'))}`;
+  const preload = `--require ${JSON.stringify(trust.preload)}`;
   return {
     ...env,
     NODE_EXTRA_CA_CERTS: trust.extra,

@@ -7,6 +7,7 @@ import type { AuthorityOptions } from '../../net/tls/authority.js';
 import { makeAuthority } from '../../net/tls/certificates.js';
 import type { TrustOptions } from '../../net/tls/client.js';
 import { readCertificates } from '../../net/tls/pem-files.js';
+import { preloadFile } from './preload-file.js';
 
 /** Each of these names a file that replaces a client's own list of authorities. */
 export const BUNDLE_VARIABLES = [
@@ -30,6 +31,8 @@ export interface Trust extends Required<AuthorityOptions> {
   extra: string;
   /** All authorities without ours, for the servers. */
   upstreamCA: string;
+  /** The script that makes a Node program use the proxy, and trust it. */
+  preload: string;
   remove(): Promise<void>;
 }
 
@@ -72,6 +75,7 @@ export async function makeTrust(env: NodeJS.ProcessEnv, options: AuthorityOption
     bundle: await write('bundle.pem', [own.cert, ...others]),
     extra: await write('extra.pem', [own.cert, ...forNode]),
     upstreamCA: await write('servers.pem', [...named, ...others]),
+    preload: await preloadFile(dir),
     remove: () => rm(dir, { recursive: true, force: true }),
   };
 }

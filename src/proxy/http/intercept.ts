@@ -5,6 +5,7 @@ import type { Recording } from '../../capture/recording.js';
 import type { Header } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import { asError, codeOf } from '../../fs/errors.js';
+import { isError } from '../../fs/realms.js';
 import { type Endpoint, formatEndpoint, isHost } from '../../net/address.js';
 import type { Boundary } from '../../net/boundary.js';
 import { causeOf } from '../../net/causes.js';
@@ -89,8 +90,8 @@ export async function intercept(opened: Opened): Promise<OwnEnding & { logged?: 
     identityFor(context.interception.authority, host.replace(/\.$/, ''), hello),
     far && secureServer(opened, far, host).catch(asError),
   ]);
-  const upstreamError = outcome instanceof Error ? outcome : undefined;
-  const server = outcome instanceof Error ? undefined : outcome && boundary.add(outcome);
+  const upstreamError = isError(outcome) ? outcome : undefined;
+  const server = isError(outcome) ? undefined : outcome && boundary.add(outcome);
   const protocol = server?.alpnProtocol || (hello.protocols.includes(HTTP1) ? HTTP1 : undefined);
 
   let client: TLSSocket;

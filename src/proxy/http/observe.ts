@@ -1,6 +1,6 @@
 import type { OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
-import { asBuffer } from '../../fs/names.js';
+import { asBuffer } from '../../fs/bytes.js';
 import { type Pair, Pairing } from '../../inspect/pairing.js';
 import { whatWasSent } from '../../net/causes.js';
 import type { TrafficEvent } from '../../protocols/events.js';

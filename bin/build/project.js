@@ -1,0 +1,33 @@
+// What the parts of the build share.
+import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const root = fileURLToPath(new URL('../..', import.meta.url));
+export const at = (...names) => join(root, ...names);
+export const manifest = JSON.parse(readFileSync(at('package.json'), 'utf8'));
+
+/** The file of each public import path, below `src` and without its ending: `ebfs/memfs` is `backends/memory`. */
+export const ENTRIES = Object.fromEntries(
+  Object.entries(manifest.exports).flatMap(([path, { import: esm }]) =>
+    esm ? [[`ebfs${path.slice(1)}`, esm.slice('./dist/'.length, -'.js'.length)]] : [],
+  ),
+);
+
+/** The `input` of a build of the entries, and of `others`. */
+export function inputs(...others) {
+  return Object.fromEntries([...Object.values(ENTRIES), ...others].map((name) => [name, at('src', `${name}.ts`)]));
+}
+
+/** Some imports are dynamic for the sake of the command line, which only the build for Node has. */
+export const CHECKS = { ineffectiveDynamicImport: false };
+
+/** Whatever is imported by a bare name. */
+export const PACKAGES = /^(?:[\w@#][^:]*$|node:)/;
+
+export function run(command, args, options) {
+  const { status, error } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], ...options });
+  if (error) console.error(`ebfs: cannot run ${command}: ${error.message}`);
+  if (status !== 0) process.exit(status ?? 1);
+}

@@ -1,0 +1,5 @@
+/** The texts that bin/build/bundler.js supplies to the files that end in `.bundled.ts`. */
+declare module '#text/*' {
+  const text: string;
+  export default text;
+}
