@@ -1,8 +1,8 @@
 export type { Address, Endpoint } from './net/address.js';
 export type { Reporting, StartedServer } from './net/listener.js';
 export { type Authority, type AuthorityOptions, loadAuthority } from './net/tls/authority.js';
-export type { KeyPair } from './net/tls/certificates.js';
 export type { TrustOptions } from './net/tls/client.js';
+export type { KeyPair } from './net/tls/key-pair.js';
 export type { UpstreamOptions } from './net/upstream/engine.js';
 export { type MockOptions, type StartedMock, startMock } from './playback/mock/server.js';
 export type { Difference } from './playback/replay/difference.js';

@@ -1,6 +1,6 @@
 // What Node runs. It is bundled, since Node takes longer to load many small modules than to run them.
 import { build } from 'rolldown';
-import { at, CHECKS, inputs, manifest, PACKAGES, root } from './project.js';
+import { at, CHECKS, inputs, manifest, root } from './project.js';
 
 /** What `import 'ebfs'` needs is one file, and what `ebfs query` needs besides is another. */
 const GROUPS = [
@@ -16,17 +16,38 @@ const GROUPS = [
   },
 ];
 
-/** These go into the CommonJS build, with what they depend on. */
-const ONLY_ES_MODULES = ['@peculiar/x509'];
+/** The dependencies stay outside. What else the source imports goes in: @peculiar/x509, which is many ES modules. */
+const DEPENDENCIES = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies });
+const isDependency = (name) => DEPENDENCIES.some((it) => name === it || name.startsWith(`${it}/`));
 
-const shared = { cwd: root, external: PACKAGES, platform: 'node', checks: CHECKS };
+/** To `import` one of these, Node would start a parser to find its exports, which takes longer than a small command. */
+const COMMONJS = ['aws4', 'fast-glob', 'memfs', 'socks', 'ssh2', 'yauzl'];
+const REQUIRE = "process.getBuiltinModule('node:module').createRequire(import.meta.url)";
+const REQUIRED = '\0required:';
+
+const externals = {
+  name: 'externals',
+  resolveId(name) {
+    if (COMMONJS.includes(name)) return REQUIRED + name;
+    return isDependency(name) || name.startsWith('#') ? false : null;
+  },
+  load: (id) => (id.startsWith(REQUIRED) ? `module.exports = ${REQUIRE}('${id.slice(REQUIRED.length)}');` : null),
+};
+
+const shared = { cwd: root, platform: 'node', checks: CHECKS };
 
 export async function buildForNode() {
   // It is loaded with `--require`, also by versions of Node that can require no module.
   const preload = { file: at(manifest.imports['#run-preload']), format: 'cjs', comments: false };
-  await build({ ...shared, input: at('src', 'playback', 'run', 'preload.ts'), output: preload });
   await build({
     ...shared,
+    external: isDependency,
+    input: at('src', 'playback', 'run', 'preload.ts'),
+    output: preload,
+  });
+  await build({
+    ...shared,
+    plugins: [externals],
     input: inputs('backends/decompress/worker', 'cli/main'),
     output: {
       dir: at('dist'),
@@ -39,11 +60,9 @@ export async function buildForNode() {
 
 /** For Jest, whose `require` takes no ES module, and which has no `import()`. */
 export async function buildCommonJS() {
-  const packages = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies });
-  const required = packages.filter((name) => !ONLY_ES_MODULES.includes(name));
   await build({
     ...shared,
-    external: (name) => required.some((it) => name === it || name.startsWith(`${it}/`)),
+    external: isDependency,
     resolve: { alias: { ebfs: at('src', 'browser.ts') } },
     input: inputs(),
     output: {

@@ -23,9 +23,6 @@ export function inputs(...others) {
 /** Some imports are dynamic for the sake of the command line, which only the build for Node has. */
 export const CHECKS = { ineffectiveDynamicImport: false };
 
-/** Whatever is imported by a bare name. */
-export const PACKAGES = /^(?:[\w@#][^:]*$|node:)/;
-
 export function run(command, args, options) {
   const { status, error } = spawnSync(command, args, { cwd: root, stdio: ['ignore', 2, 2], ...options });
   if (error) console.error(`ebfs: cannot run ${command}: ${error.message}`);

@@ -1,4 +1,8 @@
-import { TextDecoder } from 'node:util';
+import type * as Util from 'node:util';
+
+// An `import` would evaluate the lazy exports of node:util, and load more at start-up.
+const { TextDecoder } = process.getBuiltinModule('node:util');
+type TextDecoder = Util.TextDecoder;
 
 /**
  * Node 20 and 22 take a short cut for windows-1252 that reads it as Latin-1, so `€` and curly quotes become control

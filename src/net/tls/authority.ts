@@ -5,7 +5,7 @@ import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { codedError, messageOf } from '../../fs/errors.js';
 import { causeOf } from '../causes.js';
-import type { KeyPair, KeyType } from './certificates.js';
+import type { KeyPair, KeyType } from './key-pair.js';
 import { readCertificates, readPrivateKey } from './pem-files.js';
 
 /** Which authority signs the certificates of intercepted hosts. The default is the user's own, made on first use. */

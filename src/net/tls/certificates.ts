@@ -11,15 +11,7 @@ import { isIP } from 'node:net';
 import { promisify } from 'node:util';
 import * as x509 from '@peculiar/x509';
 import { isLoopback } from '../address.js';
-
-/** A certificate and its private key, in PEM form. */
-export interface KeyPair {
-  cert: string;
-  key: string;
-}
-
-/** The kind of key in a server certificate. */
-export type KeyType = 'ec' | 'rsa';
+import type { KeyPair, KeyType } from './key-pair.js';
 
 const DAY = 24 * 3600_000;
 const MAX_COMMON_NAME = 64;

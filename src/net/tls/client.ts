@@ -1,4 +1,4 @@
-import { constants } from 'node:crypto';
+import { constants, type X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
@@ -30,15 +30,21 @@ const ANYTHING = {
 const TOO_OLD =
   /UNSUPPORTED_PROTOCOL|PROTOCOL_VERSION|DH_KEY_TOO_SMALL|DH_PARAM_SIZE|LEGACY_RENEG|SIGNATURE_TYPE|LEGACY_SIGALG/;
 
-async function contextFor(tls: typeof Tls, { upstreamCA, insecure }: TrustOptions): Promise<Tls.SecureContext> {
-  const settings = insecure ? ANYTHING : {};
-  if (!upstreamCA) return tls.createSecureContext(settings);
-  // As in curl, an intermediate that is named is trusted without its root.
-  const context = tls.createSecureContext({ ...settings, allowPartialTrustChain: true });
+/** The certificates that are trusted besides Node's. */
+async function namedAuthorities(upstreamCA: string | undefined): Promise<X509Certificate[]> {
+  if (!upstreamCA) return [];
   const named = await readCertificates(upstreamCA, '--upstream-ca');
   // Some versions of Node drop these from a store that is changed.
   const extra = await readCertificates(process.env.NODE_EXTRA_CA_CERTS ?? '', '').catch(() => []);
-  for (const certificate of [...named, ...extra]) trustAlso(context, certificate.toString());
+  return [...named, ...extra];
+}
+
+function contextFor(tls: typeof Tls, authorities: X509Certificate[], insecure = false): Tls.SecureContext {
+  const settings = insecure ? ANYTHING : {};
+  if (authorities.length === 0) return tls.createSecureContext(settings);
+  // As in curl, an intermediate that is named is trusted without its root.
+  const context = tls.createSecureContext({ ...settings, allowPartialTrustChain: true });
+  for (const certificate of authorities) trustAlso(context, certificate.toString());
   return context;
 }
 
@@ -55,9 +61,12 @@ function adviceOn(error: unknown, insecure: boolean | undefined): string {
 export async function tlsClient(options: TrustOptions & { connectTimeout?: number }): Promise<Secure> {
   const { insecure, connectTimeout = DEFAULT_CONNECT_TIMEOUT } = options;
   const tls = await import('node:tls');
-  const secureContext = await contextFor(tls, options);
+  const authorities = await namedAuthorities(options.upstreamCA);
+  // It takes a tenth of a second to make, and many a proxy never needs it.
+  let secureContext: Tls.SecureContext | undefined;
 
   return async (stream, server, protocols) => {
+    secureContext ??= contextFor(tls, authorities, insecure);
     const { host } = server;
     const servername = isIP(host) ? undefined : host.replace(/\.$/, '');
     const settings = {
