@@ -1,3 +1,5 @@
+import { existsSync, statfsSync } from 'node:fs';
+import { availableParallelism, tmpdir } from 'node:os';
 import { defineConfig } from 'vitest/config';
 import { at, ENTRIES } from './bin/build/project.js';
 
@@ -11,19 +13,39 @@ const alias = Object.entries(ENTRIES).map(([name, file]) => ({
 if (process.env.NODE_EXTRA_CA_CERTS) process.env.npm_config_cafile ??= process.env.NODE_EXTRA_CA_CERTS;
 delete process.env.NODE_EXTRA_CA_CERTS;
 
+/** The tests make and remove a great many files. On Linux that is quicker in memory, if there is room. */
+function scratchDir() {
+  if (process.env.TMPDIR || !existsSync('/dev/shm')) return tmpdir();
+  const { bavail, bsize } = statfsSync('/dev/shm');
+  return bavail * bsize > 2 ** 31 ? '/dev/shm' : tmpdir();
+}
+
+const unit = {
+  exclude: ['test/interop/**', 'test/install/**'],
+  // The source is loaded once for each worker, so a test must undo what it changes in its process.
+  isolate: false,
+  // One more than there are cores, since tests also wait.
+  maxWorkers: availableParallelism() + 1,
+  execArgv: ['--min-semi-space-size=32', '--max-semi-space-size=64', '--single-threaded-gc'],
+  env: { TMPDIR: scratchDir() },
+};
+
 const project = (name, include, testTimeout, more) => ({
   resolve: { alias },
-  test: { name, include: [include], testTimeout, hookTimeout: testTimeout, ...more },
+  test: {
+    name,
+    include: [include],
+    setupFiles: ['test/support/setup.js'],
+    testTimeout,
+    hookTimeout: testTimeout,
+    ...more,
+  },
 });
 
 export default defineConfig({
   test: {
     projects: [
-      project('unit', 'test/**/*.test.js', 60_000, {
-        exclude: ['test/interop/**', 'test/install/**'],
-        isolate: false,
-        maxWorkers: 3,
-      }),
+      project('unit', 'test/**/*.test.js', 60_000, unit),
       project('interop', 'test/interop/*.test.js', 180_000),
       project('install', 'test/install/*.test.js', 900_000),
     ],

@@ -11,6 +11,8 @@ import { httpProxy, httpServer, request } from './support/net.js';
 import { newAuthority } from './support/tls.js';
 import { closing } from './support/trees.js';
 
+let exported;
+const allExports = () => (exported ??= exportedNames());
 const listed = (kinds) => listedNames().filter((line) => kinds.includes(line.split(' ')[0]));
 
 function expectListed(kinds, found) {
@@ -44,7 +46,7 @@ function flagLines(command, option) {
 }
 
 test('every export is listed, and none is gone', async () => {
-  expectListed(['function', 'class', 'value', 'type', 'member'], await exportedNames());
+  expectListed(['function', 'class', 'value', 'type', 'member'], await allExports());
 });
 
 test('every command, argument and flag is listed, and none is gone', async () => {
@@ -119,7 +121,7 @@ test('every exported function and class is called by a test', async () => {
   const texts = files.map((name) => fs.readFileSync(ROOT + name, 'utf8'));
   const vectors = fs.readFileSync(`${ROOT}fixtures/go-vectors.jsonl`, 'utf8').trim().split('\n');
   const withVectors = new Set(vectors.map((line) => JSON.parse(line)).map(({ pkg, fn }) => `${pkg}.${fn}`));
-  const untested = (await exportedNames()).filter((line) => {
+  const untested = (await allExports()).filter((line) => {
     const [kind, entry, name] = line.split(' ');
     // The namespaces `path` and `filepath` are entry points too, and are counted as such.
     if (!['function', 'class'].includes(kind) || /^(?:file)?path\./.test(name)) return false;

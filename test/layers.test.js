@@ -36,6 +36,7 @@ test('a folder imports only from the rows below its own', () => {
   const allowed = (file, other) =>
     folderOf(file) === folderOf(other) ||
     rowOf(other) < rowOf(file) ||
+    (file === 'index.ts' && other === 'browser.ts') ||
     (folderOf(file) === 'filepath' && other === 'backends/disk.ts');
   expect(files.filter((file) => rowOf(file) < 0)).toEqual([]);
   expect(

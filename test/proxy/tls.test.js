@@ -21,10 +21,17 @@ async function fetchOver(socket) {
   return peer.text.split('\r\n\r\n')[1] ?? outcome;
 }
 
+/** The tests share it, since its RSA key takes long to make. */
+let serverSigner;
+
 /** An HTTPS server with an RSA key and `settings`, and an intercepting proxy with `options`. */
-async function setUp(settings, options) {
-  const [ours, theirs] = [await newAuthority(), await newSigner()];
-  const leaf = await theirs.rsaLeaf('localhost');
+async function setUp(settings, options, ownSigner) {
+  const ours = await newAuthority();
+  serverSigner ??= await newSigner();
+  const signer = ownSigner ?? serverSigner;
+  const leaf = await signer.rsaLeaf('localhost');
+  const theirs = { ...signer, path: `${tempDir()}/theirs.pem` };
+  fs.writeFileSync(theirs.path, theirs.certificate);
   const port = await serve(https.createServer({ ...leaf, ...settings }, (_req, res) => res.end('served')));
   const proxy = await httpProxy({ intercept: true, ...ours.files, upstreamCA: theirs.path, ...options });
   const ca = [ours.certificate, theirs.certificate];
@@ -114,7 +121,8 @@ test.each([
   ['--use-openssl-ca', (path) => ({ NODE_OPTIONS: '--use-openssl-ca', SSL_CERT_FILE: path })],
   ['NODE_EXTRA_CA_CERTS', (path) => ({ NODE_EXTRA_CA_CERTS: path })],
 ])('--upstream-ca, here in DER form, adds to the authorities of %s', async (_, envOf) => {
-  const [named, system, stranger] = [await setUp(), await setUp(), await setUp()];
+  const apart = async () => setUp({}, {}, await newSigner());
+  const [named, system, stranger] = [await setUp(), await apart(), await apart()];
   const { cwd, server } = shell(undefined, envOf(system.theirs.path));
   fs.writeFileSync(`${cwd}/ca.cer`, new X509Certificate(named.theirs.certificate).raw);
   const proxy = await server('http', '-i', ':0', '--upstream-ca', 'ca.cer');
