@@ -18,16 +18,41 @@ function digestOfTree(root) {
   return hash.digest('hex');
 }
 
-export async function grep(scratch) {
-  const searching = (command) => async () => {
-    const { ms } = await timed(() => outputTo(`${scratch}/found`, command, { env: UTF8 }));
+/** A contestant whose result is the lines that it prints, in any order. */
+function printing(scratch, command, cwd) {
+  return async () => {
+    const { ms } = await timed(() => outputTo(`${scratch}/found`, command, { env: UTF8, cwd }));
     const lines = fs.readFileSync(`${scratch}/found`, 'latin1').split('\n').sort();
     return { figure: ms, result: `${lines.length} ${createHash('sha1').update(lines.join()).digest('hex')}` };
   };
+}
+
+/** About as many rules as a project's template has. Two of them fit. */
+const RULES = [
+  ...Array.from({ length: 25 }, (_, i) => [`*.ext${i}`, `cache${i}/`, `/top${i}`, `docs/**/gen${i}`]).flat(),
+  'conn-*7/',
+  '*-disconnect',
+];
+
+export async function gitignore(scratch) {
+  const cwd = makeHttpCapture(`${scratch}/project`, 2000);
+  fs.writeFileSync(`${cwd}/.gitignore`, RULES.join('\n'));
+  await output(['git', 'init', '-q'], { cwd });
+  const figures = await inTurns(ROUNDS, {
+    ebfs: printing(scratch, [...EBFS, 'walk', '--gitignore', '-t', 'f'], cwd),
+    'git ls-files': printing(scratch, ['git', 'ls-files', '--others', '--exclude-standard'], cwd),
+  });
+  compare('`walk --gitignore` with 102 rules, capture', 'ms', figures, 'ebfs', 'git ls-files');
+}
+
+export async function grep(scratch) {
+  const searching = (command) => printing(scratch, command);
   const source = await goTree();
   for (const [work, atMost, ...args] of [
     ['`grep` for text, capture', 2, 'Service Unavailable', trafficIn(scratch)],
     ['`grep` for a pattern, capture', 2, '-E', '"page":[0-9]*77,', trafficIn(scratch)],
+    ['`grep -n -C 2`, capture', undefined, '-n', '-C', '2', 'Service Unavailable', trafficIn(scratch)],
+    ['`grep -o`, capture', undefined, '-oE', '"page":[0-9]+', trafficIn(scratch)],
     ['`grep -l`, source tree', 3, '-l', 'ErrNotExist', source],
     ['`grep -il`, source tree', 3, '-il', 'errnotexist', source],
   ]) {

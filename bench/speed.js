@@ -1,6 +1,6 @@
 // `npm run bench [-- SECTION…]`: ebfs against its peers, in one run.
 import { buckets } from './buckets.js';
-import { copy, grep, pack, unpack } from './files.js';
+import { copy, gitignore, grep, pack, unpack } from './files.js';
 import { main } from './harness.js';
 import { compressions, pcaps } from './imports.js';
 import { lag } from './lag.js';
@@ -12,7 +12,7 @@ import { paths, patterns, startup, walks } from './trees.js';
 
 await main(['Work', 'ebfs', 'Peer', 'Ratio', 'Target'], {
   ...{ paths, walks, patterns, startup },
-  ...{ grep, pack, unpack, copy, lag },
+  ...{ grep, gitignore, pack, unpack, copy, lag },
   ...{ reading, pcaps, compressions, mock, follow },
   ...{ pingpong, download, http, intercept, recordings, serve, buckets },
 });

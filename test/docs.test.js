@@ -97,6 +97,12 @@ test('the links between the pages lead somewhere', () => {
   }
 });
 
+test('a page with `await using` says what to write in its place', () => {
+  const pages = PAGES.filter((page) => read(page).includes('await using') && page !== 'docs/toolchains.md');
+  expect(pages.length).toBeGreaterThan(0);
+  expect(pages.filter((page) => !read(page).includes('toolchains.md#await-using'))).toEqual([]);
+});
+
 test("the README's picture is what show prints now", async () => {
   const path = `${tempDir()}/show.svg`;
   await run(process.execPath, [`${ROOT}bin/screenshot.js`, path]);
