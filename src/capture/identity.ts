@@ -40,7 +40,7 @@ function startOf(pid: number): string | undefined {
 }
 
 /** A process of another user may not be signalled, and that refusal shows that it is there. */
-function exists(pid: number): boolean {
+export function processExists(pid: number): boolean {
   try {
     return process.kill(pid, 0);
   } catch (error) {
@@ -50,7 +50,7 @@ function exists(pid: number): boolean {
 
 /** Where the start times cannot be compared, the process that has `pid` is taken for the one that had it. */
 function isRunning(pid: number, start: string | undefined): boolean {
-  if (!exists(pid)) return false;
+  if (!processExists(pid)) return false;
   const actual = startOf(pid);
   return actual !== DEAD && (actual === undefined || start === undefined || actual === start);
 }

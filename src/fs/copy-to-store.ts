@@ -6,6 +6,7 @@ import { type CopyOptions, ErrSpecial, lacking } from './copy-options.js';
 import { asError, ErrExist, errorIs, PathError } from './errors.js';
 import { isRegular, ModeSymlink } from './mode.js';
 import type { Port, PortWith } from './port.js';
+import { PIECE_SIZE, pour } from './pour.js';
 import { moved, TreeReader, type TreeStop } from './read-tree.js';
 import { statSteps } from './stat.js';
 import { closing, drain, runAsync, type Steps, wait } from './steps.js';
@@ -37,18 +38,12 @@ export async function copyToStore(
     const input = yield* wait(source.open(path));
     function* send(): Steps<void> {
       const output = yield* wait(target.create(name, { exclusive: !overwrite }));
-      yield* filling(output, pour(output));
-    }
-    function* pour(output: { write(data: Uint8Array): unknown }): Steps<void> {
-      const buffer = allocate(256 * 1024);
-      for (let left = info.size || Number.POSITIVE_INFINITY; left > 0; ) {
+      function* write(piece: Buffer): Steps<void> {
         signal?.throwIfAborted();
-        const count = yield* wait(input.read(buffer.subarray(0, Math.min(left, buffer.length))));
-        if (count === 0) return;
-        yield* wait(output.write(buffer.subarray(0, count)));
-        progress(path, count);
-        left -= count;
+        yield* wait(output.write(piece));
+        progress(path, piece.length);
       }
+      yield* filling(output, pour(input, info.size, allocate(PIECE_SIZE), write));
     }
     yield* closing(input, send());
   }

@@ -6,6 +6,7 @@ import { identityOf } from './info.js';
 import { IMPLIED_DIR, isRegular, ModeSymlink, modePerm } from './mode.js';
 import { pause } from './pace.js';
 import { type AnyFile, type AnyWritableFile, asyncPort, type Port, type PortWith, syncPort, writable } from './port.js';
+import { PIECE_SIZE, pour } from './pour.js';
 import { lstatIfPresent, readLinkSteps } from './read-link.js';
 import { moved, TreeReader, type TreeStop } from './read-tree.js';
 import { statSteps } from './stat.js';
@@ -222,17 +223,12 @@ class Copy {
     }
   }
 
-  /** Stops at the size that the file had, so one that keeps growing cannot hold the copy for ever. */
-  *#pour(input: AnyFile, output: AnyWritableFile, { path, info }: Item): Steps<void> {
-    this.#buffer ??= allocate(256 * 1024);
-    const buffer = this.#buffer;
-    for (let left = info.size || Number.POSITIVE_INFINITY; left > 0; ) {
+  #pour(input: AnyFile, output: AnyWritableFile, { path, info }: Item): Steps<void> {
+    this.#buffer ??= allocate(PIECE_SIZE);
+    return pour(input, info.size, this.#buffer, (piece) => {
       this.options.signal?.throwIfAborted();
-      const count = yield* wait(input.read(buffer.subarray(0, Math.min(left, buffer.length))));
-      if (count === 0) break;
-      yield* this.#writePiece(output, path, buffer.subarray(0, count));
-      left -= count;
-    }
+      return this.#writePiece(output, path, piece);
+    });
   }
 
   *#writePiece(output: AnyWritableFile, path: string, piece: Buffer): Steps<void> {

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { COMMANDS } from '../../src/cli/table.js';
+import { listedNames } from '../support/api.js';
 import { shell } from '../support/cli.js';
 
 test('every command has help with examples, and -h alone gives it', async () => {
@@ -31,3 +32,18 @@ test('completion names the shells that it knows', async () => {
   const stderr = expect.stringContaining('bash, zsh, fish');
   expect(await shell().ebfs('completion', 'csh')).toMatchObject({ code: 2, stdout: '', stderr });
 });
+
+// test/interop/habits.test.js presses Tab in each shell.
+test.each(['bash', 'zsh', 'fish'])(
+  'the completion script for %s has every command, flag and fixed value',
+  async (name) => {
+    const { stdout } = await shell().ebfs('completion', name);
+    const words = new Set(stdout.split(/[^\w-]+/).map((word) => word.replace(/^--/, '')));
+    const listed = listedNames().flatMap(
+      (line) => /^command (\w+)|^flag .*--([\w-]+)(?: (\w+))?/.exec(line)?.slice(1) ?? [],
+    );
+    const hidden = ['all', 'extended-regexp'];
+    expect(listed.length).toBeGreaterThan(100);
+    expect([...new Set(listed)].filter((word) => word && !words.has(word) && !hidden.includes(word))).toEqual([]);
+  },
+);

@@ -74,3 +74,9 @@ describe.each(kindsOf(ebfs))('%s copyFS', (_, api) => {
     expect(skipped).toEqual(['pipe']);
   });
 });
+
+test('preserve is refused where the destination cannot set permissions', async () => {
+  const { open, create, mkdir } = memFS();
+  const copying = ebfs.copyFS({ open, create, mkdir }, ebfs.mapFS({ f: '' }), { preserve: true });
+  await expect(copying).rejects.toThrow('takes chmod');
+});

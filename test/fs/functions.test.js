@@ -137,10 +137,17 @@ describe('usage', () => {
 
   test.each([
     ['ext', { '.txt': sum(2, 0, 0, 3), '': sum(1, 0, 0, 5), '.TXT': sum(1, 0, 0, 7) }],
+    [1, { bin: sum(1, 0, 0, 5), docs: sum(2, 0, 1, 7) }],
+    [0, {}],
     ['dir', { 'a.txt': sum(1, 0, 0, 3), bin: sum(1, 1, 0, 5), docs: sum(2, 1, 1, 7) }],
   ])('totals by %s', async (by, groups) => {
     expect(Object.fromEntries((await ebfs.usage(mapFS(TREE), '.', { by })).groups)).toEqual(groups);
   });
+});
+
+test('mapFS takes base64, and refuses an encoding that it does not know', () => {
+  expect(ebfs.readFileSync(mapFS({ f: { data: 'AP8=', encoding: 'base64' } }), 'f')).toEqual(Buffer.of(0, 255));
+  expect(() => mapFS({ f: { data: '00', encoding: 'hex' } })).toThrow('utf8 or base64');
 });
 
 describe('embedModule', () => {

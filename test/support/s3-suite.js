@@ -123,6 +123,14 @@ function reading(newBucket) {
     }
   });
 
+  test('gitignore and normalize hold, although a pattern would ask only for its literal start', async () => {
+    const bucket = await newBucket();
+    const decomposed = 'd/été'.normalize('NFD');
+    await bucket.fill({ '.gitignore': 'a2', 'd/a1': '', 'd/a2': '', [decomposed]: '' });
+    expect(await find(bucket.open(), ['d/a*', '**/a2'], { gitignore: true })).toEqual(['d/a1']);
+    expect(await find(bucket.open(), 'd/ét*', { normalize: true })).toEqual([decomposed]);
+  });
+
   test('ranges give the bytes as stored, and only those of the version that was opened', async () => {
     const [bucket, data] = [await newBucket(), gzipSync(randomBytes(MiB))];
     await bucket.raw('PUT', 'z', data, { 'content-encoding': 'gzip' });

@@ -4,17 +4,14 @@ import { readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { processExists } from '../../capture/identity.js';
 import { codedError, codeOf } from '../../fs/errors.js';
 
 const PATIENCE_MS = 120_000;
 
 async function isAbandoned(lock: string): Promise<boolean> {
   const holder = Number(await readFile(lock, 'latin1').catch(() => ''));
-  try {
-    return holder > 0 && !process.kill(holder, 0);
-  } catch (error) {
-    return codeOf(error) === 'ESRCH';
-  }
+  return holder > 0 && !processExists(holder);
 }
 
 /** The lock lies in the temporary directory, so that nothing stays behind beside a fixture. */
