@@ -54,6 +54,10 @@ export async function buildForBundlers() {
   const [preload] = await bundle(at('src', 'playback', 'run', 'preload.ts'), {}, script);
   const texts = { 'decompress-worker': worker.code, 'run-preload': preload.code, version: manifest.version };
   const dir = at('dist', 'bundler');
-  const chunks = await bundle(inputs('browser'), texts, { dir, chunkFileNames: 'chunks/[name]-[hash].js' });
+  const chunks = await bundle(inputs('browser'), texts, {
+    dir,
+    comments: { legal: false, jsdoc: false, annotation: true },
+    chunkFileNames: 'chunks/[name]-[hash].js',
+  });
   writeFileSync(at('dist', 'licences.txt'), licencesOf([worker, preload, ...chunks]));
 }

@@ -58,11 +58,18 @@ export async function buildForNode() {
   });
 }
 
+/** The globals that Jest fakes, and that jsdom lacks or has in another form. They are taken from Node's modules. */
+const NODES_OWN = Object.entries({
+  'node:timers': ['setTimeout', 'clearTimeout', 'setInterval', 'clearInterval', 'setImmediate', 'clearImmediate'],
+  'node:util': ['TextDecoder', 'TextEncoder'],
+}).flatMap(([module, names]) => names.map((name) => [name, [module, name]]));
+
 /** For Jest, whose `require` takes no ES module, and which has no `import()`. */
 export async function buildCommonJS() {
   await build({
     ...shared,
     external: isDependency,
+    transform: { inject: Object.fromEntries(NODES_OWN) },
     resolve: { alias: { ebfs: at('src', 'browser.ts') } },
     input: inputs(),
     output: {

@@ -5,7 +5,6 @@ const SLICE_MS = 4;
 
 /** For a browser, whose timers wait for 4 ms at least, and for a second in a tab that is hidden. */
 function afterMessage(callback: () => void): void {
-  if (typeof MessageChannel !== 'function') return void setTimeout(callback);
   const { port1, port2 } = new MessageChannel();
   port1.addEventListener('message', callback);
   port1.addEventListener('message', () => port1.close());
@@ -13,8 +12,9 @@ function afterMessage(callback: () => void): void {
   port2.postMessage(undefined);
 }
 
-// Taken now, so that a test which fakes the timers later does not stop the work for ever.
-const afterTurn: (callback: () => void) => unknown = globalThis.setImmediate ?? afterMessage;
+// Taken now, and not from the globals, so that a test which fakes the timers does not stop the work for ever.
+const afterTurn: (callback: () => void) => unknown =
+  globalThis.process?.getBuiltinModule?.('node:timers').setImmediate ?? afterMessage;
 
 export const nextTurn = (): Promise<void> => new Promise((resolve) => afterTurn(resolve));
 

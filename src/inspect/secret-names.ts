@@ -54,7 +54,7 @@ export class SecretNames {
     if (known) return known;
     const verdict = this.#judge(name);
     if (this.#verdicts.size >= MAX_VERDICTS) this.#verdicts.clear();
-    if (name.length <= 100) this.#verdicts.set(name.length > MAX_SLICE ? structuredClone(name) : name, verdict);
+    if (name.length <= 100) this.#verdicts.set(name.length > MAX_SLICE ? [...name].join('') : name, verdict);
     return verdict;
   }
 

@@ -87,16 +87,26 @@ test.each([
   expect(await node([`use.${compiled}`])).toBe(`${'true\n'.repeat(NAMES.length)}b\n`);
 });
 
-test('Jest loads every subpath, and all works in its sandbox', async () => {
+test.each([
+  ['node', { testEnvironment: 'node' }],
+  ['jsdom', { testEnvironment: 'jsdom' }],
+  ['fake timers', { fakeTimers: { enableGlobally: true } }],
+])('Jest with %s loads every subpath, and all works in its sandbox', async (_, config) => {
   const { env, expected } = await tourSetting();
   await tool('esbuild', ['node.js', '--format=cjs', '--outfile=tour.cjs']);
   const loads = `test.each(${JSON.stringify(NAMES)})('%s', (name) => expect(Object.keys(require(name))).not.toEqual([]));`;
   const tours = `test('tour', async () => {
     expect(await require('./tour.cjs').tour(${JSON.stringify(tempDir())})).toEqual(${JSON.stringify(expected)});
-  }, 60_000);`;
+  }, 20_000);`;
   write('node.test.js', `${loads}\n${tours}`);
-  const report = JSON.parse(await tool('jest', ['--json', '--no-watchman', `--cacheDirectory=${tempDir()}`], { env }));
-  expect(report).toMatchObject({ success: true, numPassedTests: NAMES.length + 2 });
+  const report = JSON.parse(
+    await tool(
+      'jest',
+      ['--json', '--no-watchman', '--config', JSON.stringify(config), `--cacheDirectory=${tempDir()}`],
+      { env },
+    ),
+  );
+  expect(report).toMatchObject({ success: true, numPassedTests: NAMES.length + 1 });
 });
 
 test.each([
@@ -114,6 +124,18 @@ test.each([
   const { code, stderr } = await run(`${project}/node_modules/.bin/esbuild`, ['main.js', ...flags], { cwd: project });
   expect([code, /WARNING|ERROR/.test(stderr)], stderr).toEqual([0, false]);
   expect(JSON.parse(await node([`main.${ending}`], { cwd, env }))).toEqual(expected);
+});
+
+test('webpack bundles for Node without the optional SDK, and that runs without node_modules', async () => {
+  const cwd = tempDir();
+  write(
+    'zip.js',
+    `import { find, openFS } from 'ebfs';\nopenFS('${ROOT}fixtures/berries.zip').then((it) => find(it, '*{1,2}')).then(console.log);`,
+  );
+  const config = { mode: 'development', target: 'node', entry: './zip.js', output: { path: cwd } };
+  const build = `require('webpack')(${JSON.stringify(config)}, (error, stats) => console.log(error ?? stats.toString('errors-warnings')))`;
+  expect(await node(['-e', build])).toBe('webpack compiled successfully\n');
+  expect(await node(['main.js'], { cwd })).toBe("[ 'conn-000001', 'conn-000002' ]\n");
 });
 
 test('what needs no disk runs in Chromium, with no polyfill', async () => {

@@ -103,7 +103,7 @@ async function sdkCredentials(
   profile: string | undefined,
   isNeeded: boolean,
 ): Promise<Settings['credentials'] | undefined> {
-  const sdk = await import('@aws-sdk/credential-provider-node').catch(() => undefined);
+  const sdk = await import(/* webpackIgnore: true */ '@aws-sdk/credential-provider-node').catch(() => undefined);
   if (!sdk && isNeeded)
     throw wrong(`roles, SSO and credential_process need the package ${SDK}. Install it beside ebfs`);
   const provider = sdk?.defaultProvider({ profile });
