@@ -104,7 +104,6 @@ export async function included(whole: Target, alone: boolean, flags: Excluding):
   const exclude = exclusionsOfWalk(whole, alone, flags);
   if (!exclude) return undefined;
   const target = await unignored(whole, flags);
-  if (!target && alone) warn(`git ignores ${whole.show(whole.name)}, so --gitignore leaves out all of it`);
   return target && { target, exclusions: { ...patternOptionsOf(flags), exclude } };
 }
 
@@ -118,10 +117,12 @@ export function forEachIncluded(
   return forEachPath(paths, flags, enter, async (target) => {
     const left = await included(target, paths.length <= 1, flags);
     if (left) await use(left);
+    else if (flags.gitignore && paths.length <= 1) warn(allLeftOut(target.show(target.name), flags).message);
   });
 }
 
-/** The error of a command that would write an empty result. */
-export function allLeftOut(path: string, { exclude }: Excluding): Error {
-  return codedError('EINVAL', `${exclude ? '-x' : '--gitignore'} leaves out all of ${path}. Name something else`);
+/** Says why nothing is left of `path`. To a command that writes, that is an error. */
+export function allLeftOut(path: string, { exclude, gitignore }: Excluding): Error {
+  const causes = [...(exclude?.length ? ['-x'] : []), ...(gitignore ? ['--gitignore'] : [])];
+  return codedError('EINVAL', `${causes.join(' or ')} leaves out all of ${path}`);
 }

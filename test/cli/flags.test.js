@@ -18,7 +18,7 @@ test.each([
   ['du -sh a', '2.0 KiB 3 files 1 dir a'],
   ['du -d 1', '2053 bytes 3 files 1 dir a|1 bytes 1 file 0 dirs a-z|2054 bytes 4 files 3 dirs .'],
   ['du -hd2 -x a-z', '2.0 KiB 1 file 0 dirs a/b|2.0 KiB 3 files 1 dir a|2.0 KiB 3 files 2 dirs .'],
-  ['ls -1r a', 'old.js|new.ts|b'],
+  ['ls -1rA a', 'old.js|new.ts|b'],
   ['ls -t a/old.js a-z a/new.ts', 'a/new.ts|a/old.js|a-z:|same.js'],
   ['ls -tS a/new.ts a/old.js', 'a/old.js|a/new.ts'],
   ['ls -Str a/new.ts a/old.js', 'a/old.js|a/new.ts'],
@@ -54,6 +54,11 @@ test.each([
 ])('%s is refused', async (line, message) => {
   const stderr = expect.stringContaining(message);
   expect(await shell(onDisk(FILES)).ebfs(...line.split(' '))).toMatchObject({ code: 2, stdout: '', stderr });
+});
+
+test("find's -newer alone keeps its meaning as -n ewer, with a note", async () => {
+  const stderr = expect.stringContaining('Ours is --newer');
+  expect(await shell(onDisk({ ewer: '' })).ebfs('walk', '-newer')).toMatchObject({ lines: ['ewer'], stderr });
 });
 
 test('cp -R --exclude leaves the same out of a directory and of an archive', async () => {

@@ -47,7 +47,7 @@ test('outside a work tree the rules count from the working directory down', asyn
 });
 
 test('a root that is ignored is told of', async () => {
-  const stderr = expect.stringContaining('git ignores dist');
+  const stderr = expect.stringContaining('--gitignore leaves out all of dist');
   expect(await shell(onDisk(PROJECT)).ebfs('walk', '--gitignore', 'dist')).toMatchObject({
     code: 1,
     stdout: '',

@@ -10,6 +10,7 @@ const FILES = {
   '2/g.txt': 'a cat\n',
   'd/none.md': 'dog\n',
   'd/l': link('../2'),
+  bin: '\0cut cat',
   gbk: Buffer.from('d6d0cec40a', 'hex'),
 };
 
@@ -23,12 +24,12 @@ test.each([
   ['-L cat f d', 'd/none.md'],
   ['-Rl cat d', 'd/l/g.txt'],
   ['-rl --include *.txt cat .', '2/g.txt'],
-  ['-l --exclude-dir 2 --exclude-dir f cat .', 'f'],
+  ['-Il --exclude-dir 2 --exclude-dir f cat .', 'f'],
   ['--line-regexp -e cat -e fo f', 'cat'],
   ['--encoding gbk 文 gbk', '中文'],
   ['--json -A1 -m1 cat f', '{"path":"f","line":2,"text":"cat"}|{"path":"f","line":3,"text":"two","context":true}'],
   ['--color cot f', 'cat cot'],
-  ['--color=always cot f', 'cat \x1b[01;31m\x1b[Kcot\x1b[m\x1b[K'],
+  ['--colour=always cot f', 'cat \x1b[01;31m\x1b[Kcot\x1b[m\x1b[K'],
 ])('grep %s', async (line, expected) => {
   const { lines, code, stderr } = await shell(onDisk(FILES)).ebfs('grep', ...line.split(' '));
   expect([lines.join('|'), stderr, code]).toEqual([expected, '', 0]);
@@ -41,7 +42,11 @@ test.each([
   ['-x cat', 2, /--line-regexp/],
   ['cat f -x', 2, /--line-regexp/],
   ['-x cat gbk', 1, /--line-regexp/],
-  ['-xF absent f', 1, /--line-regexp/],
+  ['-qxF cat f', 2, /--line-regexp/],
+  ['-x -e cat f', 2, /--line-regexp/],
+  ['--exclude=F -xlib absent f', 1, /^$/],
+  ['--include d/*.md dog', 2, /pattern for names/],
+  ['-I cat bin', 1, /^$/],
   ['-x cat absent f', 1, /^$/],
   ['-a cat f', 2, /--text/],
   ['-ai cat f', 2, /--text/],

@@ -74,6 +74,7 @@ describe.each([
     ['grep --line-r', 'grep --line-regexp'],
     ['du --by e', 'du --by ext'],
     ['grep --color=al', 'grep --color=always'],
+    ['grep --color al', 'grep --color al'],
     ['cat -C bu', 'cat -C bug.zip'],
     ['ls -l bu', 'ls -l bug.zip'],
     ['grep -m bu', 'grep -m bu'],

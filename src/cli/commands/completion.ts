@@ -24,8 +24,8 @@ export function define(command: Command, program: Program): void {
     });
   withExamples(
     command,
-    'ebfs completion bash > ~/.local/share/bash-completion/completions/ebfs',
-    'source <(ebfs completion zsh)   # in ~/.zshrc, after compinit',
-    'ebfs completion fish > ~/.config/fish/completions/ebfs.fish',
+    'eval "$(ebfs completion bash)"   # in ~/.bashrc',
+    'source <(ebfs completion zsh)    # in ~/.zshrc, after compinit',
+    'ebfs completion fish | source    # in ~/.config/fish/config.fish',
   );
 }

@@ -4,16 +4,16 @@ import { type Settings, searchBytes, searchStream } from '../../inspect/grep/lin
 import { LineMatcher } from '../../inspect/grep/matcher.js';
 import { compileGrepPattern } from '../../inspect/grep/pattern.js';
 import { respelled } from '../arguments.js';
-import { type Command, Option, withExamples } from '../commander.js';
+import { type Command, InvalidArgumentError, Option, withExamples } from '../commander.js';
 import { checkProto, protoOption } from '../decoding.js';
 import { addExclusionOptions, forEachIncluded, type Included } from '../exclusions.js';
 import type { GrepFlags } from '../grep/flags.js';
-import { ADVICE, checkPattern, directoryAndContext, noteLikelyLineMatch, noteUnreadInput } from '../grep/habits.js';
+import { ADVICE, checkExclusions, checkPattern, directoryAndContext, noteUnreadInput } from '../grep/habits.js';
 import { Report, Style } from '../grep/report.js';
 import { files, type Subject, traffic } from '../grep/subjects.js';
 import { addPathOptions, defaultArchive } from '../locations.js';
 import { noMatch, print } from '../output.js';
-import { texts, whole } from '../values.js';
+import { many, texts, whole } from '../values.js';
 
 function compile(pattern: string, flags: GrepFlags): RegExp {
   try {
@@ -84,7 +84,7 @@ async function run(args: string[], flags: GrepFlags, typed: string[]): Promise<v
   const patterns = flags.regexp ?? args.splice(0, 1);
   await checkPattern(patterns, flags);
   await checkProto(flags);
-  await noteLikelyLineMatch(patterns[0] as string, flags, typed);
+  await checkExclusions(patterns[0] as string, flags, typed);
   const matcher = new LineMatcher(patterns.flatMap((text) => text.split('\n')).map((text) => compile(text, flags)));
   const namesNoPlace = args.length === 0 && !flags.directory;
   const archive = namesNoPlace && (flags.decode || flags.archive) ? await defaultArchive(flags) : undefined;
@@ -107,7 +107,9 @@ async function run(args: string[], flags: GrepFlags, typed: string[]): Promise<v
 
 /** A `--color` without `=` takes no value. */
 export const respell = (args: string[], command: Command): string[] =>
-  respelled(args, command, (arg) => (arg === '--color' ? ['--color=auto'] : undefined));
+  respelled(args, command, (arg) =>
+    /^--colou?r(?:=|$)/.test(arg) ? [`--color=${arg.split('=')[1] ?? 'auto'}`] : undefined,
+  );
 
 /** What to add to the parser's complaint about `-x` or `-a`. */
 export const adviceFor = (complaint: string): string | undefined =>
@@ -127,7 +129,7 @@ function addMatchingOptions(command: Command): Command {
 }
 
 function addOutputOptions(command: Command): Command {
-  const color = new Option('--color <when>', 'colour the matches; auto does so on a terminal');
+  const color = new Option('--color [when]', 'colour the matches, as in --color=always; auto does so on a terminal');
   command.on('option:no-filename', () => command.setOptionValue('withFilename', false));
   return command
     .optionsGroup('What is printed:')
@@ -143,16 +145,23 @@ function addOutputOptions(command: Command): Command {
     .option('-H, --with-filename', 'print the path even for a single file')
     .option('-h, --no-filename', 'print no path in front of a line')
     .option('--text', 'print the lines of binary files too')
+    .addOption(new Option('-I, --skip-binary', 'take binary files to have no match').conflicts('text'))
     .addOption(color.choices(['auto', 'always', 'never']))
     .option('--json', 'print one JSON object a line')
-    .option('-0, --null', 'end each path with NUL');
+    .option('-0, --null', 'end each path with NUL')
+    .addOption(new Option('-Z').implies({ null: true }).hideHelp());
+}
+
+function namePattern(text: string): string {
+  if (!text.replace(/^\*\*\//, '').includes('/')) return text;
+  throw new InvalidArgumentError('Use a pattern for names, and give the directory as a PATH');
 }
 
 function addPlaceOptions(command: Command): Command {
   const filter = (flags: string, help: string): Option => new Option(flags, help).argParser(texts).conflicts('decode');
   command
     .optionsGroup('What is searched:')
-    .addOption(filter('--include <pattern>', 'search only files whose names fit'))
+    .addOption(filter('--include <pattern>', 'search only files whose names fit').argParser(many(namePattern)))
     .addOption(filter('--name <pattern>', 'the same'))
     .option('--exclude-dir <pattern>', 'leave out these directories', texts);
   addExclusionOptions(command)

@@ -89,6 +89,7 @@ export function define(command: Command): void {
     .option('-r, --reverse', 'reverse the order')
     .addOption(new Option('-h, --human-readable', 'with -l: print sizes as KiB, MiB and so on').conflicts('json'))
     .option('-1', 'one name a line, which is the default')
+    .addOption(new Option('-A').hideHelp())
     .action(run);
   // The last of the two wins.
   command.on('option:t', () => command.setOptionValue('sort', 'time'));

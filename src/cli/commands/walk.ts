@@ -8,7 +8,7 @@ import { addDecodeOptions } from '../decoding.js';
 import { addExclusionOptions, type Excluding, forEachIncluded } from '../exclusions.js';
 import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine, TYPES } from '../listing.js';
 import { addPathOptions } from '../locations.js';
-import { noMatch, print } from '../output.js';
+import { noMatch, print, warn } from '../output.js';
 import { moment, size, texts, whole } from '../values.js';
 
 type Sizes = Pick<Selection, 'minSize' | 'maxSize'>;
@@ -71,6 +71,8 @@ const FIND_SPELLINGS = new Map([
 ]);
 /** The rest of find's language. Some of it would pass for our flags or for a path, and turn the meaning round. */
 const FIND_WORD = /^(?:[!(]|-or?|-[a-z]{3,})$/;
+/** Alone, some of these are sound as ours, such as `-xtype` for `-x type`. So they get only a note. */
+const FIND_TEST = /^-(?:newer|no(?:t|user|group)|i?lname|xtype|xdev|size|perm|follow)$/;
 
 /** Puts our flags in place of find's, on a command line that has nothing else of find's. */
 export function respell(args: string[], command: Command): string[] {
@@ -79,7 +81,13 @@ export function respell(args: string[], command: Command): string[] {
     if (FIND_SPELLINGS.has(arg) || FIND_WORD.test(arg)) words.push(arg);
     return FIND_SPELLINGS.get(arg);
   });
-  if (!words.some((word) => FIND_SPELLINGS.has(word))) return args;
+  if (!words.some((word) => FIND_SPELLINGS.has(word))) {
+    for (const word of words.filter((it) => FIND_TEST.test(it))) {
+      const own = command.options.find(({ long }) => long === `-${word}`);
+      warn(`${word} is read as short flags, and not as find's${own ? `. Ours is ${own.flags}` : ''}`);
+    }
+    return args;
+  }
   const unknown = words.find((word) => !FIND_SPELLINGS.has(word));
   if (unknown) {
     const known = [...FIND_SPELLINGS.keys()].join(', ');

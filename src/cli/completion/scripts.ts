@@ -14,9 +14,10 @@ function bashOffer(value: Value): string {
 }
 
 function bashCommand({ name, flags, argument }: CommandWords): string {
-  const values = flags.flatMap(({ names, value }) =>
-    value ? `        ${names.join('|')}) ${bashOffer(value)} ;;\n` : [],
-  );
+  const values = flags.flatMap(({ names, value, isOptional }) => {
+    const before = names.flatMap((it) => (isOptional ? [`${it}=`] : [it, `${it}=`]));
+    return value ? `        ${before.join('|')}) ${bashOffer(value)} ;;\n` : [];
+  });
   return `    ${name})
       case $previous in
 ${values.join('')}        *) if [[ $current == -* ]]; then words=${quoted(namesOf(flags))}; else ${bashOffer(argument)}; fi ;;
@@ -27,7 +28,7 @@ ${values.join('')}        *) if [[ $current == -* ]]; then words=${quoted(namesO
 const bash: Script = (commands, own) => `_ebfs() {
   local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD-1]} words=
   # bash makes three words of --color=auto.
-  if [[ $current == = ]]; then current=; elif [[ $previous == = ]]; then previous=\${COMP_WORDS[COMP_CWORD-2]}; fi
+  if [[ $current == = ]]; then current= previous+==; elif [[ $previous == = ]]; then previous=\${COMP_WORDS[COMP_CWORD-2]}=; fi
   if (( COMP_CWORD == 1 )); then
     if [[ $current == -* ]]; then words=${quoted(namesOf(own))}; else ${bashOffer(commands.map(({ name }) => name))}; fi
   else case \${COMP_WORDS[1]} in
@@ -45,9 +46,9 @@ function zshOffer(value: Value): string {
 }
 
 function zshFlags(flags: FlagWords[]): string[] {
-  return flags.flatMap(({ names, description, value }) =>
+  return flags.flatMap(({ names, description, value, isOptional }) =>
     names.map((name) => {
-      const joint = name.startsWith('--') ? '=' : '+';
+      const joint = (name.startsWith('--') ? '=' : '+') + (isOptional ? '-' : '');
       const help = `[${description.replace(/[\\[\]]/g, '\\$&')}]`;
       return quoted(value ? `*${name}${joint}${help}${zshOffer(value)}` : `*${name}${help}`);
     }),
@@ -85,9 +86,11 @@ function fishOffer(value: Value): string {
   return value === 'text' ? '-f' : `-f -a ${fishQuoted(value.join(' '))}`;
 }
 
-function fishFlag({ names, description, value }: FlagWords): string {
+function fishFlag({ names, description, value, isOptional }: FlagWords): string {
   const spelled = names.map((name) => (name.startsWith('--') ? `-l ${name.slice(2)}` : `-s ${name.slice(1)}`));
-  return [...spelled, ...(value ? ['-r', fishOffer(value)] : []), '-d', fishQuoted(description)].join(' ');
+  if (value && !isOptional) spelled.push('-r');
+  if (value) spelled.push(fishOffer(value));
+  return [...spelled, '-d', fishQuoted(description)].join(' ');
 }
 
 const fish: Script = (commands, own) => {

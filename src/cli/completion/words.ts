@@ -10,6 +10,8 @@ export interface FlagWords {
   description: string;
   /** Unset if it takes none. */
   value?: Value;
+  /** Set if the value may be left out, and so must follow a `=`. */
+  isOptional?: boolean;
 }
 
 export interface CommandWords {
@@ -25,7 +27,12 @@ const PATH = /\b(?:location|file|path|dir|args|pattern|command)\b/;
 function flagWords({ short, long, description, flags, required, optional, argChoices }: Option): FlagWords {
   const names = [short, long].filter((name) => name !== undefined);
   if (!required && !optional) return { names, description };
-  return { names, description, value: argChoices ?? (PATH.test(flags.replace(/^[^<[]*/, '')) ? 'path' : 'text') };
+  return {
+    names,
+    description,
+    isOptional: optional,
+    value: argChoices ?? (PATH.test(flags.replace(/^[^<[]*/, '')) ? 'path' : 'text'),
+  };
 }
 
 export function flagsOf(command: Command): FlagWords[] {

@@ -21,6 +21,7 @@ export interface GrepFlags extends Excluding {
   withFilename?: boolean;
   color?: 'auto' | 'always' | 'never';
   text?: boolean;
+  skipBinary?: boolean;
   name?: string[];
   include?: string[];
   excludeDir?: string[];

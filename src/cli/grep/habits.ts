@@ -15,8 +15,8 @@ export const ADVICE = {
   a: `-a (--archive) takes an archive. ${TO_SEARCH_BINARY}`,
 };
 
-/** `-xF`, `-xv` and their like, in which the flags behind the `x` became its value. */
-const X_AMONG_FLAGS = /^-[A-Za-z]*x[EFHLRchilnoqrvw]{1,3}$/;
+/** `-xF`, `-x -e` and their like. */
+const X_BEFORE_FLAGS = /^-[A-Za-z]*x ?((?<! )[EFHILRchilnoqrvw]{1,2}(?= )|(?<= )-[A-Za-z]+$)/;
 
 async function isLocation(text: string): Promise<boolean> {
   if (schemeOf(withoutDash(text))) return true;
@@ -48,13 +48,14 @@ export async function checkPattern(patterns: string[], { archive, exclude }: Gre
   throw codedError('EINVAL', `a pattern is missing. ${advice}`);
 }
 
-/** `grep -x PATTERN FILE` is a sound search for the name of FILE, and so gets only a note. */
-export async function noteLikelyLineMatch(pattern: string, flags: GrepFlags, typed: string[]): Promise<void> {
-  if (!flags.exclude) return;
-  const tookFlags = flags.exclude.some((it) => /^-[A-Za-z]+$/.test(it)) || typed.some((arg) => X_AMONG_FLAGS.test(arg));
-  const isFile =
-    !flags.regexp && (pattern === '-' || (await hostFS.stat(pattern).catch(() => undefined))?.isDir() === false);
-  if (tookFlags || isFile) warn(`searching for ${pattern}, and leaving out ${flags.exclude.join(', ')}. ${ADVICE.x}`);
+/** Refuses an `-x` that has swallowed other flags. `-x PATTERN FILE` is a sound search for the name of FILE, and gets a note. */
+export async function checkExclusions(pattern: string, { exclude, regexp }: GrepFlags, typed: string[]): Promise<void> {
+  if (!exclude) return;
+  const flags = typed.flatMap((arg, i) => X_BEFORE_FLAGS.exec(`${arg} ${typed[i + 1]}`)?.[1] ?? []);
+  const taken = flags.find((it) => exclude.includes(it));
+  if (taken) throw codedError('EINVAL', `${ADVICE.x}. To leave out ${taken}, write --exclude=${taken}`);
+  const info = regexp ? undefined : await hostFS.stat(withoutDash(pattern)).catch(() => undefined);
+  if (info && !info.isDir()) warn(`searching for ${pattern}, and leaving out ${exclude.join(', ')}. ${ADVICE.x}`);
 }
 
 export async function noteUnreadInput(): Promise<void> {

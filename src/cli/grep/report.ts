@@ -57,7 +57,8 @@ export class Report {
   add(found: FoundLine[]): string {
     let text = '';
     for (const line of found) {
-      text += this.#take(line);
+      if (line.binary && this.#flags.skipBinary) this.isComplete = true;
+      else text += this.#take(line);
       if (this.isComplete) break;
     }
     return text;
