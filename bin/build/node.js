@@ -1,4 +1,5 @@
 // What Node runs. It is bundled, since Node takes longer to load many small modules than to run them.
+import { relative } from 'node:path';
 import { build } from 'rolldown';
 import { at, CHECKS, inputs, manifest, root } from './project.js';
 
@@ -64,11 +65,20 @@ const NODES_OWN = Object.entries({
   'node:util': ['TextDecoder', 'TextEncoder'],
 }).flatMap(([module, names]) => names.map((name) => [name, [module, name]]));
 
+/** Under jsdom these two globals are of another realm, and Node's crypto refuses the buffers that @peculiar/x509 makes. */
+const NODES_BYTES =
+  'const Uint8Array = Object.getPrototypeOf(Buffer), ArrayBuffer = new Uint8Array().buffer.constructor;';
+const withNodesBytes = {
+  name: 'with-nodes-bytes',
+  transform: (code, id) => (/node_modules.*\.[cm]?js$/.test(relative(root, id)) ? `${NODES_BYTES}\n${code}` : null),
+};
+
 /** For Jest, whose `require` takes no ES module, and which has no `import()`. */
 export async function buildCommonJS() {
   await build({
     ...shared,
     external: isDependency,
+    plugins: [withNodesBytes],
     transform: { inject: Object.fromEntries(NODES_OWN) },
     resolve: { alias: { ebfs: at('src', 'browser.ts') } },
     input: inputs(),
