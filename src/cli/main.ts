@@ -6,7 +6,7 @@ import { EXIT, fail, flush, flushLog } from './output.js';
 import { COMMANDS, OWN_TASK } from './table.js';
 
 /** The commands that read many files, and serve nobody meanwhile. */
-const MAY_BLOCK = ['walk', 'du', 'grep', 'cp', 'query', 'requests', 'show', 'export', 'prune'];
+const MAY_BLOCK = ['ls', 'walk', 'du', 'grep', 'cp', 'query', 'requests', 'show', 'export', 'prune'];
 
 const rowNamed = (name = ''): Row | undefined => COMMANDS.find((row) => row.name === name);
 

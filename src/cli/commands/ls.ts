@@ -1,6 +1,6 @@
-import { type Selected, select } from '../../find/select.js';
-import { compareNames } from '../../fs/names.js';
-import type { FileInfo } from '../../fs/types.js';
+import { gather } from '../../fs/gather.js';
+import { childPath, compareNames } from '../../fs/names.js';
+import type { DirEntry, FileInfo } from '../../fs/types.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { addDecodeOptions } from '../decoding.js';
 import { addListingOptions, detailedLine, type Layout, needsInfo, plainLine } from '../listing.js';
@@ -15,8 +15,16 @@ interface Block {
   text: string;
 }
 
-type Sortable = Pick<Selected, 'path' | 'info'>;
+type Sortable = { path: string; info?: FileInfo };
+type Item = Sortable & { entry: DirEntry };
 
+interface Listing {
+  dir: string;
+  items: Item[];
+  errors: Error[];
+}
+
+const READ_TOGETHER = 64;
 const KEYS = { time: (info: FileInfo) => info.modTime.getTime(), size: (info: FileInfo) => info.size };
 
 /** The newest or the largest first, and otherwise by name. */
@@ -32,23 +40,49 @@ async function fileBlock(target: Target, flags: Flags): Promise<Block> {
   return { text: await detailedLine(target, name, await fsys.lstat(name), flags) };
 }
 
-/** Gives the block of `dir`, and under `-R` those of the directories below it. `isAlone` is set if no other comes. */
-async function* dirBlocks(target: Target, dir: string, isAlone: boolean, flags: Flags): AsyncGenerator<Block> {
-  const withInfo = needsInfo(flags) || flags.sort !== undefined;
-  const batches: Selected[][] = [];
-  for await (const batch of select(target.fsys, dir, { minDepth: 1, maxDepth: 1, withInfo, onError: target.report })) {
-    batches.push(batch);
-  }
-  const items = sorted(batches.flat(), flags);
+/** What `dir` holds, in the order to print. Listings that are asked for together share their trips to the system. */
+async function listing({ fsys }: Target, dir: string, flags: Flags): Promise<Listing> {
+  const [{ entries = [], error } = {}] = await gather(fsys, [{ op: 'readDir', name: dir }]);
+  const items: Item[] = entries.map((entry) => ({ path: childPath(dir, entry.name), entry }));
+  if (!needsInfo(flags) && !flags.sort) return { dir, items: sorted(items, flags), errors: error ? [error] : [] };
+  const results = await gather(
+    fsys,
+    items.map(({ path, entry }) => ({ op: 'lstat', name: path, entry })),
+  );
+  const described = items.map((item, i) => ({ ...item, info: results[i]?.info })).filter(({ info }) => info);
+  const errors = [error, ...results.map((result) => result.error)].filter((it) => it !== undefined);
+  return { dir, items: sorted(described, flags), errors };
+}
+
+/** `isAlone` is set if no other directory is listed. */
+async function dirBlock(target: Target, { dir, items }: Listing, isAlone: boolean, flags: Flags): Promise<Block> {
   const isTitled = !isAlone && !flags.json && !flags.null;
   let text = '';
   for (const { path, entry, info } of items) {
     const label = isTitled || isAlone ? entry.name : target.show(path);
     text += info && needsInfo(flags) ? await detailedLine(target, path, info, flags, label) : plainLine(label, flags);
   }
-  yield { title: isTitled ? target.show(dir) : undefined, text };
-  if (!flags.recursive) return;
-  for (const { path, entry } of items) if (entry.isDir()) yield* dirBlocks(target, path, false, flags);
+  return { title: isTitled ? target.show(dir) : undefined, text };
+}
+
+/** Gives the listing of each of `dirs`, and under `-R` behind it those of the directories below. */
+async function* listings(target: Target, dirs: string[], flags: Flags): AsyncGenerator<Listing> {
+  for (let at = 0; at < dirs.length; at += READ_TOGETHER) {
+    const some = dirs.slice(at, at + READ_TOGETHER);
+    for (const listed of await Promise.all(some.map((dir) => listing(target, dir, flags)))) {
+      yield listed;
+      const inner = flags.recursive ? listed.items.filter(({ entry }) => entry.isDir()).map(({ path }) => path) : [];
+      if (inner.length > 0) yield* listings(target, inner, flags);
+    }
+  }
+}
+
+async function* blocksOf(target: Target, isAlone: boolean, flags: Flags): AsyncGenerator<Block> {
+  if (!target.info.isDir()) return yield fileBlock(target, flags);
+  for await (const listed of listings(target, [target.name], flags)) {
+    listed.errors.forEach(target.report);
+    yield dirBlock(target, listed, isAlone, flags);
+  }
 }
 
 /** Prints blocks, with an empty line on both sides of one that has a title. */
@@ -70,7 +104,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     const { name, info, show } = target;
     const blocks: Block[] = [];
     if (sortsPaths) held.push({ path: show(name), info, blocks });
-    for await (const block of info.isDir() ? dirBlocks(target, name, isAlone, flags) : [fileBlock(target, flags)]) {
+    for await (const block of blocksOf(target, isAlone, flags)) {
       if (sortsPaths) blocks.push(block);
       else await printBlock(block);
     }
