@@ -11,6 +11,7 @@ const FILES = {
   'd/none.md': 'dog\n',
   'd/l': link('../2'),
   bin: '\0cut cat',
+  ci: '',
   gbk: Buffer.from('d6d0cec40a', 'hex'),
 };
 
@@ -44,7 +45,7 @@ test.each([
   ['-x cat gbk', 1, /--line-regexp/],
   ['-qxF cat f', 2, /--line-regexp/],
   ['-x -e cat f', 2, /--line-regexp/],
-  ['--exclude=F -xlib absent f', 1, /^$/],
+  ['--exclude=F -xlib -xci absent f', 1, /^$/],
   ['--include d/*.md dog', 2, /pattern for names/],
   ['-I cat bin', 1, /^$/],
   ['-x cat absent f', 1, /^$/],

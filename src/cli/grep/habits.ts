@@ -15,8 +15,11 @@ export const ADVICE = {
   a: `-a (--archive) takes an archive. ${TO_SEARCH_BINARY}`,
 };
 
-/** `-xF`, `-x -e` and their like. */
-const X_BEFORE_FLAGS = /^-[A-Za-z]*x ?((?<! )[EFHILRchilnoqrvw]{1,2}(?= )|(?<= )-[A-Za-z]+$)/;
+/** The flags that an `-x` took for its value, as in `-xF` and `-x -e`. */
+function flagsBehindX(arg: string, next = ''): string | undefined {
+  if (/^-[A-Za-z]*x$/.test(arg)) return /^-[A-Za-z]+$/.exec(next)?.[0];
+  return /^-[A-Za-z]*x([EFHcilnqv]{1,2})$/.exec(arg)?.[1];
+}
 
 async function isLocation(text: string): Promise<boolean> {
   if (schemeOf(withoutDash(text))) return true;
@@ -51,9 +54,11 @@ export async function checkPattern(patterns: string[], { archive, exclude }: Gre
 /** Refuses an `-x` that has swallowed other flags. `-x PATTERN FILE` is a sound search for the name of FILE, and gets a note. */
 export async function checkExclusions(pattern: string, { exclude, regexp }: GrepFlags, typed: string[]): Promise<void> {
   if (!exclude) return;
-  const flags = typed.flatMap((arg, i) => X_BEFORE_FLAGS.exec(`${arg} ${typed[i + 1]}`)?.[1] ?? []);
+  const flags = typed.flatMap((arg, i) => flagsBehindX(arg, typed[i + 1]) ?? []);
   const taken = flags.find((it) => exclude.includes(it));
-  if (taken) throw codedError('EINVAL', `${ADVICE.x}. To leave out ${taken}, write --exclude=${taken}`);
+  if (taken && !(await exists(taken))) {
+    throw codedError('EINVAL', `${ADVICE.x}. To leave out ${taken}, write --exclude=${taken}`);
+  }
   const info = regexp ? undefined : await hostFS.stat(withoutDash(pattern)).catch(() => undefined);
   if (info && !info.isDir()) warn(`searching for ${pattern}, and leaving out ${exclude.join(', ')}. ${ADVICE.x}`);
 }
