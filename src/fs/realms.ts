@@ -4,8 +4,10 @@ const tagOf = (value: unknown): string => Object.prototype.toString.call(value);
 
 export const isError = (value: unknown): value is Error => value instanceof Error || tagOf(value) === '[object Error]';
 export const isDate = (value: unknown): value is Date => tagOf(value) === '[object Date]';
-export const isBytes = (value: unknown): value is Uint8Array => tagOf(value) === '[object Uint8Array]';
+export const isBytes = (value: unknown): value is Uint8Array =>
+  value instanceof Uint8Array || tagOf(value) === '[object Uint8Array]';
 
 export function isAggregate(value: unknown): value is AggregateError {
-  return isError(value) && Array.isArray((value as AggregateError).errors);
+  if (value instanceof AggregateError) return true;
+  return isError(value) && value.name === 'AggregateError' && Array.isArray((value as AggregateError).errors);
 }

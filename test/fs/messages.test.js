@@ -1,3 +1,4 @@
+import { runInNewContext } from 'node:vm';
 import * as ebfs from 'ebfs';
 import { memFS } from 'ebfs/memfs';
 import { describe, expect, test } from 'vitest';
@@ -85,4 +86,10 @@ test('a missing file blames the root only while that is missing', async () => {
 
 test('a file given as the root is named', async () => {
   await expect(ebfs.find(dirFS(`${onDisk({ f: '' })}/f`), '*')).rejects.toThrow(/\/f" is a file/);
+});
+
+test('errorIs looks into an AggregateError of any realm, and into no other list of errors', () => {
+  const foreign = runInNewContext('new AggregateError(errors)', { errors: [ErrNotExist] });
+  expect(errorIs(foreign, ErrNotExist)).toBe(true);
+  expect(errorIs(Object.assign(new Error('invalid form'), { errors: [ErrNotExist] }), ErrNotExist)).toBe(false);
 });
