@@ -1,4 +1,4 @@
-import { asBuffer } from '../fs/bytes.js';
+import { asBuffer, charsetOfMark } from '../fs/bytes.js';
 import { isMissing } from '../fs/errors.js';
 import { gather } from '../fs/gather.js';
 import { readChunks } from '../fs/read-stream.js';
@@ -10,10 +10,7 @@ import { LogParser } from './log-parser.js';
 /** The first and last lines are looked for within this many bytes of each end. */
 const END_SIZE = 4096;
 
-function encodingOf(start: Uint8Array): string {
-  if (start[0] === 0xff && start[1] === 0xfe) return 'utf-16le';
-  return start[0] === 0xfe && start[1] === 0xff ? 'utf-16be' : 'utf-8';
-}
+const encodingOf = (start: Uint8Array): string => charsetOfMark(start) ?? 'utf-8';
 
 /** The events of a log, in batches of about `piece` bytes. A log that is missing has none. Afterwards `parser` knows of any damage. */
 export async function* readLog(

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { asBuffer } from '../fs/bytes.js';
+import { asBuffer, charsetOfMark } from '../fs/bytes.js';
 import { textDecoder } from '../fs/text-decoder.js';
 import { escapeControls } from './escape.js';
 
@@ -26,13 +26,6 @@ export function quoteStart(bytes: Buffer, length: number): string {
     text = start.toString('latin1');
   }
   return escapeControls(JSON.stringify(text));
-}
-
-/** The encoding that a byte-order mark at the start of `bytes` stands for. */
-export function charsetOfMark(bytes: Uint8Array): string | undefined {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be';
-  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 'utf-8' : undefined;
 }
 
 /** The control characters that text does not usually hold. */

@@ -1,13 +1,14 @@
 /** What the `.gitignore` files of a tree leave out. The rules are those of gitignore(5). */
 import type { Ignore } from 'ignore';
+import { charsetOfMark } from '../fs/bytes.js';
 import { type FileMode, modeType } from '../fs/mode.js';
 import { childPath, decodeName, encodeName } from '../fs/names.js';
-import type { Port } from '../fs/port.js';
+import { asyncPort, type Port } from '../fs/port.js';
 import { readFileSteps } from '../fs/read-file.js';
 import { lstatSteps } from '../fs/read-link.js';
-import type { Sieve } from '../fs/sift.js';
-import { attempt, type Steps } from '../fs/steps.js';
-import type { DirEntry } from '../fs/types.js';
+import { type Sieve, siftedFS } from '../fs/sift.js';
+import { attempt, runAsync, type Steps } from '../fs/steps.js';
+import type { DirEntry, FS } from '../fs/types.js';
 import { slashPrefix } from '../fs/walk-dir.js';
 import { dir as parentOf } from '../path/slash.js';
 import { ignore } from './libraries.js';
@@ -29,9 +30,8 @@ const newRules = (): Ignore => ignore()({ ignorecase: false, allowRelativePaths:
 
 /** PowerShell's `>` writes UTF-16. */
 function decoded(bytes: Uint8Array): string {
-  if (bytes[0] === 0xff && bytes[1] === 0xfe) return new TextDecoder('utf-16le').decode(bytes);
-  if (bytes[0] === 0xfe && bytes[1] === 0xff) return new TextDecoder('utf-16be').decode(bytes);
-  return decodeName(bytes).replace(/^\ufeff/, '');
+  const charset = charsetOfMark(bytes) ?? 'utf-8';
+  return charset === 'utf-8' ? decodeName(bytes).replace(/^\ufeff/, '') : new TextDecoder(charset).decode(bytes);
 }
 
 /** Git matches bytes, so `?` does not fit `é`. Each byte outside ASCII becomes a letter that the library leaves alone. */
@@ -112,4 +112,18 @@ export class GitIgnore {
     const text = decoded(yield* readFileSteps(this.port, childPath(dir, name)));
     return [{ prefix: slashPrefix(dir), rules: newRules().add(bytewise(text)) }];
   }
+}
+
+/**
+ * `fsys` without what git ignores, or `undefined` if that is all of `root`. The ignore files are those of `outer`, in
+ * which `fsys` lies at `path`.
+ */
+export async function unignoredFS<F extends FS>(
+  fsys: F,
+  root: { name: string; isDir: boolean },
+  { outer, path }: { outer: FS; path: string } = { outer: fsys, path: '.' },
+): Promise<F | undefined> {
+  const git = new GitIgnore(asyncPort(outer));
+  const ignoresRoot = await runAsync(git.ignores(childPath(path, root.name), root.isDir));
+  return ignoresRoot ? undefined : siftedFS(fsys, git.sieve(path));
 }

@@ -1,14 +1,13 @@
 import { type FileMode, modePerm } from '../fs/mode.js';
 import { childPath } from '../fs/names.js';
-import { asyncPort } from '../fs/port.js';
 import { siftedFS } from '../fs/sift.js';
-import { statSteps } from '../fs/stat.js';
-import { attempt, runAsync, wait } from '../fs/steps.js';
+import { stat } from '../fs/stat.js';
+import { wait } from '../fs/steps.js';
 import type { DirEntry, FileInfo, FS } from '../fs/types.js';
 import { describeAll } from '../fs/usage.js';
 import { type WalkEntry, type WalkOptions, walkBatches } from '../fs/walk.js';
 import { slashPrefix } from '../fs/walk-dir.js';
-import { GitIgnore } from './gitignore.js';
+import { unignoredFS } from './gitignore.js';
 import { entryMatcher } from './matcher.js';
 import { exclusionPattern, type PatternOptions } from './segment.js';
 
@@ -79,11 +78,9 @@ function meets(info: FileInfo, isFile: boolean, { minSize, maxSize, newer, older
 
 /** `fsys` without what git ignores, or `undefined` if that leaves nothing of `root`. */
 async function unignored(fsys: FS, root: string): Promise<FS | undefined> {
-  const port = asyncPort(fsys);
-  const git = new GitIgnore(port);
+  const info = await stat(fsys, root).catch(() => undefined);
   // The walk reports a root that cannot be described.
-  const info = await runAsync(attempt(() => statSteps(port, root)));
-  return info && (await runAsync(git.ignores(root, info.isDir()))) ? undefined : siftedFS(fsys, git.sieve());
+  return unignoredFS(fsys, info ? { name: root, isDir: info.isDir() } : { name: '.', isDir: true });
 }
 
 /** Walks `root` and yields, in batches and in order, the items that meet `selection`. */

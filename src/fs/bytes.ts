@@ -31,3 +31,10 @@ export function textOf(bytes: Uint8Array, encoding: BufferEncoding = 'utf8'): st
   if (encoding === 'hex') return Array.from(bytes, (byte) => byte.toString(16).padStart(2, '0')).join('');
   throw new TypeError(`the encoding ${encoding} needs Node. Use utf8, utf16le, latin1, base64 or hex`);
 }
+
+/** The encoding that a byte-order mark at the start of `bytes` stands for. */
+export function charsetOfMark(bytes: Uint8Array): string | undefined {
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
+  if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be';
+  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 'utf-8' : undefined;
+}

@@ -2,11 +2,7 @@
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { dirFS } from '../backends/disk.js';
 import { evalSymlinks } from '../filepath/eval-symlinks.js';
-import { GitIgnore } from '../find/gitignore.js';
-import { childPath } from '../fs/names.js';
-import { asyncPort } from '../fs/port.js';
-import { siftedFS } from '../fs/sift.js';
-import { runAsync } from '../fs/steps.js';
+import { unignoredFS } from '../find/gitignore.js';
 import type { ClosableFS, FS } from '../fs/types.js';
 import { validPath } from '../path/valid.js';
 import type { Located } from './open.js';
@@ -35,10 +31,8 @@ async function treeAround(path: string, origin: string): Promise<{ outer: FS; pa
  */
 export async function withoutIgnored(located: Located, origin: string): Promise<ClosableFS | undefined> {
   const { fsys, name, info, place = { outer: fsys, path: '.' } } = located;
-  const { outer, path } = place.outer ? { outer: place.outer, path: place.path } : await treeAround(place.path, origin);
-  const git = new GitIgnore(asyncPort(outer));
-  const isIgnored = await runAsync(git.ignores(childPath(path, name), info.isDir()));
-  return isIgnored ? undefined : siftedFS(fsys, git.sieve(path));
+  const around = place.outer ? { outer: place.outer, path: place.path } : await treeAround(place.path, origin);
+  return unignoredFS(fsys, { name, isDir: info.isDir() }, around);
 }
 
 /** The warning for captures at `location`, if git would offer to commit `sample`, which is one of their files. */

@@ -1,5 +1,6 @@
 import { hostFS } from '../backends/disk.js';
-import { charsetOf, charsetOfMark } from '../content/text.js';
+import { charsetOf } from '../content/text.js';
+import { charsetOfMark } from '../fs/bytes.js';
 import { readFile } from '../fs/read-file.js';
 import { textDecoder } from '../fs/text-decoder.js';
 

@@ -127,8 +127,10 @@ function checkDestination(sources: Target[], dest: string): void {
 async function remaining(sources: Target[], flags: Flags): Promise<Target[]> {
   const kept: Target[] = [];
   for (const source of sources) {
-    const { target, exclusions } = (await included(source, sources.length === 1, flags)) ?? {};
-    if (target) kept.push({ ...target, fsys: withoutExcluded(target.fsys, target.name, { ...exclusions }) });
+    const left = await included(source, sources.length === 1, flags);
+    if (!left) continue;
+    const { target, exclusions } = left;
+    kept.push({ ...target, fsys: withoutExcluded(target.fsys, target.name, exclusions) });
   }
   if (kept.length === 0) throw allLeftOut(sources.map((source) => asSource(source).path).join(', '), flags);
   return kept;

@@ -64,11 +64,18 @@ class Search {
   /** Most subjects are at hand as a whole, and then there is nothing to wait for. */
   #fill(report: Report, { bytes, label, contentType }: Subject): Promise<void> | undefined {
     if (this.flags.maxCount === 0) return this.flags.filesWithoutMatch ? print(report.end()) : undefined;
-    // Of decoded traffic, only bodies are still in the charset that they were sent in.
-    const encoding = label === undefined || contentType !== undefined ? this.#settings.encoding : undefined;
-    const settings = { ...this.#settings, contentType, encoding };
+    const settings = label === undefined ? this.#settings : this.#settingsOfPart(contentType);
     if (!Array.isArray(bytes) || bytes.length !== 1) return this.#stream(report, bytes, settings);
     return print(report.add(searchBytes(bytes[0], this.matcher, settings)) + report.end());
+  }
+
+  /** Of decoded traffic, only bodies are still in the charset that they were sent in. */
+  #settingsOfPart(contentType: string | undefined): Settings {
+    return {
+      ...this.#settings,
+      contentType,
+      encoding: contentType === undefined ? undefined : this.#settings.encoding,
+    };
   }
 
   async #stream(report: Report, bytes: Subject['bytes'], settings: Settings): Promise<void> {

@@ -1,8 +1,9 @@
 import type { TextDecoder } from 'node:util';
+import { charsetOfMark } from '../../fs/bytes.js';
 import { textDecoder } from '../../fs/text-decoder.js';
 import { escapeControls } from '../escape.js';
 import { indentJson } from '../json.js';
-import { charsetOf, charsetOfMark, decodeText, hexLines } from '../text.js';
+import { charsetOf, decodeText, hexLines } from '../text.js';
 import type { Lines, View } from './view.js';
 
 /** How much of a body is shown, unless all is asked for. */

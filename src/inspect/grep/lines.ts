@@ -1,5 +1,6 @@
 import type { TextDecoder } from 'node:util';
-import { charsetOf, charsetOfMark } from '../../content/text.js';
+import { charsetOf } from '../../content/text.js';
+import { charsetOfMark } from '../../fs/bytes.js';
 import { decodeName } from '../../fs/names.js';
 import { textDecoder } from '../../fs/text-decoder.js';
 import { ContextLines, type FoundLine } from './context.js';
@@ -155,14 +156,16 @@ class LineSearch {
     return this.matcher.test(text, this.#long === undefined ? 0 : 1);
   }
 
+  #lineOf(line: string): FoundLine {
+    return { number: this.#number, text: this.#long || line, binary: this.#binary };
+  }
+
   #select(line: string, found: FoundLine[]): void {
     const matched = !!this.#long || this.#matches(line) || (line.endsWith('\r') && this.#matches(line.slice(0, -1)));
-    const item = { number: this.#number, text: this.#long || line, binary: this.#binary };
-    if (matched === this.#invert) this.#context?.pass(item, found);
-    else {
+    if (matched !== this.#invert) {
       this.#context?.precede(found);
-      found.push(item);
-    }
+      found.push(this.#lineOf(line));
+    } else this.#context?.pass(this.#lineOf(line), found);
     this.#number++;
     this.#long = undefined;
   }
