@@ -26,7 +26,7 @@ export function addUpstreamOptions(command: Command): Command {
   command
     .option(
       '--via <url>',
-      'reach servers through socks5://, ssh://, http:// or relay+https:// (default: $EBFS_VIA, else direct)',
+      'reach servers through socks5://, ssh://, http(s):// or relay+https:// (default: $EBFS_VIA, else direct)',
     )
     .option('--identity <file>', 'the private key for ssh://')
     .option('--known-hosts <file>', 'the trusted host keys for ssh://')

@@ -9,7 +9,7 @@ import { type Endpoint, formatEndpoint } from '../address.js';
 export interface UpstreamOptions {
   /**
    * `direct`, which is the default, `socks5://[USER:PASSWORD@]HOST:PORT`, `ssh://[USER[:PASSWORD]@]HOST[:PORT]`,
-   * `http://[USER:PASSWORD@]HOST:PORT` or `relay+https://[TOKEN@]HOST`.
+   * `http://[USER:PASSWORD@]HOST:PORT` or `relay+https://[TOKEN@]HOST`. Also `https://`, `socks4://` and `socks://`.
    */
   via?: string;
   /** Hosts to reach directly in spite of `via`, as `NO_PROXY` lists them: names with all below them, addresses or ranges. */

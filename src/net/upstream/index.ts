@@ -15,10 +15,14 @@ import {
 import { noProxyMatcher } from './no-proxy.js';
 
 const DEFAULT_PORTS = new Map([
+  ['socks', 1080],
+  ['socks4', 1080],
+  ['socks4a', 1080],
   ['socks5', 1080],
   ['socks5h', 1080],
   ['ssh', 22],
   ['http', 80],
+  ['https', 443],
   ['relay+http', 80],
   ['relay+https', 443],
 ]);
@@ -31,15 +35,12 @@ function unescaped(text: string): string {
   }
 }
 
-/** No error repeats the URL, since it may hold a password. Any character may stand in one unescaped. */
-function parseVia(text: string): Via {
+/** Takes an upstream's URL apart, if it is one. Any character may stand unescaped in its password. */
+export function readVia(text: string): Via | undefined {
   const [, scheme = '', credentials = '', rest] = /^([\w+]+):\/\/(?:(.*)@)?(.*)$/s.exec(text) ?? [];
   const defaultPort = DEFAULT_PORTS.get(scheme.toLowerCase());
   const url = URL.canParse(`via://${rest}`) ? new URL(`via://${rest}`) : undefined;
-  if (!defaultPort || !url?.hostname || url.port === '0') {
-    const forms = 'direct, socks5://HOST:PORT, ssh://USER@HOST, http://HOST:PORT or relay+https://HOST';
-    throw codedError('EINVAL', `the upstream is no valid URL. For --via use ${forms}`);
-  }
+  if (!defaultPort || !url?.hostname || url.port === '0') return undefined;
   const [user = '', ...password] = credentials.split(':');
   return {
     scheme: scheme.toLowerCase(),
@@ -49,6 +50,14 @@ function parseVia(text: string): Via {
     password: unescaped(password.join(':')),
     prefix: url.pathname,
   };
+}
+
+/** The error does not repeat the URL, since that may hold a password. */
+function parseVia(text: string): Via {
+  const via = readVia(text);
+  if (via) return via;
+  const forms = 'direct, socks5://HOST:PORT, ssh://USER@HOST, http://HOST:PORT or relay+https://HOST';
+  throw codedError('EINVAL', `the upstream is no valid URL. For --via use ${forms}`);
 }
 
 /** Each engine loads only when it is used. */
@@ -61,10 +70,11 @@ async function engineFor(
   const dial: Dial = (hop) =>
     direct(hop).catch((error) => Promise.reject(failure(`cannot reach ${formatEndpoint(hop)}`, error)));
   if (via.scheme === 'ssh') return (await import('./ssh.js')).sshEngine(via, dial, timeout, options);
-  if (via.scheme === 'http') return (await import('./http.js')).httpEngine(via, dial, timeout);
   if (via.scheme.startsWith('socks')) return (await import('./socks.js')).socksEngine(via, dial, timeout);
-  const secure = via.scheme === 'relay+https' ? await tlsClient(options) : undefined;
-  return (await import('./relay.js')).relayEngine(via, secure ? async (hop) => secure(await dial(hop), hop) : dial);
+  const secure = via.scheme.endsWith('https') ? await tlsClient(options) : undefined;
+  const open: Dial = secure ? async (hop) => secure(await dial(hop), hop) : dial;
+  if (via.scheme.startsWith('relay')) return (await import('./relay.js')).relayEngine(via, open);
+  return (await import('./http.js')).httpEngine(via, open, timeout);
 }
 
 /** Sets up the engine that `options.via` names. It connects to nothing yet. */

@@ -1,5 +1,7 @@
 /** What a command's environment says about proxies, before and under `run`. */
+import { codedError } from '../../fs/errors.js';
 import type { UpstreamOptions } from '../../net/upstream/engine.js';
+import { readVia } from '../../net/upstream/index.js';
 import { BUNDLE_VARIABLES, type Trust } from './trust.js';
 
 /** curl reads only the lower-case `http_proxy`, and some programs only the upper-case names. */
@@ -15,15 +17,22 @@ const PROXY_VARIABLES = [
 /** These would send some requests past us. */
 const OTHER_ROUTES =
   /^(?:(?:no|all|grpc|no_grpc)_proxy|npm_config_(?:(?:https?[_-]|no)?proxy|cafile)|CARGO_HTTP_PROXY)$/i;
+/** The first of these that is set names the command's own proxy. */
+const INHERITED = ['https_proxy', 'HTTPS_PROXY', 'all_proxy', 'ALL_PROXY', 'http_proxy', 'HTTP_PROXY'];
 const LOOPBACK = ['localhost', '127.0.0.0/8', '::1'];
 
 /** The proxy that the command would have used, which becomes ours. */
 export function inheritedUpstream(env: NodeJS.ProcessEnv): UpstreamOptions {
-  const proxy =
-    env.https_proxy || env.HTTPS_PROXY || env.all_proxy || env.ALL_PROXY || env.http_proxy || env.HTTP_PROXY;
-  if (!proxy) return {};
+  const name = INHERITED.find((it) => env[it]?.trim());
+  if (!name) return {};
+  const proxy = (env[name] as string).trim();
+  const via = proxy.includes('://') ? proxy : `http://${proxy}`;
+  if (!readVia(via)) {
+    const schemes = 'http://, https://, socks://, socks4:// or socks5://';
+    throw codedError('EINVAL', `$${name} names no proxy that ebfs can use. Give it a URL of ${schemes}, or unset it`);
+  }
   const exempt = [env.no_proxy, env.NO_PROXY].flatMap((list) => list?.split(/[\s,]+/) ?? []);
-  return { via: proxy.includes('://') ? proxy : `http://${proxy}`, noProxy: [...LOOPBACK, ...exempt] };
+  return { via, noProxy: [...LOOPBACK, ...exempt] };
 }
 
 export function environmentFor(inherited: NodeJS.ProcessEnv, proxy: string, trust: Trust): NodeJS.ProcessEnv {
