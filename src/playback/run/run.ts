@@ -1,9 +1,7 @@
-import { type ChildProcess, type StdioOptions, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { constants } from 'node:os';
+import type { ChildProcess, StdioOptions } from 'node:child_process';
 import { openArchive } from '../../capture/archive.js';
 import type { Recording } from '../../capture/recording.js';
-import { codedError, codeOf } from '../../fs/errors.js';
+import { codedError } from '../../fs/errors.js';
 import type { FS } from '../../fs/types.js';
 import { requests } from '../../inspect/requests.js';
 import type { RequestRow } from '../../inspect/rows.js';
@@ -12,6 +10,7 @@ import { type Address, formatEndpoint, parseListen } from '../../net/address.js'
 import { type HttpProxyOptions, startHttpServer } from '../../proxy/http/server.js';
 import { defaultArchive } from '../../proxy/storage.js';
 import type { PlaybackOptions } from '../mock/server.js';
+import { execute } from './command.js';
 import { environmentFor, inheritedUpstream } from './environment.js';
 import { makeTrust, type Trust } from './trust.js';
 
@@ -55,7 +54,6 @@ interface Server {
 
 /** A command's connections end with it. They get this long to do so, so that their logs say that it left. */
 const LAST_BYTES_MS = 300;
-const SPAWN_ERRORS: Record<string, string> = { ENOENT: 'command not found', EACCES: 'permission denied' };
 
 async function rowsIn(archive: FS | string, uids: number[], onError: (error: Error) => void): Promise<RequestRow[]> {
   const fsys = typeof archive === 'string' ? await openFS(archive) : undefined;
@@ -118,23 +116,6 @@ function urlOf({ host, port }: Address, auth: string | undefined): string {
     (_, user, password) => `${encodeURIComponent(user)}:${encodeURIComponent(password)}@`,
   );
   return `http://${login ?? ''}${formatEndpoint({ host: host === '0.0.0.0' || host === '::' ? '127.0.0.1' : host, port })}`;
-}
-
-async function execute(
-  command: string,
-  args: readonly string[],
-  options: RunOptions,
-  onSpawn: (child: ChildProcess) => void,
-) {
-  const child = spawn(command, args, { env: options.env, cwd: options.cwd, stdio: options.stdio ?? 'inherit' });
-  await once(child, 'spawn').catch((error) => {
-    const code = codeOf(error) ?? 'EIO';
-    throw Object.assign(codedError(code, `${command}: ${SPAWN_ERRORS[code] ?? code}`, error), { syscall: 'spawn' });
-  });
-  const exited = once(child, 'close') as Promise<[number | null, NodeJS.Signals | null]>;
-  onSpawn(child);
-  const [code, signal] = await exited;
-  return { code: code ?? 128 + constants.signals[signal as NodeJS.Signals], signal: signal ?? undefined };
 }
 
 async function runWith(
