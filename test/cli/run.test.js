@@ -46,7 +46,7 @@ test('streams and the exit code pass through, and the authority is gone afterwar
     input: 'typed',
   });
   const [bundle, note] = stderr.split('\n');
-  expect([code, stdout, note]).toEqual([7, 'typed', expect.stringMatching(/nothing was recorded.*Go and Ruby/)]);
+  expect([code, stdout, note]).toEqual([7, 'typed', expect.stringMatching(/nothing was recorded.*Go skips/)]);
   expect([bundle, fs.existsSync(bundle), fs.readdirSync(env.HOME)]).toEqual([
     expect.stringContaining('.pem'),
     false,

@@ -37,6 +37,14 @@ const NODE_SCRIPT = `const url = process.argv[1] + '/a?token=s3cret';
       session.request({ ':path': '/two' }).on('end', () => session.close()).pipe(process.stdout);
     })`;
 
+const JAVA_SEND =
+  'HttpClient.newHttpClient().send(HttpRequest.newBuilder(uri).build(), HttpResponse.BodyHandlers.ofString())';
+
+function java(statement, url) {
+  const main = `public static void main(String[] args) throws Exception { var uri = java.net.URI.create(args[0]); ${statement}; }`;
+  return ['java', `${onDisk({ 'Get.java': `import java.net.http.*; class Get { ${main} }` })}/Get.java`, `${url}/a`];
+}
+
 test.each([
   ['curl', (url) => ['curl', '-q', '-sS', '-u', 'me:s3cret', `${url}/a`]],
   ['curl with HTTP/1.0', (url) => ['curl', '-q', '-sS', '-0', `${url}/a?key=s3cret`]],
@@ -48,12 +56,31 @@ test.each([
     'requests',
     (url) => ['/usr/bin/python3', '-c', `import requests; print(requests.get('${url}/a', auth=('me', 's3cret')).text)`],
   ],
+  ['wget', (url) => ['wget', '-q', '-O', '-', `${url}/a?token=s3cret`]],
+  ['Ruby', (url) => ['ruby', '-rnet/http', '-e', `puts Net::HTTP.get(URI('${url}/a?token=s3cret'))`]],
+  ['Ruby with open-uri', (url) => ['ruby', '-e', `require 'open-uri'; puts URI.open('${url}/a').read`]],
+  ["Java's URLConnection", (url) => java('System.out.write(uri.toURL().openStream().readAllBytes())', url)],
+  ["Java's HttpClient", (url) => java(`System.out.print(${JAVA_SEND}.body())`, url)],
   ...['node-20-oldest', 'node-22-oldest', 'node-22', 'node-24'].map((name) => [
     name,
     (url) => [nodeOf(name), '-e', NODE_SCRIPT, url],
   ]),
 ])('%s', async (_, commandFor) => {
   expect(await bothWays(api, commandFor)).toContain('GET /a');
+});
+
+test("wget keeps the user's own settings, and files in a directory with a space are found", async () => {
+  const env = {
+    WGETRC: `${onDisk({ rc: 'header = X-Mine: kept\r\nno_proxy = 127.0.0.1' })}/rc`,
+    TMPDIR: `${tempDir()}/a b`,
+  };
+  fs.mkdirSync(env.TMPDIR);
+  const echo = (request, response) => response.end(`${request.headers['x-mine']}\n`);
+  const all = (url) => [
+    ...['sh', '-c', 'wget -qO- "$0" && ruby -rnet/http -e "puts Net::HTTP.get(URI(ARGV[0]))" "$0" && "$@"', url],
+    ...java('System.out.write(uri.toURL().openStream().readAllBytes())', url),
+  ];
+  expect(await bothWays(echo, all, env)).toBe('kept\nundefined\nundefined\n');
 });
 
 test('git clones behind a login', async () => {

@@ -24,7 +24,7 @@ const NOT_RUN = { ENOENT: 127, other: 126 };
 const PASSED_SIGNALS = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR2'] as const;
 const RECORDING_FLAGS = ['archive', 'keep', 'maxBytes', 'intercept', 'pac', 'headTimeout'];
 const WHY_NOTHING =
-  'The command may have made no request, or may not follow https_proxy: Go and Ruby skip it for loopback, and Java needs properties. Give such a program the address of ebfs proxy -d URL as its base URL';
+  'The command may have made no request, or may not follow https_proxy: Go skips it for loopback. Give such a program the address of ebfs proxy -d URL as its base URL';
 
 /** Tells whether a Ctrl-C at the terminal reaches us, and so the command too. */
 function isInForeground(): boolean {

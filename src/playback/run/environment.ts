@@ -2,6 +2,9 @@
 import { codedError } from '../../fs/errors.js';
 import type { UpstreamOptions } from '../../net/upstream/engine.js';
 import { readVia } from '../../net/upstream/index.js';
+import { java } from './clients/java.js';
+import { ruby } from './clients/ruby.js';
+import { wget } from './clients/wget.js';
 import { BUNDLE_VARIABLES, type Trust } from './trust.js';
 
 /** curl reads only the lower-case `http_proxy`, and some programs only the upper-case names. */
@@ -35,10 +38,15 @@ export function inheritedUpstream(env: NodeJS.ProcessEnv): UpstreamOptions {
   return { via, noProxy: [...LOOPBACK, ...exempt] };
 }
 
-export function environmentFor(inherited: NodeJS.ProcessEnv, proxy: string, trust: Trust): NodeJS.ProcessEnv {
+export async function environmentFor(
+  inherited: NodeJS.ProcessEnv,
+  proxy: string,
+  trust: Trust,
+): Promise<NodeJS.ProcessEnv> {
   const env = Object.fromEntries(Object.entries(inherited).filter(([name]) => !OTHER_ROUTES.test(name)));
   for (const name of PROXY_VARIABLES) env[name] = proxy;
   for (const name of BUNDLE_VARIABLES) env[name] = trust.bundle;
+  for (const setUp of [java, ruby, wget]) Object.assign(env, await setUp({ ...trust, inherited, proxy }));
   const preload = `--require ${JSON.stringify(trust.preload)}`;
   return {
     ...env,

@@ -135,8 +135,9 @@ async function runWith(
     upstreamCA,
   };
   const server = await (mock === undefined ? startRecorder(settings) : startPlayer(settings, mock));
-  const redirected = { ...options, env: environmentFor(env, urlOf(server.address, options.auth), trust) };
-  const outcome = execute(command, args, redirected, (child) => options.onSpawn?.(child, server.address));
+  const outcome = environmentFor(env, urlOf(server.address, options.auth), trust).then((redirected) =>
+    execute(command, args, { ...options, env: redirected }, (child) => options.onSpawn?.(child, server.address)),
+  );
   const traffic = await outcome.catch(() => {}).then(server.finish);
   const result = {
     uids: [],

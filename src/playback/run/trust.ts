@@ -7,6 +7,7 @@ import type { AuthorityOptions } from '../../net/tls/authority.js';
 import { makeAuthority } from '../../net/tls/certificates.js';
 import type { TrustOptions } from '../../net/tls/client.js';
 import { readCertificates } from '../../net/tls/pem-files.js';
+import { wgetAuthorities } from './clients/wget.js';
 import { preloadFile } from './preload-file.js';
 
 /** Each of these names a file that replaces a client's own list of authorities. */
@@ -29,10 +30,14 @@ export interface Trust extends Required<AuthorityOptions> {
   /** All authorities with ours, and only those that Node lacks with ours. */
   bundle: string;
   extra: string;
+  /** Those of `bundle`, each in PEM form. */
+  authorities: string[];
   /** All authorities without ours, for the servers. */
   upstreamCA: string;
   /** The script that makes a Node program use the proxy, and trust it. */
   preload: string;
+  /** Adds a file to the private directory that holds these, and gives its path. */
+  write(name: string, data: string | Buffer): Promise<string>;
   remove(): Promise<void>;
 }
 
@@ -60,21 +65,30 @@ export async function makeTrust(env: NodeJS.ProcessEnv, options: AuthorityOption
     : await makeAuthority();
   const forNode = await certificatesIn([env.NODE_EXTRA_CA_CERTS]);
   const variables = [...BUNDLE_VARIABLES, 'NPM_CONFIG_CAFILE'].map((name) => env[name]);
-  const inherited = await certificatesIn([...variables, ...(await filesIn(env.SSL_CERT_DIR))]);
+  const inherited = await certificatesIn([
+    ...variables,
+    await wgetAuthorities(env),
+    ...(await filesIn(env.SSL_CERT_DIR)),
+  ]);
   const system = await certificatesIn(SYSTEM_BUNDLES);
   const others = [...forNode, ...inherited, ...(system.length > 0 ? system : rootCertificates)];
 
   const dir = await mkdtemp(join(tmpdir(), 'ebfs-run-'));
-  async function write(name: string, blocks: string[]): Promise<string> {
-    await writeFile(join(dir, name), `${[...new Set(blocks)].map((it) => it.trim()).join('\n')}\n`, { mode: 0o600 });
+  async function write(name: string, data: string | Buffer): Promise<string> {
+    await writeFile(join(dir, name), data, { mode: 0o600 });
     return join(dir, name);
   }
+  const writePem = (name: string, blocks: string[]): Promise<string> =>
+    write(name, `${[...new Set(blocks)].map((it) => it.trim()).join('\n')}\n`);
+  const authorities = [...new Set([...(own.cert.match(PEM) ?? []), ...others])];
   return {
-    caCert: options.caCert ?? (await write('ca.pem', [own.cert])),
-    caKey: options.caKey ?? (await write('ca-key.pem', [own.key])),
-    bundle: await write('bundle.pem', [own.cert, ...others]),
-    extra: await write('extra.pem', [own.cert, ...forNode]),
-    upstreamCA: await write('servers.pem', [...named, ...others]),
+    caCert: options.caCert ?? (await writePem('ca.pem', [own.cert])),
+    caKey: options.caKey ?? (await writePem('ca-key.pem', [own.key])),
+    bundle: await writePem('bundle.pem', authorities),
+    extra: await writePem('extra.pem', [own.cert, ...forNode]),
+    authorities,
+    upstreamCA: await writePem('servers.pem', [...named, ...others]),
+    write,
     preload: await preloadFile(dir),
     remove: () => rm(dir, { recursive: true, force: true }),
   };
