@@ -22,7 +22,7 @@ const DEPENDENCIES = Object.keys({ ...manifest.dependencies, ...manifest.peerDep
 const isDependency = (name) => DEPENDENCIES.some((it) => name === it || name.startsWith(`${it}/`));
 
 /** To `import` one of these, Node would start a parser to find its exports, which takes longer than a small command. */
-const COMMONJS = ['aws4', 'fast-glob', 'memfs', 'socks', 'ssh2', 'yauzl'];
+const COMMONJS = ['aws4', 'cross-spawn', 'fast-glob', 'memfs', 'socks', 'ssh2', 'yauzl'];
 const REQUIRE = "process.getBuiltinModule('node:module').createRequire(import.meta.url)";
 const REQUIRED = '\0required:';
 

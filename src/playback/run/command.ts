@@ -2,7 +2,6 @@ import { type ChildProcess, type StdioOptions, spawn } from 'node:child_process'
 import { once } from 'node:events';
 import { constants } from 'node:os';
 import { codedError, codeOf } from '../../fs/errors.js';
-import { type Invocation, windowsInvocation } from './batch-file.js';
 
 const SPAWN_ERRORS: Record<string, string> = { ENOENT: 'command not found', EACCES: 'permission denied' };
 
@@ -12,22 +11,26 @@ export interface Exit {
   signal: NodeJS.Signals | undefined;
 }
 
+function spawnError(command: string, error: unknown): Error {
+  const code = codeOf(error) ?? 'EIO';
+  return Object.assign(codedError(code, `${command}: ${SPAWN_ERRORS[code] ?? code}`, error), { syscall: 'spawn' });
+}
+
 /** Runs a command to its end. If it cannot be started, the error's `syscall` is `spawn`. */
 export async function execute(
   command: string,
-  given: readonly string[],
+  args: readonly string[],
   options: { env: NodeJS.ProcessEnv; cwd?: string; stdio?: StdioOptions },
   onSpawn: (child: ChildProcess) => void,
 ): Promise<Exit> {
   const { env, cwd, stdio = 'inherit' } = options;
-  const { file, args, windowsVerbatimArguments }: Invocation =
-    process.platform === 'win32' ? windowsInvocation(command, given, options) : { file: command, args: given };
-  const child = spawn(file, args, { env, cwd, stdio, windowsVerbatimArguments });
-  await once(child, 'spawn').catch((error) => {
-    const code = codeOf(error) ?? 'EIO';
-    throw Object.assign(codedError(code, `${command}: ${SPAWN_ERRORS[code] ?? code}`, error), { syscall: 'spawn' });
-  });
-  const exited = once(child, 'close') as Promise<[number | null, NodeJS.Signals | null]>;
+  // On Windows, npm and its like are batch files, which `spawn` refuses.
+  const start = process.platform === 'win32' ? (await import('cross-spawn')).default : spawn;
+  const child = start(command, args, { env, cwd, stdio });
+  const fail = (error: unknown): Promise<never> => Promise.reject(spawnError(command, error));
+  await once(child, 'spawn').catch(fail);
+  // Only the exit of cmd.exe shows that it found no such command.
+  const exited = once(child, 'close').catch(fail) as Promise<[number | null, NodeJS.Signals | null]>;
   onSpawn(child);
   const [code, signal] = await exited;
   return { code: code ?? 128 + constants.signals[signal as NodeJS.Signals], signal: signal ?? undefined };
