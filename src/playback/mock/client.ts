@@ -15,11 +15,11 @@ import { forward } from '../../proxy/forward.js';
 import { Client } from '../../proxy/http/client.js';
 import type { Origin } from '../../proxy/http/context.js';
 import { NEEDS_LOGIN, serveRequests } from '../../proxy/http/requests.js';
-import { ESTABLISHED } from '../../proxy/http/tunnel.js';
+import { connectRequest, type TunnelRequest } from '../../proxy/http/tunnel-request.js';
 import { Inbox } from '../inbox.js';
 import { play, playerOf } from './http.js';
 import { NO_BODY } from './meaning.js';
-import type { Session } from './session.js';
+import type { Mock, Session } from './session.js';
 
 /** A client gets this long to speak before a recorded server does, and to finish what may be the start of HTTP. */
 const PATIENCE_MS = 200;
@@ -74,6 +74,13 @@ async function serveTls(stream: Duplex, hello: ClientHello, session: Session, vi
   linger(inner);
 }
 
+/** Serves whatever the client goes on to say to the server that it has named. */
+async function serveTunnel(request: TunnelRequest, mock: Mock, authority: Visit['authority']): Promise<void> {
+  const { target, peer, boundary } = request;
+  const origin = { ...target, tls: false, authority: formatEndpoint(target) };
+  await serveClient(await request.accept(), { mock, peer, origin }, { boundary, authority });
+}
+
 async function serveConnect(client: Client, head: RequestHead, session: Session, visit: Visit): Promise<OwnEnding> {
   const { mock } = session;
   const target = parseAuthority(head.target);
@@ -84,13 +91,7 @@ async function serveConnect(client: Client, head: RequestHead, session: Session,
   const recorded = await mock.matcher.next({ head, meaning, viaProxy: true });
   const isWhole = recorded && (recorded.response.status >= 300 || recorded.connection.source !== 'har');
   if (recorded && isWhole) return (await play(client, head, recorded, mock)) ?? client.close();
-  const stream = client.wire.release();
-  stream.write(ESTABLISHED);
-  await serveClient(
-    stream,
-    { ...session, origin: { ...target, tls: false, authority: formatEndpoint(target) } },
-    visit,
-  );
+  await serveTunnel(connectRequest(client, head, target), mock, visit.authority);
   return { reason: 'client-end' };
 }
 

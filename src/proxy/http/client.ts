@@ -39,11 +39,6 @@ export class Client {
     this.recording ??= this.context.record?.({ via: this.context.upstream.label, ...opening, client: this.peer });
   }
 
-  /** Reads the same stream afresh, after it was released. */
-  anew(): Client {
-    return new Client(this.context, this.boundary, this.stream, this.peer, this.recording, this.isStrict);
-  }
-
   /** Records a head, or bytes that may hold one. */
   heardHead(raw: Buffer): void {
     this.tap.write('output', this.context.guard ? withoutCredentials(raw) : raw);

@@ -1,104 +1,136 @@
-import { isIP } from 'node:net';
+import { isIP, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { messageOf } from '../../fs/errors.js';
 import { formatEndpoint, parseAuthority } from '../../net/address.js';
-import { type Answer, refusal, serializeAnswer } from '../../net/hop.js';
-import { linger, reset } from '../../net/streams.js';
+import { type Answer, refusal } from '../../net/hop.js';
+import { reset } from '../../net/streams.js';
 import { LoginNeeded, noteAddress } from '../../net/upstream/engine.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
 import { forward } from '../forward.js';
-import type { Client } from './client.js';
-import { logOutcome } from './context.js';
+import { Client } from './client.js';
+import { type Context, logOutcome } from './context.js';
 import { statusFor } from './exchange.js';
-import { passesLogin } from './heads.js';
 import { NEEDS_LOGIN, serveRequests } from './requests.js';
+import { connectRequest, type TunnelRequest } from './tunnel-request.js';
 
-export const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
 /** Where only the server name could ask for decryption, bytes that may begin a ClientHello are held this long at most. */
 const HELLO_MS = 500;
+const NO_TARGET = { host: '', port: 0 };
 
-/** Serves a CONNECT. It gets a recording of its own, which holds only what passes through the tunnel. */
-export async function tunnel(client: Client, head: RequestHead): Promise<OwnEnding> {
-  const { boundary, peer } = client;
-  const began = Date.now();
-  const target = parseAuthority(head.target);
-  const context = {
-    ...client.context,
-    upstream: target ? client.context.upstream.for(target) : client.context.upstream,
-  };
-  const { upstream, interception } = context;
-  const server = target ? formatEndpoint(target) : '';
-  const stream = client.wire.release();
-  client.recording?.close({ reason: 'client-end' });
-  client.recording = undefined;
+/** A tunnel gets a recording of its own, which holds only what passes through it. */
+class Tunnel {
+  readonly #began = Date.now();
+  readonly #context: Context;
+  readonly #server: string;
+  #recording: Recording | undefined;
 
-  const record = (mode: 'tunnel' | 'intercept'): Recording => {
-    client.record({ mode, server, target: server, tls: mode === 'intercept' || undefined, via: upstream.label });
-    return client.recording as Recording;
-  };
-  const log = (status: number, size: number, error?: string): void =>
-    logOutcome(context, client.recording, { method: 'CONNECT', url: server || '-', status, size, began, error });
-  const refuse = (answer: Answer): OwnEnding => {
-    const error = String(answer.body).replace(/^ebfs: |\n$/g, '');
-    record('tunnel');
-    log(answer.status, 0, error);
-    stream.write(serializeAnswer(answer));
-    linger(stream);
-    return { reason: 'error', error };
-  };
-
-  if (context.guard?.(head) === false) return refuse(NEEDS_LOGIN);
-  if (!target) return refuse(refusal(400, 'the target of a CONNECT must be HOST:PORT'));
-  const mayIntercept = interception !== undefined && !interception.excludes(target);
-  // A relay has no tunnels, so it is refused now unless the server name could still decide: behind an IP address.
-  const isRelayed =
-    upstream.carriesOnlyHttp && mayIntercept && (interception.covers(target) || isIP(target.host) !== 0);
-  const login = passesLogin(context) ? head.headers.filter(([name]) => /^proxy-authorization$/i.test(name)) : undefined;
-  let far: Duplex | undefined;
-  try {
-    if (!isRelayed) far = boundary.add(await upstream.connect(target, login));
-  } catch (error) {
-    const { cause } = error as Error;
-    const challenge = login && cause instanceof LoginNeeded && cause.challenge.length > 0 ? cause.challenge : undefined;
-    return refuse(refusal(challenge ? 407 : statusFor(error), messageOf(error), challenge));
+  constructor(
+    shared: Context,
+    private readonly request: TunnelRequest,
+  ) {
+    const { target, boundary } = request;
+    this.#context = { ...shared, upstream: shared.upstream.for(target) };
+    this.#server = target === NO_TARGET ? '' : formatEndpoint(target);
+    boundary.onFailure = (ending) => {
+      (this.#recording ?? this.#record('tunnel')).close(ending);
+      this.#log('-', 0, ending.error);
+    };
   }
 
-  try {
-    stream.write(ESTABLISHED);
-    const patience = interception?.covers(target) ? context.headTimeout : Math.min(context.headTimeout, HELLO_MS);
+  #record(mode: 'tunnel' | 'intercept'): Recording {
+    const { record, upstream } = this.#context;
+    const server = this.#server;
+    const tls = mode === 'intercept' || undefined;
+    this.#recording = record?.({ via: upstream.label, mode, server, target: server, tls, client: this.request.peer });
+    return this.#recording as Recording;
+  }
+
+  #log(status: number | '-', size: number, error?: string): void {
+    const outcome = { method: 'CONNECT', url: this.#server || '-', status, size, began: this.#began, error };
+    logOutcome(this.#context, this.#recording, outcome);
+  }
+
+  refuse(answer: Answer): OwnEnding {
+    const ending = { reason: 'error', error: String(answer.body).replace(/^ebfs: |\n$/g, '') } as const;
+    this.#record('tunnel').close(ending);
+    this.#log(answer.status, 0, ending.error);
+    this.request.refuse(answer);
+    return ending;
+  }
+
+  async open(): Promise<OwnEnding> {
+    const { target, login, boundary } = this.request;
+    const { upstream, interception } = this.#context;
+    const mayIntercept = interception !== undefined && !interception.excludes(target);
+    // A relay has no tunnels, so it is refused now unless the server name could still decide: behind an IP address.
+    const isRelayed =
+      upstream.carriesOnlyHttp && mayIntercept && (interception.covers(target) || isIP(target.host) !== 0);
+    let far: Duplex | undefined;
+    try {
+      if (!isRelayed) far = boundary.add(await upstream.connect(target, login));
+    } catch (error) {
+      const { cause } = error as Error;
+      const challenge =
+        login && cause instanceof LoginNeeded && cause.challenge.length > 0 ? cause.challenge : undefined;
+      return this.refuse(refusal(challenge ? 407 : statusFor(error), messageOf(error), challenge));
+    }
+    try {
+      const stream = await this.request.accept(upstream.label ? undefined : (far as Socket).remoteAddress);
+      const ending = await this.#carry(stream, far, mayIntercept);
+      const { bytes, error } = await (this.#recording as Recording).close({
+        reason: ending.reason,
+        error: ending.error,
+      });
+      if (!ending.logged) this.#log(200, bytes, error);
+      return ending;
+    } finally {
+      far?.destroy();
+    }
+  }
+
+  async #carry(
+    stream: Duplex,
+    far: Duplex | undefined,
+    mayIntercept: boolean,
+  ): Promise<OwnEnding & { logged?: boolean }> {
+    const { target, login, boundary, peer } = this.request;
+    const context = this.#context;
+    const { interception, headTimeout } = context;
+    const patience = interception?.covers(target) ? headTimeout : Math.min(headTimeout, HELLO_MS);
     const hello = mayIntercept
       ? await (await import('../../net/tls/server.js')).sniffHello(stream, far, patience)
       : undefined;
     const isCovered = interception?.covers(target, hello?.serverName) === true;
-    const recording = record(hello && isCovered ? 'intercept' : 'tunnel');
-    if (far) noteAddress(recording, upstream, far, server);
-    let ending: OwnEnding & { logged?: boolean };
+    const recording = this.#record(hello && isCovered ? 'intercept' : 'tunnel');
+    if (far) noteAddress(recording, context.upstream, far, this.#server);
     if (hello && isCovered) {
       const { intercept } = await import('./intercept.js');
-      ending = await intercept({
-        context: { ...context, interception },
-        boundary,
-        stream,
-        peer,
-        recording,
-        target,
-        login,
-        far,
-        hello,
-      });
-    } else if (far) ending = await forward(stream, far, recording);
-    else if (isCovered)
-      ending = await serveRequests(client.anew(), { origin: { ...target, tls: false, authority: server } });
-    else {
-      reset(stream);
-      ending = { reason: 'error', error: 'a relay carries only decrypted HTTPS, and --intercept leaves this host out' };
+      const opened = { boundary, stream, peer, recording, target, login, far, hello };
+      return intercept({ ...opened, context: { ...context, interception } });
     }
-    const { bytes, error } = await recording.close({ reason: ending.reason, error: ending.error });
-    if (!ending.logged) log(200, bytes, error);
-    return ending;
-  } finally {
-    far?.destroy();
+    if (far) return forward(stream, far, recording);
+    if (isCovered) {
+      const origin = { ...target, tls: false, authority: this.#server };
+      return serveRequests(new Client(context, boundary, stream, peer, recording), { origin });
+    }
+    reset(stream);
+    return { reason: 'error', error: 'a relay carries only decrypted HTTPS, and --intercept leaves this host out' };
   }
+}
+
+/** Connects a client to its server, and records what passes. */
+export const openTunnel = (context: Context, request: TunnelRequest): Promise<OwnEnding> =>
+  new Tunnel(context, request).open();
+
+/** Serves a CONNECT. */
+export async function tunnel(client: Client, head: RequestHead): Promise<OwnEnding> {
+  const { context } = client;
+  const target = parseAuthority(head.target);
+  const opened = new Tunnel(context, connectRequest(client, head, target ?? NO_TARGET));
+  client.recording?.close({ reason: 'client-end' });
+  client.recording = undefined;
+  if (context.guard?.(head) === false) return opened.refuse(NEEDS_LOGIN);
+  return target ? opened.open() : opened.refuse(refusal(400, 'the target of a CONNECT must be HOST:PORT'));
 }

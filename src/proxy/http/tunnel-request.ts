@@ -1,0 +1,44 @@
+import type { Duplex } from 'node:stream';
+import type { Header } from '../../content/headers.js';
+import type { Endpoint } from '../../net/address.js';
+import type { Boundary } from '../../net/boundary.js';
+import { type Answer, serializeAnswer } from '../../net/hop.js';
+import { linger } from '../../net/streams.js';
+import type { RequestHead } from '../../protocols/http1/head.js';
+import type { Client } from './client.js';
+import { passesLogin } from './heads.js';
+
+const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
+
+/** A client's wish for a stream to `target`: a CONNECT, or a socket that `run` has caught. It is answered once. */
+export interface TunnelRequest {
+  target: Endpoint;
+  peer: string;
+  boundary: Boundary;
+  /** The client's credentials for an upstream proxy. */
+  login?: Header[];
+  /** Gives the client's stream. `address` is the server's IP address, if that is known. */
+  accept(address?: string): Duplex | Promise<Duplex>;
+  refuse(answer: Answer): void;
+}
+
+/** Takes the stream over from `client`, whose request `head` is a CONNECT. */
+export function connectRequest(client: Client, head: RequestHead, target: Endpoint): TunnelRequest {
+  const { context, peer, boundary } = client;
+  const stream = client.wire.release();
+  const isLoginPassed = passesLogin({ ...context, upstream: context.upstream.for(target) });
+  return {
+    target,
+    peer,
+    boundary,
+    login: isLoginPassed ? head.headers.filter(([name]) => /^proxy-authorization$/i.test(name)) : undefined,
+    accept() {
+      stream.write(ESTABLISHED);
+      return stream;
+    },
+    refuse(answer) {
+      stream.write(serializeAnswer(answer));
+      linger(stream);
+    },
+  };
+}
