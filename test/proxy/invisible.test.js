@@ -124,8 +124,9 @@ describe('an answer in the middle of an upload', () => {
   test('a server that stops reading does not keep a client that has left', async () => {
     const port = await saying(ok('no'), (socket) => socket.pause());
     const { address, closed } = await httpProxy({ headTimeout: 300 });
+    const upload = Buffer.from(ask(port, 'PUT @/ HTTP/1.1', 'Content-Length: 40000000') + 'x'.repeat(40_000_000));
     const client = dial(address);
-    client.socket.write(ask(port, 'PUT @/ HTTP/1.1', 'Content-Length: 40000000') + 'x'.repeat(40_000_000));
+    client.socket.write(upload);
     await client.hears('no');
     client.socket.destroy();
     expect((await closed()).input).toBe(ok('no'));

@@ -299,6 +299,28 @@ describe('protocols', () => {
     }
   });
 
+  test('a redacted dialogue keeps its turns, though all but its opening fell within one millisecond', async () => {
+    const type = { 'content-type': 'application/grpc' };
+    const message = (text) => h2Data(1, `\0\0\0\0${String.fromCharCode(text.length)}${text}`);
+    const turns = [
+      PREFACE + h2Headers(1, h2Request('POST', '/demo.Berries/Chat', type)) + message('a'),
+      h2Headers(1, { ':status': 200, ...type }) + message('re: a'),
+      ...[message('b'), message('re: b'), h2Data(1, '', END_STREAM), h2Headers(1, { 'grpc-status': 0 }, END_STREAM)],
+    ];
+    const archive = memFS();
+    const recorder = await createRecorder(archive);
+    const recording = recorder.open(OPENING);
+    const clock = vi.spyOn(Date, 'now');
+    for (const [i, turn] of turns.entries()) {
+      clock.mockReturnValue(1e12 + Math.min(i, 1));
+      recording.write(i % 2 ? 'input' : 'output', Buffer.from(turn, 'latin1'));
+    }
+    clock.mockRestore();
+    await recorder.close();
+    const mock = closing(await startMock({ archive: redactedFS(archive) }));
+    expect(await berryClient(mock.address).chat('a', 'b')).toEqual(ANSWERS[3]);
+  });
+
   test('gRPC that is missing is fetched and added', async () => {
     const server = `127.0.0.1:${await berryServer()}`;
     const archive = memFS();

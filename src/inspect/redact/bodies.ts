@@ -143,10 +143,12 @@ async function maskStream(job: Job, half: Half): Promise<MaskedBody> {
   const stream = isBinary ? grpcJsonStream(job.masker, start) : textStream(job.masker, start.contentType);
   const decoder = new ContentDecoder(start, job);
   const pieces: Piece[] = [];
+  let order = 0;
   const add = (time: Date, bytes: Buffer): number =>
-    pieces.push({ time, ...spanOf(hasNames ? stream.push(bytes) : Buffer.from(bytes)) });
+    pieces.push({ time, order, ...spanOf(hasNames ? stream.push(bytes) : Buffer.from(bytes)) });
   if (!hasNames) job.copy.unmasked.add('binary bodies');
   for await (const event of revisit(job.connection, start.exchange)) {
+    order++;
     if (event.type !== 'body' || event.direction !== start.direction) continue;
     for await (const bytes of decoder.push(event.data)) add(event.time, bytes);
   }

@@ -10,6 +10,8 @@ export interface Span {
 
 export interface Piece extends Span {
   time: Date;
+  /** In a stream of messages: its place among the pieces of both sides. */
+  order?: number;
 }
 
 export interface Turn {

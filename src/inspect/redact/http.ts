@@ -21,6 +21,7 @@ interface Sending {
   direction: Direction;
   time: Date;
   bytes: Buffer | Span;
+  order?: number;
 }
 
 const sizeOf = ({ pieces }: MaskedBody): number => pieces.reduce((sum, { size }) => sum + size, 0);
@@ -77,8 +78,13 @@ function inHttp2(job: Job, half: Half, body: MaskedBody, stream: number, url: st
   const sendings: Sending[] = [
     { direction, time: half.time, bytes: headerFrames(stream, fieldsOf(headFor(job, half, body), url), !hasBody) },
   ];
-  for (const { time, size, read } of body.pieces) {
-    sendings.push({ direction, time, bytes: { size: framedSize(size), read: () => dataFrames(stream, read(), size) } });
+  for (const { time, order, size, read } of body.pieces.filter((piece) => piece.size > 0)) {
+    sendings.push({
+      direction,
+      time,
+      order,
+      bytes: { size: framedSize(size), read: () => dataFrames(stream, read(), size) },
+    });
   }
   if (!hasBody || !half.end?.complete) return sendings;
   const trailers = trailersFor(job, half);
@@ -97,15 +103,19 @@ function resetOf({ request, response, ending }: Pair, stream: number): Sending[]
   return [{ direction: isServers ? 'input' : 'output', time: (response ?? request).endTime, bytes }];
 }
 
-/** Both sides by their times, so that one which waited for the other still does. */
+/** Within one millisecond the order of the messages decides. In doubt the answer is first, for which no client can wait in vain. */
+function isBefore(ask: Sending, answer: Sending, isLastAnswer: boolean): boolean {
+  if (+ask.time !== +answer.time) return ask.time < answer.time;
+  return ask.order !== undefined && answer.order !== undefined ? ask.order < answer.order : isLastAnswer;
+}
+
+/** Both sides in the order in which they spoke, so that one which waited for the other still does. */
 function interleaved(asked: Sending[], answered: Sending[]): Sending[] {
   const all = [asked.shift() as Sending];
   while (asked.length + answered.length > 0) {
     const [ask, answer] = [asked[0], answered[0]];
-    // Within one millisecond, the sides are taken to have spoken in turn.
-    const hasTurn =
-      ask && answer && (+ask.time === +answer.time ? all.at(-1)?.direction === 'input' : ask.time < answer.time);
-    all.push((hasTurn || !answer ? asked : answered).shift() as Sending);
+    const isAsk = ask && (!answer || isBefore(ask, answer, answered.length === 1));
+    all.push((isAsk ? asked : answered).shift() as Sending);
   }
   return all;
 }
