@@ -51,7 +51,7 @@ export async function buildForBundlers() {
   const wasm = readFileSync(createRequire(import.meta.url).resolve('zlib-streams/zlib-streams.wasm'), 'base64');
   const script = { format: 'cjs', codeSplitting: false, minify: true, keepNames: true };
   const [worker] = await bundle(at('src', 'backends', 'decompress', 'worker.ts'), { 'deflate64-wasm': wasm }, script);
-  const [preload] = await bundle(at('src', 'playback', 'run', 'preload.ts'), {}, script);
+  const [preload] = await bundle(at('src', 'playback', 'run', 'preload', 'main.ts'), {}, script);
   const texts = { 'decompress-worker': worker.code, 'run-preload': preload.code, version: manifest.version };
   const dir = at('dist', 'bundler');
   const chunks = await bundle(inputs('browser'), texts, {

@@ -43,7 +43,7 @@ export async function buildForNode() {
   await build({
     ...shared,
     external: isDependency,
-    input: at('src', 'playback', 'run', 'preload.ts'),
+    input: at('src', 'playback', 'run', 'preload', 'main.ts'),
     output: preload,
   });
   await build({

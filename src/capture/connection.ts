@@ -188,6 +188,7 @@ export async function readConnection(
     target: text(open?.target),
     tls: open?.tls === true,
     via: text(open?.via),
+    own: open?.own === true || undefined,
     address: text(connect?.address),
     endTime: timeOf(close),
     reason: text(close?.reason),

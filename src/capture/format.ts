@@ -41,6 +41,8 @@ export interface Opening {
   tls?: boolean;
   /** The upstream engine, without credentials. */
   via?: string;
+  /** Set if the command under `ebfs run` had started the server itself. */
+  own?: boolean;
 }
 
 /** How a connection ended. */

@@ -5,7 +5,7 @@ import { notSecretOption, secretOption } from './decoding.js';
 import { warn } from './output.js';
 import { texts } from './values.js';
 
-export interface PlaybackFlags extends Pick<PlaybackOptions, 'realtime' | 'recordMissing' | 'redact'> {
+export interface PlaybackFlags extends Pick<PlaybackOptions, 'realtime' | 'recordMissing' | 'redact' | 'passthrough'> {
   ignoreParam?: string[];
   ignoreField?: string[];
   ignoreHeader?: string[];
@@ -27,6 +27,7 @@ export function addPlaybackOptions(command: Command): Command {
     .option('--ignore-param <name>', 'leave this parameter of the query out of the comparison', texts)
     .addOption(ignoreFieldOption())
     .option('--ignore-header <name>', 'let this header not decide between recordings', texts)
+    .option('--passthrough <host>', 'let hosts that fit through, unrecorded: api.test, *.test or localhost:8000', texts)
     .option('--realtime', 'answer at the recorded pace')
     .option('--record-missing', 'fetch what has no recording, and add it to the archive in the end')
     .option('--redact', 'with --record-missing: mask what is added, as is always done in a redacted archive')

@@ -28,7 +28,8 @@ export interface ProxyOptions extends StorageOptions, UpstreamOptions, TrustOpti
 
 async function startReverse(options: ProxyOptions, url: string): Promise<StartedProxy> {
   if (options.blockSize !== undefined) throw codedError('EINVAL', 'a block size is for TCP, and not for a base URL');
-  return (await import('./http/server.js')).startHttpServer(options, { site: parseSite(url) });
+  const { startHttpServer } = await import('./http/server.js');
+  return (await startHttpServer(options, { site: parseSite(url) })).proxy;
 }
 
 /** Starts a proxy that forwards each TCP connection to one destination, and records it. */

@@ -21,7 +21,8 @@ async function bothWays(handler, commandFor, env = {}) {
   expect((await ebfs('grep', '--decode', 's3cret', 'api.zip')).code).toBe(1);
   const played = await ebfs('run', '--mock', 'api.zip', '--', ...commandFor(url));
   expect(played).toMatchObject({ code: 0, stdout: recorded.stdout });
-  expect(played.stderr).not.toMatch('Warning');
+  // Node 22.12 warns of its own http2, which sends an IP address as the server's name.
+  expect(played.stderr.replace(/.*DEP0123.*/, '')).not.toMatch('Warning');
   return played.stdout;
 }
 

@@ -30,7 +30,7 @@ function serveMock(flags: Flags, source: Pick<MockOptions, 'archive' | 'uids'>):
   // There is no client to hold up until the archive has been read.
   allowBlockingReads();
   const starting = startMock({ ...libraryOptions(flags), ...playbackOptions(flags), ...source });
-  if (!flags.recordMissing)
+  if (!flags.recordMissing && !flags.passthrough)
     starting.then(
       () => setImmediate(noteUnused, flags, NETWORK_FLAGS, 'without --record-missing'),
       () => {},

@@ -1,5 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import { readFileSync } from 'node:fs';
+import { escapeControls } from '../../content/escape.js';
 import { codeOf } from '../../fs/errors.js';
 import { counted } from '../../fs/format.js';
 import { type RunResult, run } from '../../playback/run/run.js';
@@ -25,6 +26,11 @@ const PASSED_SIGNALS = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR2'] as 
 const RECORDING_FLAGS = ['archive', 'keep', 'maxBytes', 'intercept', 'pac', 'headTimeout'];
 const WHY_NOTHING =
   'The command may have made no request, or may not follow https_proxy: Go skips it for loopback. Give such a program the address of ebfs proxy -d URL as its base URL';
+
+const LIMITS = `
+Under --mock, servers that the command starts are reached. Outside Linux, only those of Node are known for its own.
+What is not HTTP goes to its server, and for Node the last lines name it. A program other than Node that ignores
+https_proxy is neither seen nor stopped, nor is one whose environment has been cleared.`;
 
 /** Tells whether a Ctrl-C at the terminal reaches us, and so the command too. */
 function isInForeground(): boolean {
@@ -69,15 +75,23 @@ function reportRecording({ uids, requests, recordingFailed }: RunResult, flags: 
   }
 }
 
-function reportPlayback({ answered, misses, added }: RunResult, flags: Flags): void {
+function reportPlayback({ answered, misses, added, passed }: RunResult, flags: Flags): void {
   const outcome = [
     `answered ${counted(answered, 'request')} from ${flags.mock}`,
     added > 0 && `added ${counted(added, 'connection')}`,
     misses.length > 0 &&
       `${misses.length} had no recording${flags.recordMissing ? '' : '. --record-missing fetches and adds such'}`,
   ];
-  if (answered + added + misses.length === 0) warn(`nothing was asked of the mock. ${WHY_NOTHING}`);
+  if (answered + added + misses.length + passed.length === 0) warn(`nothing was asked of the mock. ${WHY_NOTHING}`);
   else if (!flags.quiet || misses.length > 0) warn(outcome.filter(Boolean).join(', and '));
+}
+
+/** Under a mock this is said even with `--quiet`, since the command has then not run offline. */
+function reportLive({ unrecorded, passed }: RunResult, { quiet, mock }: Flags): void {
+  const listed = (servers: readonly string[]): string => escapeControls(servers.join(', '));
+  if (passed.length > 0 && !quiet) warn(`--passthrough let clients through to ${listed(passed)}`);
+  if (unrecorded.length > 0 && (!quiet || mock !== undefined))
+    warn(`these were reached live, past the recording, since only HTTP over TCP is caught: ${listed(unrecorded)}`);
 }
 
 async function runCommand([command = '', ...args]: string[], flags: Flags): Promise<void> {
@@ -96,13 +110,18 @@ async function runCommand([command = '', ...args]: string[], flags: Flags): Prom
       openBrowser(viewer.url, flags, isWatched);
     }
     if (mock !== undefined)
-      noteUnused(flags, [...RECORDING_FLAGS, ...(flags.recordMissing ? [] : NETWORK_FLAGS)], 'under --mock');
+      noteUnused(
+        flags,
+        [...RECORDING_FLAGS, ...(flags.recordMissing || flags.passthrough ? [] : NETWORK_FLAGS)],
+        'under --mock',
+      );
   }
   // The command has the terminal, so its requests are listed only in the end.
   const options = { ...httpOptions(flags), ...playbackOptions(flags), onLog: undefined, onMiss: warn, onSpawn };
   try {
     const result = await run(command, args, options);
     (mock === undefined ? reportRecording : reportPlayback)(result, flags);
+    reportLive(result, flags);
     process.exitCode = result.code || (result.recordingFailed ? EXIT.error : 0);
     // A script goes on at once, but a person has had no time to look yet.
     if (viewer && isWatched && !result.signal) {
@@ -126,7 +145,8 @@ export function define(command: Command): void {
     )
     .usage('[options] -- COMMAND [ARGUMENT...]')
     .argument('<command...>', 'the command and its arguments')
-    .option('--mock <location>', 'answer from this archive, and let no request reach the network. A miss exits with 1.')
+    .option('--mock <location>', 'answer HTTP from this archive, and not from the network. A miss exits with 1.')
+    .addHelpText('after', LIMITS)
     .passThroughOptions()
     .action(runCommand);
   withExamples(

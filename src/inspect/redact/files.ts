@@ -8,8 +8,9 @@ import type { Turn } from './copy.js';
 
 /** The fields of each event that are known to hold no secret. Any other event is left out. */
 const SAFE_FIELDS: Record<string, string[]> = {
-  open: ['mode', 'client', 'server', 'target', 'tls', 'via', 'source', 'rebuilt', 'httpVersion'],
+  open: ['mode', 'client', 'server', 'target', 'tls', 'via', 'own', 'source', 'rebuilt', 'httpVersion'],
   connect: ['address'],
+  'connect-error': ['server', 'code'],
   tls: ['serverName', 'alpn', 'version'],
   omitted: ['what'],
   truncated: [],

@@ -3,10 +3,11 @@ import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
 import { codeOf } from '../../fs/errors.js';
-import { type Endpoint, formatEndpoint } from '../address.js';
+import { formatEndpoint } from '../address.js';
 import { causeOf, failure } from '../causes.js';
 import { settleHandshake, trustAlso } from '../node-quirks.js';
 import { layered } from '../streams.js';
+import type { ClientTrust, Target } from '../target.js';
 import { DEFAULT_CONNECT_TIMEOUT, within } from '../upstream/engine.js';
 import { readCertificates } from './pem-files.js';
 
@@ -19,7 +20,7 @@ export interface TrustOptions {
 }
 
 /** Starts TLS on `stream` and verifies that it reaches `server.host`. */
-export type Secure = (stream: Duplex, server: Endpoint, protocols?: string[]) => Promise<Tls.TLSSocket>;
+export type Secure = (stream: Duplex, server: Target, protocols?: string[]) => Promise<Tls.TLSSocket>;
 
 /** What `--insecure` accepts besides any certificate: old versions, weak ciphers and keys, and old renegotiation. */
 const ANYTHING = {
@@ -39,8 +40,15 @@ async function namedAuthorities(upstreamCA: string | undefined): Promise<X509Cer
   return [...named, ...extra];
 }
 
-function contextFor(tls: typeof Tls, authorities: X509Certificate[], insecure = false): Tls.SecureContext {
-  const settings = insecure ? ANYTHING : {};
+function contextFor(
+  tls: typeof Tls,
+  named: X509Certificate[],
+  trust: ClientTrust,
+  insecure = false,
+): Tls.SecureContext {
+  const { ca = [], ...identity } = trust;
+  const settings = { ...identity, ...(insecure && ANYTHING) };
+  const authorities = [...named, ...[ca].flat()];
   if (authorities.length === 0) return tls.createSecureContext(settings);
   // As in curl, an intermediate that is named is trusted without its root.
   const context = tls.createSecureContext({ ...settings, allowPartialTrustChain: true });
@@ -62,19 +70,22 @@ export async function tlsClient(options: TrustOptions & { connectTimeout?: numbe
   const { insecure, connectTimeout = DEFAULT_CONNECT_TIMEOUT } = options;
   const tls = await import('node:tls');
   const authorities = await namedAuthorities(options.upstreamCA);
-  // It takes a tenth of a second to make, and many a proxy never needs it.
-  let secureContext: Tls.SecureContext | undefined;
+  // One takes a tenth of a second to make, and many a proxy never needs any.
+  const contexts = new Map<string, Tls.SecureContext>();
 
   return async (stream, server, protocols) => {
-    secureContext ??= contextFor(tls, authorities, insecure);
-    const { host } = server;
+    const { host, route, trust = {} } = server;
+    const key = JSON.stringify(trust);
+    const secureContext = contexts.get(key) ?? contextFor(tls, authorities, trust, insecure);
+    contexts.set(key, secureContext);
     const servername = isIP(host) ? undefined : host.replace(/\.$/, '');
     const settings = {
       socket: stream,
       host,
       servername,
       secureContext,
-      rejectUnauthorized: !insecure,
+      // A command's own server is known by its process, and has as a rule a certificate that is made for the test.
+      rejectUnauthorized: !insecure && route !== 'own' && trust.rejectUnauthorized !== false,
       ALPNProtocols: protocols,
       ...(insecure && { minDHSize: 512 }),
     };

@@ -4,10 +4,12 @@ import { codedError } from '../../fs/errors.js';
 import type { Endpoint } from '../address.js';
 import { contained } from '../boundary.js';
 import { arrivesAt } from '../self.js';
+import type { Target } from '../target.js';
 import { within } from './engine.js';
 import { alternating, Race } from './race.js';
 
 const ErrSelf = codedError('ELOOP', 'that is this proxy itself');
+const ErrVacant = Object.assign(codedError('ECONNREFUSED', 'nothing listens there'), { syscall: 'connect' });
 
 function addressesOf(name: string): Promise<string[]> {
   return new Promise((resolve, reject) =>
@@ -24,14 +26,17 @@ export class Direct {
 
   constructor(private readonly timeout: number) {}
 
-  readonly connect = (target: Endpoint): Promise<Socket> => {
+  readonly connect = (target: Target): Promise<Socket> => {
     const race = new Race();
     return within(this.timeout, race, this.#connect(target, race));
   };
 
-  async #connect(target: Endpoint, race: Race): Promise<Socket> {
-    const needsLookup = target.path === undefined && !isIP(target.host);
-    const hosts = needsLookup ? await addressesOf(target.host) : [target.host];
+  async #connect(target: Target, race: Race): Promise<Socket> {
+    // A server that has started since the port was tried is not yet known for a command's own.
+    if (target.route === 'vacant') throw ErrVacant;
+    const name = target.address ?? target.host;
+    const needsLookup = target.path === undefined && !isIP(name);
+    const hosts = needsLookup ? await addressesOf(name) : [name];
     const endpoints = hosts.map((host) => ({ ...target, host }));
     const { listener } = this;
     if (listener && endpoints.some((endpoint) => arrivesAt(endpoint, listener))) throw ErrSelf;

@@ -4,6 +4,7 @@ import type { Recording } from '../../capture/recording.js';
 import type { Header } from '../../content/headers.js';
 import { codedError } from '../../fs/errors.js';
 import { type Endpoint, formatEndpoint } from '../address.js';
+import type { Target } from '../target.js';
 
 /** How a proxy reaches its servers. */
 export interface UpstreamOptions {
@@ -26,7 +27,7 @@ export interface UpstreamOptions {
  * Connects to a server. The stream comes paused, allows half-closing, and raises no unhandled error. `login` is a
  * client's `Proxy-Authorization`, for an engine whose carrier `takesLogin`.
  */
-export type Dial = (target: Endpoint, login?: Header[]) => Promise<Duplex>;
+export type Dial = (target: Target, login?: Header[]) => Promise<Duplex>;
 
 /** An upstream HTTP proxy has answered 407. */
 export class LoginNeeded extends Error {
@@ -77,8 +78,8 @@ export interface Upstream {
   carriesOnlyHttp: boolean;
   carrier: Carrier | undefined;
   connect: Dial;
-  /** Itself, or the direct one where `noProxy` asks for that. */
-  for(target: Endpoint): Upstream;
+  /** Itself, or the direct one for a command's own server and where `noProxy` asks for that. */
+  for(target: Target): Upstream;
   /** Tells it where the proxy listens, so that it never connects there. */
   start(listener: Endpoint): void;
   /** Ends all of its streams. */

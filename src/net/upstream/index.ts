@@ -2,6 +2,7 @@ import { codedError } from '../../fs/errors.js';
 import { formatEndpoint, isLoopback } from '../address.js';
 import { causeOf, failure } from '../causes.js';
 import type { Reporting } from '../listener.js';
+import type { Target } from '../target.js';
 import { type TrustOptions, tlsClient } from '../tls/client.js';
 import { Direct } from './direct.js';
 import {
@@ -84,8 +85,9 @@ export async function openUpstream(options: UpstreamOptions & TrustOptions & Rep
   const via = options.via && options.via !== 'direct' ? parseVia(options.via) : undefined;
   const engine: Engine = via ? await engineFor(via, direct.connect, timeout, options) : { connect: direct.connect };
   const label = via && `${via.scheme}://${formatEndpoint(via)}`;
-  const isExempt = noProxyMatcher(options.noProxy ?? []);
-  const bypass = via && options.noProxy ? await openUpstream({ connectTimeout: timeout }) : undefined;
+  const isListed = noProxyMatcher(options.noProxy ?? []);
+  const isExempt = (target: Target): boolean => target.route === 'own' || isListed(target);
+  const bypass = via ? await openUpstream({ connectTimeout: timeout }) : undefined;
   let closed = false;
   const upstream: Upstream = {
     label,

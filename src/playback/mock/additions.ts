@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { dirFS } from '../../backends/disk.js';
 import { mapFS } from '../../backends/map.js';
 import { type ConnectionDir, openArchive } from '../../capture/archive.js';
+import type { Connection } from '../../capture/connection.js';
 import { connectionName, type Opening } from '../../capture/format.js';
 import { readOutline } from '../../capture/log.js';
 import { createRecorder, type Recorder } from '../../capture/recorder.js';
@@ -21,8 +22,10 @@ import { commitWarning } from '../../locations/git.js';
 import { openFS } from '../../locations/open.js';
 import { openForRecording } from '../../locations/record.js';
 import { isArchiveName, kindNamed, packerOf, schemeOf } from '../../locations/table.js';
+import { parseAuthority } from '../../net/address.js';
 import type { Reporting } from '../../net/reporting.js';
 import { dir } from '../../path/slash.js';
+import type { Ports } from '../routing.js';
 import { inTurn } from './lock.js';
 
 /** Options for what is added to an archive. */
@@ -80,11 +83,34 @@ async function namesFor(
   return { secrets: joined('secrets'), notSecrets: joined('notSecrets') };
 }
 
-async function addAll(place: FS | string, add: Adder, recorded: FS, options: AdditionOptions): Promise<number> {
+/** What is known of the client once the mock closes. */
+export interface Outcome {
+  hasSucceeded: boolean;
+  ports?: Ports;
+}
+
+/** An answer that could not be had is no recording. But a client that did well with a refusal is to get that again. */
+async function isWorthKeeping(connection: Connection, { hasSucceeded, ports }: Outcome): Promise<boolean> {
+  if (connection.reason !== 'error') return true;
+  if (!hasSucceeded || connection.segmentCount > 0) return false;
+  if (await ports?.wasOwn(parseAuthority(connection.server)?.port ?? 0)) return false;
+  for await (const { event } of connection.events()) if (event === 'connect-error') return true;
+  return false;
+}
+
+async function addAll(
+  place: FS | string,
+  add: Adder,
+  recorded: FS,
+  options: AdditionOptions & Outcome,
+): Promise<number> {
   const { onWarning } = options;
   const dirs: ConnectionDir[] = [];
-  // An answer that could not be had is no recording.
-  for await (const it of openArchive(recorded).connections()) if (it.reason !== 'error') dirs.push(it);
+  for await (const it of openArchive(recorded).connections()) {
+    if (!(await isWorthKeeping(it, options))) continue;
+    if (it.reason === 'error') onWarning?.(`${it.error}. That is added too, and will be played`);
+    dirs.push(it);
+  }
   if (dirs.length === 0) return 0;
   const isMasked = await withCurrent(place, async (existing) => {
     const last = (await openArchive(existing).directories()).at(-1);
@@ -111,14 +137,16 @@ export class Additions {
   private constructor(
     private readonly dir: string,
     private readonly recorder: Recorder,
-    private readonly addAll: (recorded: FS) => Promise<number>,
+    private readonly addAll: (recorded: FS, outcome: Outcome) => Promise<number>,
   ) {}
 
   static async open(place: FS | string, options: AdditionOptions): Promise<Additions> {
     const add = await adderFor(place);
     const spool = await mkdtemp(join(tmpdir(), 'ebfs-missing-'));
     const recorder = await createRecorder(dirFS(spool), { onWarning: options.onWarning });
-    return new Additions(spool, recorder, (recorded) => addAll(place, add, recorded, options));
+    return new Additions(spool, recorder, (recorded, outcome) =>
+      addAll(place, add, recorded, { ...options, ...outcome }),
+    );
   }
 
   readonly record = (opening: Opening): Recording => this.recorder.open(opening);
@@ -128,10 +156,10 @@ export class Additions {
     return this.recorder.close();
   }
 
-  async finish(): Promise<void> {
+  async finish(outcome: Outcome): Promise<void> {
     await this.recorder.close();
     try {
-      this.count = await this.addAll(dirFS(this.dir));
+      this.count = await this.addAll(dirFS(this.dir), outcome);
     } catch (error) {
       throw codedError('EIO', `cannot add what was fetched: ${messageOf(error)}. It lies in ${this.dir}`, error);
     }

@@ -13,13 +13,15 @@ import type { RequestHead } from '../../protocols/http1/head.js';
 import { type ClientHello, readClientHello } from '../../protocols/tls/hello.js';
 import { forward } from '../../proxy/forward.js';
 import { Client } from '../../proxy/http/client.js';
-import type { Origin } from '../../proxy/http/context.js';
+import { type Origin, routed } from '../../proxy/http/context.js';
 import { NEEDS_LOGIN, serveRequests } from '../../proxy/http/requests.js';
+import { openTunnel } from '../../proxy/http/tunnel.js';
 import { connectRequest, type TunnelRequest } from '../../proxy/http/tunnel-request.js';
 import { Inbox } from '../inbox.js';
+import { admit } from './admission.js';
 import { play, playerOf } from './http.js';
 import { NO_BODY } from './meaning.js';
-import type { Mock, Session } from './session.js';
+import { isLetThrough, type Mock, type Session } from './session.js';
 
 /** A client gets this long to speak before a recorded server does, and to finish what may be the start of HTTP. */
 const PATIENCE_MS = 200;
@@ -75,20 +77,31 @@ async function serveTls(stream: Duplex, hello: ClientHello, session: Session, vi
 }
 
 /** Serves whatever the client goes on to say to the server that it has named. */
-async function serveTunnel(request: TunnelRequest, mock: Mock, authority: Visit['authority']): Promise<void> {
+export async function serveTunnel(
+  request: TunnelRequest,
+  shared: Mock,
+  authority: Visit['authority'],
+  isCaught = false,
+): Promise<void> {
   const { target, peer, boundary } = request;
+  if (isLetThrough(target)) return void (await openTunnel(shared.context, request));
+  const mock = await admit(shared, request, isCaught);
+  if (!mock) return;
   const origin = { ...target, tls: false, authority: formatEndpoint(target) };
-  await serveClient(await request.accept(), { mock, peer, origin }, { boundary, authority });
+  const stream = await request.accept();
+  await serveClient(stream, { mock, peer, origin }, { boundary, authority });
+  linger(stream);
 }
 
 async function serveConnect(client: Client, head: RequestHead, session: Session, visit: Visit): Promise<OwnEnding> {
   const { mock } = session;
-  const target = parseAuthority(head.target);
+  const named = parseAuthority(head.target);
   if (mock.context.guard?.(head) === false) return client.answer(NEEDS_LOGIN);
-  if (!target) return client.answer(refusal(400, 'the target of a CONNECT must be HOST:PORT'));
+  if (!named) return client.answer(refusal(400, 'the target of a CONNECT must be HOST:PORT'));
+  const target = await routed(mock.context, named);
   // A recording of the way to another proxy has the CONNECT itself.
   const meaning = mock.matcher.index.meaningOf(head, NO_BODY);
-  const recorded = await mock.matcher.next({ head, meaning, viaProxy: true });
+  const recorded = isLetThrough(target) ? undefined : await mock.matcher.next({ head, meaning, viaProxy: true });
   const isWhole = recorded && (recorded.response.status >= 300 || recorded.connection.source !== 'har');
   if (recorded && isWhole) return (await play(client, head, recorded, mock)) ?? client.close();
   await serveTunnel(connectRequest(client, head, target), mock, visit.authority);

@@ -2,7 +2,7 @@
 import { STATUS_CODES } from 'node:http';
 import type { OwnEnding } from '../../capture/format.js';
 import { decodeContent } from '../../content/codings.js';
-import { headerLines, headerTokens } from '../../content/headers.js';
+import { headerLines, headerTokens, headerValue } from '../../content/headers.js';
 import { endOffsetOf } from '../../inspect/bodies.js';
 import { trailersOf } from '../../inspect/pairing.js';
 import { formatEndpoint } from '../../net/address.js';
@@ -20,14 +20,16 @@ import type { Client } from '../../proxy/http/client.js';
 import type { Origin } from '../../proxy/http/context.js';
 import { isHttp10 } from '../../proxy/http/heads.js';
 import type { Handling, Incoming, Served } from '../../proxy/http/requests.js';
+import { unreachableHeaders } from '../../proxy/http/unreachable.js';
 import { sendAll } from '../inbox.js';
 import { remainderOf } from '../remainder.js';
+import { reportVacant } from './admission.js';
 import { bodyOf, headersOf, hintsOf, mustDecode } from './answer.js';
 import { readBody, routeOf } from './meaning.js';
 import { Pace } from './pace.js';
 import { fateOf, type Recorded } from './recorded.js';
 import { playScript } from './script.js';
-import { briefOf, type Mock, reportAnswer, type Session } from './session.js';
+import { briefOf, isLetThrough, type Mock, reportAnswer, type Session } from './session.js';
 import { playWebSocket } from './websocket.js';
 
 /** The status of the answer to a request that has no recording. It cannot be taken for a recorded 404. */
@@ -118,7 +120,7 @@ async function fetchMissing(
   const ending = await fetch();
   client.recording = undefined;
   recording?.close(ending ?? { reason: 'client-end' });
-  if (ending?.reason === 'error') mock.report(`no recording of ${briefOf(head)}, and ${ending.error}`, true);
+  if (ending?.reason === 'error') mock.missAt(origin, `no recording of ${briefOf(head)}, and ${ending.error}`);
   return ending;
 }
 
@@ -128,6 +130,7 @@ export function playerOf(session: Session): NonNullable<Handling['play']> {
   const { matcher } = mock;
   return async (client, request, fetch) => {
     const { head, framing, origin } = request;
+    if (origin && isLetThrough(origin)) return fetch(origin);
     const missing =
       origin &&
       mock.recordMissing &&
@@ -148,11 +151,16 @@ export function playerOf(session: Session): NonNullable<Handling['play']> {
       client.wire.parser.expect(framing);
       return missing();
     }
-    const target = session.origin && head.target[0] === '/' ? urlIn(session.origin, head.target) : head.target;
+    const target = session.origin && head.target[0] === '/' ? urlIn(session.origin, head) : head.target;
     const miss = await matcher.describeMiss({ ...asked, head: { ...head, target } });
-    mock.report(miss, true);
-    return client.answer(refusal(MISS_STATUS, miss, [['X-Ebfs-Mock', 'miss']]), head.method);
+    const isVacant = origin?.route === 'vacant' && !matcher.index.servers.wasReached(origin);
+    if (isVacant) reportVacant(mock, origin, miss);
+    else mock.report(miss, true);
+    const headers = isVacant ? unreachableHeaders(origin, 'ECONNREFUSED') : [];
+    return client.answer(refusal(MISS_STATUS, miss, [['X-Ebfs-Mock', 'miss'], ...headers]), head.method);
   };
 }
 
-const urlIn = ({ tls, authority }: Origin, path: string): string => `${tls ? 'https' : 'http'}://${authority}${path}`;
+function urlIn({ tls, authority }: Origin, head: RequestHead): string {
+  return `${tls ? 'https' : 'http'}://${headerValue(head, 'host') ?? authority}${head.target}`;
+}

@@ -99,16 +99,16 @@ async function dialogueOf(recorded: Recorded): Promise<Dialogue> {
 }
 
 /** For each mock, the dialogues of a host and route in the order in which they are preferred. */
-const dialogues = new WeakMap<Mock, Map<string, Promise<Dialogue[]>>>();
+const dialogues = new WeakMap<Mock['matcher'], Map<string, Promise<Dialogue[]>>>();
 
 /** Its client may wait for a part of the answer before it goes on, so the request cannot be read first. */
 async function converse(stream: ServerHttp2Stream, head: RequestHead, { mock, origin }: Session): Promise<boolean> {
-  const known = dialogues.get(mock) ?? new Map<string, Promise<Dialogue[]>>();
+  const known = dialogues.get(mock.matcher) ?? new Map<string, Promise<Dialogue[]>>();
   const key = `${headerValue(head, 'host')} ${routeOf(head)}`;
   const load = async () =>
     Promise.all((await mock.matcher.allOf(routeOf(head), { head, viaProxy: origin !== undefined })).map(dialogueOf));
   const loading = known.get(key) ?? load();
-  dialogues.set(mock, known.set(key, loading));
+  dialogues.set(mock.matcher, known.set(key, loading));
   const all = await loading;
   const first = all.find(({ recorded }) => recorded.pair.response.start.hasBody)?.recorded;
   if (!first || stream.destroyed) return false;

@@ -23,6 +23,7 @@ import {
 } from './meaning.js';
 import { NumberTable } from './number-table.js';
 import { type Recorded, RecordedLoader, recordedOf } from './recorded.js';
+import { RecordedServers } from './servers.js';
 
 /** `spelling` and `headers` are checksums. `previous` is the row that was added before with the same key. */
 const COLUMNS = ['source', 'index', 'time', 'host', 'spelling', 'headers', 'previous'] as const;
@@ -51,6 +52,7 @@ function bodyOf({ connection, pair: { request }, request: head }: Recorded): Pro
 export class MockIndex {
   /** The connections that hold something other than HTTP. */
   readonly scripts: Connection[] = [];
+  readonly servers = new RecordedServers();
   readonly meaningOf: (head: RequestHead, body: Body) => Meaning;
   readonly ignoredHeaders: string[];
   readonly #table = new NumberTable(COLUMNS);
@@ -63,6 +65,7 @@ export class MockIndex {
   /** The routes whose requests of HTTP/2 have waited for a part of their answer. */
   readonly #interactive = new Set<string>();
   #routes: Set<string> | undefined;
+  #hasUnnamedHosts = false;
   readonly #loader: RecordedLoader;
 
   constructor(archive: Archive, options: IgnoreOptions) {
@@ -75,8 +78,15 @@ export class MockIndex {
     return this.#latest.size > 0;
   }
 
-  async add(connection: Connection): Promise<void> {
+  /** Set if a request may be answered whichever host it names. */
+  get takesAnyHost(): boolean {
+    return this.ignoredHeaders.includes('host') || this.#hasUnnamedHosts;
+  }
+
+  async add(connection: Connection, withOwn: boolean): Promise<void> {
     const { uid, path, mode } = connection;
+    const unreached = await this.servers.add(connection);
+    if (connection.own && !withOwn) return;
     const source = this.#sources.push({ uid, path, mode }) - 1;
     let isHttp = false;
     for await (const batch of pairBatches(connection, { keptBody: 1024 })) {
@@ -88,10 +98,21 @@ export class MockIndex {
         if (!recorded || (recorded.response.status === 407 && mode === 'http')) continue;
         const body = bodyOf(recorded);
         this.#addRow(source, recorded, this.meaningOf(recorded.request, body instanceof Promise ? await body : body));
+        this.#hasUnnamedHosts ||= mode === 'tcp';
+        const isOurAnswer = unreached !== undefined && pair === batch.at(-1);
+        if (!isOurAnswer) this.#addServersOf(recorded);
       }
     }
     if (isHttp || connection.reason === 'error' || (await hasGaps(connection))) return;
     if ((await connection.segments()).some(({ kind }) => isData(kind))) this.scripts.push(connection);
+  }
+
+  #addServersOf({ connection: { server, tls }, pair, request }: Recorded): void {
+    const url = splitTarget(request.target);
+    const port = (url ? url.scheme === 'https' : tls) ? 443 : 80;
+    const time = pair.request.time.getTime();
+    this.servers.addAnswer(url?.authority ?? headerValue(request, 'host') ?? server, port, time);
+    if (!url) this.servers.addAnswer(server, port, time);
   }
 
   #addRow(source: number, { pair, request }: Recorded, meaning: Meaning): void {
@@ -171,12 +192,12 @@ export class MockIndex {
 
 export const routeOfKey = (key: string): string => key.slice(0, key.lastIndexOf(' ')).replace(/\?.*/s, '');
 
-/** Reads all of an archive, or the connections that `uids` name. */
+/** Reads all of an archive, or the connections that `uids` name. `withOwn` takes in those to a command's own servers. */
 export async function loadIndex(
   archive: Archive,
-  options: IgnoreOptions & ListOptions & { uids?: readonly number[] },
+  options: IgnoreOptions & ListOptions & { uids?: readonly number[]; withOwn: boolean },
 ): Promise<MockIndex> {
-  const { uids, onError } = options;
+  const { uids, onError, withOwn } = options;
   const index = new MockIndex(archive, options);
   const connections = uids?.length
     ? await Promise.all(uids.map((uid) => archive.connection(uid)))
@@ -184,7 +205,7 @@ export async function loadIndex(
   for await (const connection of connections) {
     const damage = onError && (await connection.check().catch(() => undefined));
     if (damage) onError(new Error(damage));
-    await index.add(connection).catch((error) => (onError ? onError(asError(error)) : Promise.reject(error)));
+    await index.add(connection, withOwn).catch((error) => (onError ? onError(asError(error)) : Promise.reject(error)));
   }
   return index;
 }

@@ -27,6 +27,11 @@ export class Scripts {
     return this.all.filter((script) => this.greeters.has(script) === greets && (!name || script.server === name));
   }
 
+  hasAnyFor(server: Endpoint): boolean {
+    const name = formatEndpoint(server);
+    return this.all.some((script) => script.server === name);
+  }
+
   /** A client of a redacted recording is heard as that would have recorded it, so that any password fits. */
   async play(stream: Duplex, among: Connection[], realtime: boolean): ReturnType<typeof playScript<Connection>> {
     if (!among.some(({ redacted }) => redacted)) return playScript(stream, this.all, among, realtime);

@@ -8,19 +8,23 @@ import { parseListen } from '../../net/address.js';
 import { listen, type StartedServer, started } from '../../net/listener.js';
 import { withSafeReporting } from '../../net/reporting.js';
 import { linger } from '../../net/streams.js';
+import type { Target } from '../../net/target.js';
 import { type AuthorityOptions, loadSigner, type Signer } from '../../net/tls/authority.js';
 import type { TrustOptions } from '../../net/tls/client.js';
 import type { UpstreamOptions } from '../../net/upstream/engine.js';
 import { contextOf } from '../../proxy/http/server.js';
+import type { TunnelRequest } from '../../proxy/http/tunnel-request.js';
+import { Routing } from '../routing.js';
 import type { AdditionOptions, Additions } from './additions.js';
-import { serveClient } from './client.js';
+import { serveClient, serveTunnel } from './client.js';
 import { Matcher } from './matcher.js';
 import type { IgnoreOptions } from './meaning.js';
 import { loadIndex } from './mock-index.js';
 import { Scripts } from './scripts.js';
+import type { RecordedServers } from './servers.js';
 import type { Mock } from './session.js';
 
-/** How a mock answers. The options for upstreams, trust and masking are for `recordMissing`. */
+/** How a mock answers. The options for upstreams, trust and masking are for `recordMissing` and `passthrough`. */
 export interface PlaybackOptions
   extends IgnoreOptions,
     AdditionOptions,
@@ -31,6 +35,8 @@ export interface PlaybackOptions
   realtime?: boolean;
   /** Fetch what has no recording, and add it to the archive when the mock closes. The archive need not exist yet. */
   recordMissing?: boolean;
+  /** Shell patterns for `HOST` or `HOST:PORT`. A client of ours as a proxy reaches those that fit, unrecorded. */
+  passthrough?: readonly string[];
 }
 
 /** Options of `startMock`. */
@@ -56,8 +62,19 @@ export interface MockVariant {
   auth?: string;
   onMiss?(text: string): void;
   onAnswer?(): void;
-  /** How long clients get to end by themselves when it closes. */
-  settleMs?: number;
+  routing?: Routing;
+}
+
+/** A mock, with the ways in that `run` has besides. */
+export interface MockServer {
+  mock: StartedMock;
+  servers: RecordedServers;
+  /** Serves a socket that has been caught. */
+  open(request: TunnelRequest): Promise<unknown>;
+  /** Waits, no longer than `ms`, for clients whose traffic is being recorded. */
+  settle(ms: number): Promise<void>;
+  /** Closes it. `hasSucceeded` tells whether all went well for its client. */
+  stop(hasSucceeded: boolean): Promise<void>;
 }
 
 const MAX_MISSES = 1000;
@@ -71,27 +88,40 @@ async function openLocation(
   return openFS(location).catch((error) => (mayBeMissing && isMissing(error) ? undefined : Promise.reject(error)));
 }
 
-async function serveArchive(fsys: FS, options: MockOptions, variant: MockVariant): Promise<StartedMock> {
+async function serveArchive(
+  fsys: FS,
+  options: MockOptions,
+  variant: MockVariant,
+  release?: () => Promise<void>,
+): Promise<MockServer> {
   const { archive, onLog, onWarning, recordMissing } = options;
   const endpoint = parseListen(options.listen, 0);
   const onError = onWarning && ((error: Error) => onWarning(error.message));
-  const index = await loadIndex(openArchive(fsys), { ...options, onError });
-  if (!index.hasHttp && index.scripts.length === 0 && !recordMissing) {
+  const routing = variant.routing ?? new Routing(options.passthrough);
+  const { ports } = routing;
+  const index = await loadIndex(openArchive(fsys), { ...options, onError, withOwn: !ports });
+  if (!index.hasHttp && index.scripts.length === 0 && index.servers.isEmpty && !recordMissing) {
     throw codedError('ENOENT', 'the archive holds nothing to answer from. Record some traffic first');
   }
   // The user's own authority is made only once a client asks for TLS.
   let signer: Promise<Signer> | undefined;
   const authority = (): Promise<Signer> => (signer ??= loadSigner(options));
   if (options.caCert || options.caKey) await authority();
-  const network = recordMissing
-    ? { ...options, archive: undefined, intercept: false, caCert: undefined, caKey: undefined }
-    : { onWarning };
-  const context = await contextOf({ ...network, auth: variant.auth, headTimeout: NO_TIMEOUT });
+  const hasPassthrough = !!options.passthrough?.length;
+  const network =
+    recordMissing || hasPassthrough
+      ? { ...options, archive: undefined, intercept: false, caCert: undefined, caKey: undefined }
+      : { onWarning };
+  const context = {
+    ...(await contextOf({ ...network, auth: variant.auth, headTimeout: NO_TIMEOUT })),
+    routeOf: ports || hasPassthrough ? routing.routeOf : undefined,
+  };
   const place = archive instanceof URL ? hostPath(archive) : archive;
   const additions: Additions | undefined = recordMissing
     ? await (await import('./additions.js')).Additions.open(place, options)
     : undefined;
   const misses: string[] = [];
+  const doubts = new Map<string, Target>();
   const mock: Mock = {
     matcher: new Matcher(index),
     scripts: await Scripts.of(index.scripts),
@@ -104,35 +134,46 @@ async function serveArchive(fsys: FS, options: MockOptions, variant: MockVariant
       else variant.onAnswer?.();
       onLog?.(text);
     },
+    missAt(server, text) {
+      if (server?.route !== 'vacant') mock.report(text, true);
+      else if (doubts.size < MAX_MISSES) doubts.set(text, server);
+    },
   };
   const server = await listen(endpoint, {
     onWarning,
     serve: (socket, peer, boundary) =>
       serveClient(socket, { mock, peer, origin: undefined }, { boundary, authority }).then(() => linger(socket)),
   }).catch(async (error) => {
-    await additions?.finish();
+    await additions?.finish({ hasSucceeded: false });
     throw error;
   });
   context.upstream.start(server.address);
-  async function stop(): Promise<void> {
-    if (additions && variant.settleMs) await server.settle(variant.settleMs);
+  async function finish(hasSucceeded: boolean): Promise<void> {
     // The recordings are closed first, so that they give the shutdown as the reason and not the sockets' end.
     const written = additions?.stop();
     await server.close();
     context.upstream.close();
     await written;
-    await additions?.finish();
+    for (const [text, { port }] of doubts) if (!(await ports?.wasOwn(port))) mock.report(text, true);
+    await additions?.finish({ hasSucceeded, ports });
   }
+  const stop = (hasSucceeded: boolean): Promise<void> => finish(hasSucceeded).finally(release);
   return {
-    ...started(server.address, stop),
-    misses,
-    get added() {
-      return additions?.count ?? 0;
+    mock: {
+      ...started(server.address, () => stop(true)),
+      misses,
+      get added() {
+        return additions?.count ?? 0;
+      },
     },
+    servers: index.servers,
+    open: (request) => serveTunnel(request, mock, authority, true),
+    settle: additions ? server.settle : async () => {},
+    stop,
   };
 }
 
-export async function startMockVariant(given: MockOptions, variant: MockVariant): Promise<StartedMock> {
+export async function startMockVariant(given: MockOptions, variant: MockVariant): Promise<MockServer> {
   const options = withSafeReporting(given);
   const { archive } = options;
   if (typeof archive !== 'string' && !(archive instanceof URL)) return serveArchive(archive, options, variant);
@@ -140,12 +181,7 @@ export async function startMockVariant(given: MockOptions, variant: MockVariant)
   try {
     for (const text of [...(opened?.warnings ?? []), ...(opened?.damage ? [opened.damage.message] : [])])
       options.onWarning?.(text);
-    const mock = await serveArchive(opened ?? mapFS({}), options, variant);
-    const { close } = mock;
-    return Object.assign(
-      mock,
-      started(mock.address, () => close().finally(opened?.close)),
-    );
+    return await serveArchive(opened ?? mapFS({}), options, variant, opened?.close);
   } catch (error) {
     await opened?.close();
     throw error;
@@ -162,6 +198,6 @@ export async function startMockVariant(given: MockOptions, variant: MockVariant)
  * await using mock = await startMock({ archive: 'fixtures/api.zip', ignoreParams: ['nonce'] });
  * await fetch(`http://${mock.address}/berries`);
  */
-export function startMock(options: MockOptions): Promise<StartedMock> {
-  return startMockVariant(options, {});
+export async function startMock(options: MockOptions): Promise<StartedMock> {
+  return (await startMockVariant(options, {})).mock;
 }

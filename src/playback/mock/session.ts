@@ -3,6 +3,7 @@ import type { Recording } from '../../capture/recording.js';
 import { escapeControls } from '../../content/escape.js';
 import { headerText } from '../../content/text.js';
 import { maskPasswords } from '../../inspect/secrets.js';
+import type { Target } from '../../net/target.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
 import type { Context, Origin } from '../../proxy/http/context.js';
 import type { Matcher } from './matcher.js';
@@ -17,6 +18,8 @@ export interface Mock {
   realtime: boolean;
   /** Hears of each answer, and whether it was a miss. */
   report(text: string, miss: boolean): void;
+  /** Hears of a miss at `server`. It is none if that is a port on which the command starts a server of its own later. */
+  missAt(server: Target | undefined, text: string): void;
   /** Set if what is missing is fetched. It starts the recording of that. */
   recordMissing?(opening: Opening): Recording;
 }
@@ -27,6 +30,9 @@ export interface Session {
   peer: string;
   origin: Origin | undefined;
 }
+
+/** Tells whether a server is reached whatever the recording holds. */
+export const isLetThrough = ({ route }: Target): boolean => route === 'own' || route === 'pass';
 
 export const briefOf = ({ method, target }: RequestHead): string =>
   escapeControls(`${method} ${headerText(maskPasswords(target))}`);

@@ -5,6 +5,7 @@ import { readVia } from '../../net/upstream/index.js';
 import { java } from './clients/java.js';
 import { ruby } from './clients/ruby.js';
 import { wget } from './clients/wget.js';
+import type { Settings } from './messages.js';
 import { BUNDLE_VARIABLES, type Trust } from './trust.js';
 
 /** curl reads only the lower-case `http_proxy`, and some programs only the upper-case names. */
@@ -42,6 +43,7 @@ export async function environmentFor(
   inherited: NodeJS.ProcessEnv,
   proxy: string,
   trust: Trust,
+  settings: Settings,
 ): Promise<NodeJS.ProcessEnv> {
   const env = Object.fromEntries(Object.entries(inherited).filter(([name]) => !OTHER_ROUTES.test(name)));
   for (const name of PROXY_VARIABLES) env[name] = proxy;
@@ -51,6 +53,8 @@ export async function environmentFor(
   return {
     ...env,
     NODE_EXTRA_CA_CERTS: trust.extra,
+    EBFS_RUN_GATE: JSON.stringify(settings),
+    // For a Node whose script replaces NODE_OPTIONS.
     NODE_USE_ENV_PROXY: '1',
     NODE_OPTIONS: [preload, inherited.NODE_OPTIONS].filter(Boolean).join(' '),
   };

@@ -34,7 +34,9 @@ export interface Trust extends Required<AuthorityOptions> {
   authorities: string[];
   /** All authorities without ours, for the servers. */
   upstreamCA: string;
-  /** The script that makes a Node program use the proxy, and trust it. */
+  /** Our authority alone. */
+  ours: string;
+  /** The script that brings a Node program's sockets to us. */
   preload: string;
   /** Adds a file to the private directory that holds these, and gives its path. */
   write(name: string, data: string | Buffer): Promise<string>;
@@ -86,6 +88,7 @@ export async function makeTrust(env: NodeJS.ProcessEnv, options: AuthorityOption
     caKey: options.caKey ?? (await writePem('ca-key.pem', [own.key])),
     bundle: await writePem('bundle.pem', authorities),
     extra: await writePem('extra.pem', [own.cert, ...forNode]),
+    ours: await writePem('ours.pem', [own.cert]),
     authorities,
     upstreamCA: await writePem('servers.pem', [...named, ...others]),
     write,

@@ -5,6 +5,7 @@ import type { Boundary } from '../../net/boundary.js';
 import { whatWasSent } from '../../net/causes.js';
 import { type Answer, serializeAnswer } from '../../net/hop.js';
 import { atMost, drainOf, flushed, linger, reset } from '../../net/streams.js';
+import type { Route } from '../../net/target.js';
 import { Wire } from '../../net/wire.js';
 import { parseRequestLine, type RequestHead } from '../../protocols/http1/head.js';
 import { endingOf, LAST_WORDS_MS, type Tap } from '../forward.js';
@@ -12,11 +13,12 @@ import { withoutCredentials } from './auth.js';
 import type { Context } from './context.js';
 
 const MAX_INVALID = 4096;
-const UNRECORDED: Tap = { write: () => true, drained: async () => {}, disconnect() {} };
+export const UNRECORDED: Tap = { write: () => true, drained: async () => {}, disconnect() {} };
 
 /** The client's end of an HTTP connection, and the recording of what it sends and receives. */
 export class Client {
   readonly wire: Wire<RequestHead>;
+  #route: Route = 'usual';
 
   constructor(
     readonly context: Context,
@@ -36,7 +38,18 @@ export class Client {
 
   /** Starts the recording, unless there is one. It waits for the first request, which says who the server is. */
   record(opening: Omit<Opening, 'client'>): void {
-    this.recording ??= this.context.record?.({ via: this.context.upstream.label, ...opening, client: this.peer });
+    if (this.#route === 'pass') return;
+    const own = this.#route === 'own' || undefined;
+    this.recording ??= this.context.record?.({ via: this.context.upstream.label, ...opening, own, client: this.peer });
+  }
+
+  /** Gets ready for a request that goes by `route`. One recording holds only requests that go alike. */
+  follow(route: Route = 'usual'): void {
+    const kind = route === 'vacant' ? 'usual' : route;
+    if (kind === this.#route) return;
+    this.#route = kind;
+    this.recording?.close({ reason: 'client-end' });
+    this.recording = undefined;
   }
 
   /** Records a head, or bytes that may hold one. */

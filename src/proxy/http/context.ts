@@ -1,9 +1,9 @@
 import type { Opening } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { headerText } from '../../content/text.js';
-import type { Endpoint } from '../../net/address.js';
 import type { Answer } from '../../net/hop.js';
 import type { Reporting } from '../../net/listener.js';
+import type { Route, Target } from '../../net/target.js';
 import type { Signer } from '../../net/tls/authority.js';
 import type { Secure } from '../../net/tls/client.js';
 import type { Upstream } from '../../net/upstream/engine.js';
@@ -27,10 +27,17 @@ export interface Context extends Reporting {
   /** Answers a request for one of the proxy's own pages. */
   page?(head: RequestHead, path: string): Promise<Answer>;
   interception?: Coverage & { authority: Signer; hinted: Set<string> };
+  /** Set where some servers are treated apart: under `run`, and with `--passthrough`. */
+  routeOf?(target: Target): Promise<Route>;
+}
+
+/** `target` with its route. */
+export async function routed<T extends Target>({ routeOf }: Context, target: T): Promise<T> {
+  return target.route || !routeOf ? target : { ...target, route: await routeOf(target) };
 }
 
 /** A server that requests go to. */
-export interface Origin extends Endpoint {
+export interface Origin extends Target {
   tls: boolean;
   /** As it is written in a URL. */
   authority: string;

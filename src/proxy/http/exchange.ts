@@ -2,7 +2,7 @@ import type { OwnEnding } from '../../capture/format.js';
 import { headerTokens } from '../../content/headers.js';
 import { codeOf, messageOf } from '../../fs/errors.js';
 import { formatEndpoint } from '../../net/address.js';
-import { causeOf, failure } from '../../net/causes.js';
+import { causeOf, failure, type Unreachable } from '../../net/causes.js';
 import { keepsAlive, refusal, upgrades } from '../../net/hop.js';
 import { untilWriteFails } from '../../net/node-quirks.js';
 import { atMost, flushed } from '../../net/streams.js';
@@ -23,6 +23,7 @@ import {
   urlOf,
 } from './heads.js';
 import type { Link, Links } from './links.js';
+import { noteUnreachable, unreachableHeaders, unreachableOf } from './unreachable.js';
 import { Upload } from './upload.js';
 
 /** Requests that are sent again if a kept connection turns out to be dead, unless they have a body. */
@@ -136,7 +137,7 @@ class Exchange {
     try {
       link = links.reuse(request.origin) ?? (await links.open(request.origin));
     } catch (error) {
-      return this.#fail(error);
+      return this.#fail(error, unreachableOf(error));
     }
     link.wire.onEnd = undefined;
     if (client.stream.destroyed) {
@@ -217,7 +218,7 @@ class Exchange {
     return this.client.left();
   }
 
-  async #fail(error: unknown): Promise<OwnEnding> {
+  async #fail(error: unknown, unreachable?: Unreachable): Promise<OwnEnding> {
     const { client, request } = this;
     const { head, path } = request;
     if (this.#clientGaveUp) return this.#left('-', 0);
@@ -228,7 +229,8 @@ class Exchange {
     const status = fault?.status ?? statusFor(error);
     const reason = messageOf(fault ?? error);
     this.#log(status, 0, reason);
-    return client.answer(refusal(status, reason), head.method, reason);
+    noteUnreachable(client.recording, request.origin, unreachable);
+    return client.answer(refusal(status, reason, unreachableHeaders(request.origin, unreachable)), head.method, reason);
   }
 
   async #switch({ link, upload }: Attempt, response: ResponseHead): Promise<OwnEnding> {

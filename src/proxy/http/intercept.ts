@@ -6,10 +6,11 @@ import type { Header } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import { asError, codeOf } from '../../fs/errors.js';
 import { isError } from '../../fs/realms.js';
-import { type Endpoint, formatEndpoint, isHost } from '../../net/address.js';
+import { formatEndpoint, isHost } from '../../net/address.js';
 import type { Boundary } from '../../net/boundary.js';
 import { causeOf } from '../../net/causes.js';
 import { refusal } from '../../net/hop.js';
+import type { Target } from '../../net/target.js';
 import { acceptTls, identityFor } from '../../net/tls/server.js';
 import type { ClientHello } from '../../protocols/tls/hello.js';
 import { forward } from '../forward.js';
@@ -34,7 +35,7 @@ export interface Opened {
   stream: Duplex;
   peer: string;
   recording: Recording;
-  target: Endpoint;
+  target: Target;
   /** The client's credentials for an upstream proxy. */
   login: Header[] | undefined;
   far: Duplex | undefined;
@@ -48,7 +49,7 @@ async function secureServer(
   host: string,
 ): Promise<TLSSocket> {
   const { protocols } = hello;
-  const server = { host, port: target.port };
+  const server = { ...target, host };
   try {
     return await context.secure(far, server, protocols.includes(HTTP1) ? [HTTP1] : protocols);
   } catch (error) {

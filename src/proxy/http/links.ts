@@ -1,5 +1,6 @@
 import type { Boundary } from '../../net/boundary.js';
 import { outliveWriteErrors } from '../../net/node-quirks.js';
+import type { Route } from '../../net/target.js';
 import type { Carrier } from '../../net/upstream/engine.js';
 import { Wire } from '../../net/wire.js';
 import { parseStatusLine, type ResponseHead } from '../../protocols/http1/head.js';
@@ -8,6 +9,7 @@ import type { Context, Origin } from './context.js';
 /** A stream on which requests for one origin can be sent. */
 export interface Link {
   key: string;
+  route: Route | undefined;
   wire: Wire<ResponseHead>;
   /** Set if it leads to another proxy, and not to the origin itself. */
   carrier: Carrier | undefined;
@@ -36,6 +38,12 @@ export class Links {
     return this.#carrierFor(origin) ? 'carrier' : `${origin.tls} ${origin.port} ${origin.host}`;
   }
 
+  /** `origin` with its route, if a link that is still open to it tells that. */
+  originFor(origin: Origin): Origin | undefined {
+    const link = this.#idle.get(this.#keyOf(origin));
+    return link && !link.carrier && !link.wire.ended ? { ...origin, route: link.route } : undefined;
+  }
+
   /** An idle link that is still good, if there is one. */
   reuse(origin: Origin): Link | undefined {
     const link = this.#idle.get(this.#keyOf(origin));
@@ -53,7 +61,7 @@ export class Links {
     let stream = this.boundary.add(await (carrier ? carrier.open() : upstream.connect(origin)));
     if (origin.tls && !carrier) stream = this.boundary.add(await secure(stream, origin, ['http/1.1']));
     const wire = new Wire(outliveWriteErrors(stream), parseStatusLine, false);
-    return { key: this.#keyOf(origin), wire, carrier, reused: false };
+    return { key: this.#keyOf(origin), route: origin.route, wire, carrier, reused: false };
   }
 
   keep(link: Link): void {

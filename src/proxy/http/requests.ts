@@ -12,7 +12,7 @@ import {
   splitTarget,
 } from '../../protocols/http1/head.js';
 import type { Client } from './client.js';
-import { logOutcome, type Origin, type Site } from './context.js';
+import { logOutcome, type Origin, routed, type Site } from './context.js';
 import { exchange } from './exchange.js';
 import { Links } from './links.js';
 import type { Passage } from './passage.js';
@@ -154,6 +154,11 @@ async function serveOne(client: Client, links: Links, handling: Handling, first:
     client.record({ mode: 'http', server: '' });
     if (read) client.heardHead(read.raw);
     return answerItself(client, read?.head, handling.refuse ?? refusal(error.status, error.message));
+  }
+  const { origin } = request;
+  if (origin && !handling.origin && client.context.routeOf) {
+    request.origin = links.originFor(origin) ?? (await routed(client.context, origin));
+    client.follow(request.origin.route);
   }
   return dispatch(client, links, handling, request);
 }

@@ -18,7 +18,8 @@ import { type Context, logOutcome, type Site } from './context.js';
 import { coverageOf } from './coverage.js';
 import { isUrl, ownPage } from './pages.js';
 import { serveRequests } from './requests.js';
-import { tunnel } from './tunnel.js';
+import { openTunnel, tunnel } from './tunnel.js';
+import type { TunnelRequest } from './tunnel-request.js';
 
 /** Options of `startHttpProxy`. */
 export interface HttpProxyOptions extends StorageOptions, UpstreamOptions, TrustOptions, AuthorityOptions, Reporting {
@@ -65,12 +66,19 @@ export interface Variant {
   /** Makes it a reverse proxy for this server. */
   site?: Site;
   onRecording?(recording: Recording): void;
+  routeOf?: Context['routeOf'];
+}
+
+export interface HttpServer {
+  proxy: StartedProxy & Listener;
+  /** Serves a client that has come in by another way than a CONNECT. */
+  open(request: TunnelRequest): Promise<unknown>;
 }
 
 export async function startHttpServer(
   given: HttpProxyOptions,
-  { site, onRecording }: Variant,
-): Promise<StartedProxy & Listener> {
+  { site, onRecording, routeOf }: Variant,
+): Promise<HttpServer> {
   const options = withSafeReporting(given);
   const { pac, onWarning } = options;
   let address: Endpoint = parseListen(options.listen, site?.port ?? DEFAULT_PORT);
@@ -80,6 +88,8 @@ export async function startHttpServer(
   if (site && upstream.local) await refuseOwnAddress(site, address);
   const sources = { address: () => address, pac, certificate: interception?.authority.certificate };
 
+  let context = shared;
+
   function start(recorder: Recorder) {
     function record(opening: Opening): Recording {
       const destination = site && { mode: 'reverse', server: formatEndpoint(site), tls: site.tls || undefined };
@@ -87,9 +97,10 @@ export async function startHttpServer(
       onRecording?.(recording);
       return recording;
     }
-    const context: Context = {
+    context = {
       ...shared,
       record,
+      routeOf,
       page: site ? undefined : (head, path) => ownPage(sources, head, path),
     };
     return listen(address, {
@@ -119,10 +130,10 @@ export async function startHttpServer(
       onWarning?.(`anyone who can reach ${proxy.address} can use this proxy. Guard it with --auth USER:PASSWORD`),
     );
   }
-  return proxy;
+  return { proxy, open: (request) => openTunnel(context, request) };
 }
 
 /** Starts an HTTP proxy that records each client's connection. */
-export function startHttpProxy(options: HttpProxyOptions = {}): Promise<StartedProxy> {
-  return startHttpServer(options, {});
+export async function startHttpProxy(options: HttpProxyOptions = {}): Promise<StartedProxy> {
+  return (await startHttpServer(options, {})).proxy;
 }

@@ -1,29 +1,32 @@
 import type { Duplex } from 'node:stream';
 import type { Header } from '../../content/headers.js';
-import type { Endpoint } from '../../net/address.js';
 import type { Boundary } from '../../net/boundary.js';
+import type { Unreachable } from '../../net/causes.js';
 import { type Answer, serializeAnswer } from '../../net/hop.js';
 import { linger } from '../../net/streams.js';
+import type { Target } from '../../net/target.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
 import type { Client } from './client.js';
 import { passesLogin } from './heads.js';
+import { unreachableHeaders } from './unreachable.js';
 
 const ESTABLISHED = 'HTTP/1.1 200 Connection established\r\n\r\n';
 
 /** A client's wish for a stream to `target`: a CONNECT, or a socket that `run` has caught. It is answered once. */
 export interface TunnelRequest {
-  target: Endpoint;
+  target: Target;
   peer: string;
   boundary: Boundary;
   /** The client's credentials for an upstream proxy. */
   login?: Header[];
   /** Gives the client's stream. `address` is the server's IP address, if that is known. */
   accept(address?: string): Duplex | Promise<Duplex>;
-  refuse(answer: Answer): void;
+  /** `code` is set if the server cannot be reached. */
+  refuse(answer: Answer, code?: Unreachable): void;
 }
 
 /** Takes the stream over from `client`, whose request `head` is a CONNECT. */
-export function connectRequest(client: Client, head: RequestHead, target: Endpoint): TunnelRequest {
+export function connectRequest(client: Client, head: RequestHead, target: Target): TunnelRequest {
   const { context, peer, boundary } = client;
   const stream = client.wire.release();
   const isLoginPassed = passesLogin({ ...context, upstream: context.upstream.for(target) });
@@ -36,8 +39,9 @@ export function connectRequest(client: Client, head: RequestHead, target: Endpoi
       stream.write(ESTABLISHED);
       return stream;
     },
-    refuse(answer) {
-      stream.write(serializeAnswer(answer));
+    refuse(answer, code) {
+      const headers = [...(answer.headers ?? []), ...unreachableHeaders(target, code)];
+      stream.write(serializeAnswer({ ...answer, headers }));
       linger(stream);
     },
   };

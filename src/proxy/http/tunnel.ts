@@ -4,16 +4,18 @@ import type { OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { messageOf } from '../../fs/errors.js';
 import { formatEndpoint, parseAuthority } from '../../net/address.js';
+import type { Unreachable } from '../../net/causes.js';
 import { type Answer, refusal } from '../../net/hop.js';
 import { reset } from '../../net/streams.js';
 import { LoginNeeded, noteAddress } from '../../net/upstream/engine.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
 import { forward } from '../forward.js';
-import { Client } from './client.js';
-import { type Context, logOutcome } from './context.js';
+import { Client, UNRECORDED } from './client.js';
+import { type Context, logOutcome, routed } from './context.js';
 import { statusFor } from './exchange.js';
 import { NEEDS_LOGIN, serveRequests } from './requests.js';
 import { connectRequest, type TunnelRequest } from './tunnel-request.js';
+import { noteUnreachable, unreachableOf } from './unreachable.js';
 
 /** Where only the server name could ask for decryption, bytes that may begin a ClientHello are held this long at most. */
 const HELLO_MS = 500;
@@ -31,20 +33,23 @@ class Tunnel {
     private readonly request: TunnelRequest,
   ) {
     const { target, boundary } = request;
-    this.#context = { ...shared, upstream: shared.upstream.for(target) };
+    const blind = target.route === 'pass' && { record: undefined, interception: undefined };
+    this.#context = { ...shared, ...blind, upstream: shared.upstream.for(target) };
     this.#server = target === NO_TARGET ? '' : formatEndpoint(target);
     boundary.onFailure = (ending) => {
-      (this.#recording ?? this.#record('tunnel')).close(ending);
+      (this.#recording ?? this.#record('tunnel'))?.close(ending);
       this.#log('-', 0, ending.error);
     };
   }
 
-  #record(mode: 'tunnel' | 'intercept'): Recording {
+  #record(mode: 'tunnel' | 'intercept'): Recording | undefined {
     const { record, upstream } = this.#context;
+    const { target, peer: client } = this.request;
     const server = this.#server;
     const tls = mode === 'intercept' || undefined;
-    this.#recording = record?.({ via: upstream.label, mode, server, target: server, tls, client: this.request.peer });
-    return this.#recording as Recording;
+    const own = target.route === 'own' || undefined;
+    this.#recording = record?.({ via: upstream.label, mode, server, target: server, tls, own, client });
+    return this.#recording;
   }
 
   #log(status: number | '-', size: number, error?: string): void {
@@ -52,11 +57,13 @@ class Tunnel {
     logOutcome(this.#context, this.#recording, outcome);
   }
 
-  refuse(answer: Answer): OwnEnding {
+  refuse(answer: Answer, code?: Unreachable): OwnEnding {
     const ending = { reason: 'error', error: String(answer.body).replace(/^ebfs: |\n$/g, '') } as const;
-    this.#record('tunnel').close(ending);
+    const recording = this.#record('tunnel');
+    noteUnreachable(recording, this.request.target, code);
+    recording?.close(ending);
     this.#log(answer.status, 0, ending.error);
-    this.request.refuse(answer);
+    this.request.refuse(answer, code);
     return ending;
   }
 
@@ -74,16 +81,16 @@ class Tunnel {
       const { cause } = error as Error;
       const challenge =
         login && cause instanceof LoginNeeded && cause.challenge.length > 0 ? cause.challenge : undefined;
-      return this.refuse(refusal(challenge ? 407 : statusFor(error), messageOf(error), challenge));
+      return this.refuse(
+        refusal(challenge ? 407 : statusFor(error), messageOf(error), challenge),
+        unreachableOf(error),
+      );
     }
     try {
       const stream = await this.request.accept(upstream.label ? undefined : (far as Socket).remoteAddress);
       const ending = await this.#carry(stream, far, mayIntercept);
-      const { bytes, error } = await (this.#recording as Recording).close({
-        reason: ending.reason,
-        error: ending.error,
-      });
-      if (!ending.logged) this.#log(200, bytes, error);
+      const totals = await this.#recording?.close({ reason: ending.reason, error: ending.error });
+      if (totals && !ending.logged) this.#log(200, totals.bytes, totals.error);
       return ending;
     } finally {
       far?.destroy();
@@ -104,13 +111,13 @@ class Tunnel {
       : undefined;
     const isCovered = interception?.covers(target, hello?.serverName) === true;
     const recording = this.#record(hello && isCovered ? 'intercept' : 'tunnel');
-    if (far) noteAddress(recording, context.upstream, far, this.#server);
-    if (hello && isCovered) {
+    if (far && recording) noteAddress(recording, context.upstream, far, this.#server);
+    if (hello && isCovered && recording) {
       const { intercept } = await import('./intercept.js');
       const opened = { boundary, stream, peer, recording, target, login, far, hello };
       return intercept({ ...opened, context: { ...context, interception } });
     }
-    if (far) return forward(stream, far, recording);
+    if (far) return forward(stream, far, recording ?? UNRECORDED);
     if (isCovered) {
       const origin = { ...target, tls: false, authority: this.#server };
       return serveRequests(new Client(context, boundary, stream, peer, recording), { origin });
@@ -120,17 +127,19 @@ class Tunnel {
   }
 }
 
-/** Connects a client to its server, and records what passes. */
+/** Connects a client to its server. What passes is recorded, if `context` records and the route allows it. */
 export const openTunnel = (context: Context, request: TunnelRequest): Promise<OwnEnding> =>
   new Tunnel(context, request).open();
 
 /** Serves a CONNECT. */
 export async function tunnel(client: Client, head: RequestHead): Promise<OwnEnding> {
   const { context } = client;
-  const target = parseAuthority(head.target);
+  const named = parseAuthority(head.target);
+  const isAllowed = context.guard?.(head) !== false;
+  const target = named && isAllowed ? await routed(context, named) : named;
   const opened = new Tunnel(context, connectRequest(client, head, target ?? NO_TARGET));
   client.recording?.close({ reason: 'client-end' });
   client.recording = undefined;
-  if (context.guard?.(head) === false) return opened.refuse(NEEDS_LOGIN);
+  if (!isAllowed) return opened.refuse(NEEDS_LOGIN);
   return target ? opened.open() : opened.refuse(refusal(400, 'the target of a CONNECT must be HOST:PORT'));
 }

@@ -1,0 +1,3 @@
+import { socketSuite } from '../support/socket-suite.js';
+
+socketSuite(process.execPath);
