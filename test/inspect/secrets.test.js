@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { Masker } from '../../src/inspect/secrets.js';
+import { Masker } from '../../src/inspect/secrets/masker.js';
 
 const masker = new Masker();
 const [JSON_TYPE, FORM, XML] = ['application/json', 'application/x-www-form-urlencoded', 'text/xml'];

@@ -6,7 +6,7 @@ import { charsetOf } from '../../content/text.js';
 import { textDecoder } from '../../fs/text-decoder.js';
 import { bodyAtHand, decodedBody } from '../../inspect/bodies.js';
 import type { Half } from '../../inspect/pairing.js';
-import { usualMasker } from '../../inspect/secrets.js';
+import { usualMasker } from '../../inspect/secrets/masker.js';
 
 /** Text up to this size is handled whole, and its secret fields are masked. */
 const WHOLE_BODY = 4 * 2 ** 20;

@@ -6,7 +6,7 @@ import { type Header, headerValue, headerValues } from '../../content/headers.js
 import { headerText } from '../../content/text.js';
 import { streamMessages } from '../../inspect/messages.js';
 import type { Half, Pair } from '../../inspect/pairing.js';
-import { usualMasker } from '../../inspect/secrets.js';
+import { usualMasker } from '../../inspect/secrets/masker.js';
 import type { Head, RequestHead, ResponseHead } from '../../protocols/http1/head.js';
 import { type Piece, quickSurvey, type Survey, stringBody, survey } from './body.js';
 

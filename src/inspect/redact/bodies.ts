@@ -12,7 +12,7 @@ import { MASK } from '../../protocols/protocol.js';
 import { decodedBody, sentBody } from '../bodies.js';
 import type { Half } from '../pairing.js';
 import { revisit } from '../revisit.js';
-import type { Masker } from '../secrets.js';
+import type { Masker } from '../secrets/masker.js';
 import { type Copy, type Piece, spanOf } from './copy.js';
 
 /** What one connection is redacted with. */

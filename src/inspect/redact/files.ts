@@ -2,7 +2,7 @@
 
 import { type CaptureEvent, FORMAT, LOG_NAME, type SegmentKind, segmentName } from '../../capture/format.js';
 import { type FileNode, type Node, textFile } from '../decoded/nodes.js';
-import type { NameOptions } from '../secret-names.js';
+import type { NameOptions } from '../secrets/names.js';
 import type { Job } from './bodies.js';
 import type { Turn } from './copy.js';
 

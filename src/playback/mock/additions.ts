@@ -16,7 +16,7 @@ import { childPath } from '../../fs/names.js';
 import type { FS } from '../../fs/types.js';
 import type { FSWith, WritableFS } from '../../fs/writable.js';
 import { redactedFS } from '../../inspect/redact/fs.js';
-import type { NameOptions } from '../../inspect/secret-names.js';
+import type { NameOptions } from '../../inspect/secrets/names.js';
 import { packTargetAt } from '../../locations/destination.js';
 import { commitWarning } from '../../locations/git.js';
 import { openFS } from '../../locations/open.js';

@@ -5,7 +5,7 @@ import { headerValue } from '../../content/headers.js';
 import { boundaryOf } from '../../content/multipart.js';
 import { percentDecoded } from '../../content/text.js';
 import { fitsPieces } from '../../content/wildcards.js';
-import { usualMasker } from '../../inspect/secrets.js';
+import { usualMasker } from '../../inspect/secrets/masker.js';
 import { type RequestHead, splitTarget } from '../../protocols/http1/head.js';
 import { MASK } from '../../protocols/protocol.js';
 

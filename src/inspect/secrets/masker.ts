@@ -1,10 +1,10 @@
 /** How secrets are masked, in a HAR and in a redacted archive alike. It goes by names. */
-import { JSON_TOKEN } from '../content/fields.js';
-import type { Header } from '../content/headers.js';
-import { isJson } from '../content/json.js';
-import { headerText, percentDecoded } from '../content/text.js';
-import { MASK } from '../protocols/protocol.js';
-import { MAY_HOLD_SECRET, type NameOptions, SecretNames } from './secret-names.js';
+import { JSON_TOKEN } from '../../content/fields.js';
+import type { Header } from '../../content/headers.js';
+import { isJson } from '../../content/json.js';
+import { headerText, percentDecoded } from '../../content/text.js';
+import { MASK } from '../../protocols/protocol.js';
+import { MAY_HOLD_SECRET, type NameOptions, SecretNames } from './names.js';
 
 const PASSWORD_NAME = /passw(?:or)?d|passphrase|secret|(?:^|[^a-z])(?:pwd?|pass)(?:$|[^a-z])/i;
 const MARK = /^(?:\ufeff|\xef\xbb\xbf)/;

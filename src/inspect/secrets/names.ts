@@ -1,5 +1,5 @@
 /** Which names speak of a secret. */
-import { percentDecoded } from '../content/text.js';
+import { percentDecoded } from '../../content/text.js';
 
 const SECRET_PART =
   /authorization|authentication|passw(?:or)?d|passphrase|secret|token|credential|signature|cookie|session_?id|code_verifier|(?:api|app|access|account|private|license)key/;
