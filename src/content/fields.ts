@@ -3,6 +3,8 @@ import { headerValue } from './headers.js';
 import { isJson } from './json.js';
 import { essenceOf, parameterOf } from './media-type.js';
 import { boundaryOf, PartFinder } from './multipart.js';
+import { readJson } from './structure/json.js';
+import type { Place, Slot } from './structure/slot.js';
 import { headerText, percentDecoded } from './text.js';
 
 /** In JSON, `name` is a path such as `items[0].id`, and `value` is JSON. */
@@ -11,8 +13,6 @@ export interface Field {
   value: string;
 }
 
-/** A string, a bracket, a colon, a comma, or any other run. It also cuts text that is no valid JSON. */
-export const JSON_TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"?|[[\]{}:,]|[^\s"[\]{}:,]+/gs;
 /** A double holds any number of this many digits. */
 const EXACT_DIGITS = 15;
 
@@ -22,28 +22,32 @@ function plainValue(token: string): string {
 }
 
 /** The values of valid JSON that hold no others. Several documents in a row count as an array. */
-function jsonFields(text: string, isSequence: boolean): Field[] {
-  const fields: Field[] = [];
-  const open = [{ path: '', isObject: false, count: 0 }];
-  let previous = '';
-  let key = '';
-  for (const [token] of text.matchAll(JSON_TOKEN)) {
-    const inside = open.at(-1) as (typeof open)[number];
-    if (token === '}' || token === ']') {
-      if (inside.count === 0) fields.push({ name: inside.path, value: previous + token });
-      open.pop();
-    } else if (inside.isObject && previous !== ':' && token[0] === '"')
-      key = JSON.parse(token).replace(/[.[\\]/g, '\\$&');
-    else if (token !== ':' && token !== ',') {
-      const place = open.length > 1 || isSequence ? `[${inside.count}]` : '';
-      const name = inside.path + (inside.isObject ? `${inside.path && '.'}${key}` : place);
-      inside.count++;
-      if (token === '{' || token === '[') open.push({ path: name, isObject: token === '{', count: 0 });
-      else fields.push({ name, value: plainValue(token) });
+function jsonFields(documents: string[]): Field[] {
+  const paths = new Map<Place | undefined, string>();
+  function pathOf(place: Place): string {
+    const unnamed: Place[] = [];
+    for (let at = place; !paths.has(at); at = at.parent as Place) unnamed.push(at);
+    for (const it of unnamed.reverse()) {
+      const above = paths.get(it.parent);
+      const key = it.name.replace(/[.[\\]/g, '\\$&');
+      paths.set(it, above + (it.index === undefined ? `${above && '.'}${key}` : `[${it.index}]`));
     }
-    previous = token;
+    return paths.get(place) as string;
   }
-  return fields;
+  return documents.flatMap((text, number) => {
+    const root = { name: '' };
+    const slots: Slot[] = [];
+    paths.set(root, documents.length > 1 ? `[${number}]` : '');
+    readJson(text, 0, root, slots);
+    return slots
+      .filter(({ kind }) => kind !== 'passage')
+      .map(({ start, end, place, kind }) => ({
+        name: pathOf(place),
+        value: plainValue(
+          kind === 'literal' ? text.slice(start, end).replace(/\s/g, '') : text.slice(start - 1, end + 1),
+        ),
+      }));
+  });
 }
 
 /** `text` is Latin-1, as in a head. */
@@ -77,8 +81,9 @@ export function bodyFields(body: Buffer, contentType: string | undefined): Field
   if (boundary) return partFields(body, boundary);
   if (/^\s*[[{]/.test(body.toString('latin1', 0, 64))) {
     const text = headerText(body.toString('latin1'));
-    if (isJson(text)) return jsonFields(text, false);
-    if (text.trim().split('\n').every(isJson)) return jsonFields(text, true);
+    if (isJson(text)) return jsonFields([text]);
+    const lines = text.trim().split('\n');
+    if (lines.every(isJson)) return jsonFields(lines);
   }
   return essenceOf(contentType) === 'application/x-www-form-urlencoded'
     ? formFields(body.toString('latin1'))

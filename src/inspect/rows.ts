@@ -2,7 +2,7 @@ import type { Connection } from '../capture/connection.js';
 import { headerText } from '../content/text.js';
 import type { RequestStart } from '../protocols/events.js';
 import { type Pair, verdictOf } from './pairing.js';
-import { maskPasswords } from './secrets/masker.js';
+import { maskPasswords } from './secrets/passwords.js';
 
 /** A request and its answer, in any protocol. */
 export interface RequestRow {

@@ -48,6 +48,14 @@ export interface Decoder {
 /** Takes the next whole message of a direction from its queue, and gives it without passwords. It throws as a decoder does. */
 export type Redactor = (direction: Direction) => Buffer | undefined;
 
+/** Masks values where they lie, so that no length changes. A mock lets any bytes stand for such a mask. */
+export interface Concealer {
+  /** Masks all of `value` if `name` speaks of a secret, and otherwise the secrets in its text. */
+  inPlace(value: Buffer, name: string): unknown;
+  /** Tells whether a name can mean nothing but a secret. */
+  isSurelySecret(name: string): boolean;
+}
+
 /** A line of the table of protocols. */
 export interface Protocol {
   /** What to call it in a note. */
@@ -59,7 +67,7 @@ export interface Protocol {
   /** Likewise for a turn of the client in mid-connection, if `recognise` would not know that. */
   resumes?(client: Buffer, server: Buffer): boolean | 'more';
   /** For a protocol whose messages can be masked one by one. Those of HTTP are masked by their exchanges. */
-  redactor?(queues: Queues): Redactor;
+  redactor?(queues: Queues, concealer?: Concealer): Redactor;
   /** Its token in an `Upgrade` header, and whether it is the one to answer the request that carried that. */
   upgrade?: { token: string; answers: boolean };
   create(context: Context): Decoder;

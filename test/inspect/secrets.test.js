@@ -60,8 +60,10 @@ test.each([
   ['text/html', '<a href="https://x/?access_token=S3">moved</a><script>a;key=1</script>'],
 ])('the body %s %j', (type, text) => expect(masker.body(text, type)).toBe(masked(text)));
 
-test('CDATA under a secret name goes whole', () => {
-  expect(masker.body('<password>\n<![CDATA[a<b]]>\n</password>', XML)).toBe('<password>\nREDACTED\n</password>');
+test('CDATA under a secret name is masked whole', () => {
+  expect(masker.body('<password>\n<![CDATA[a<b]]>\n</password>', XML)).toBe(
+    '<password>\n<![CDATA[REDACTED]]>\n</password>',
+  );
 });
 
 describe('a name that is exempted', () => {
@@ -75,9 +77,174 @@ describe('a name that is exempted', () => {
   });
 });
 
+describe('at any nesting', () => {
+  const json = JSON.stringify;
+  const inXml = (text) => text.replaceAll('&', '&amp;').replaceAll('<', '&lt;').replaceAll('"', '&quot;');
+
+  test.each([
+    [FORM, 'assertion=S3&client_assertion=S3&client_assertion_type=urn:x&SAMLResponse=S3&device_code=S3'],
+    [JSON_TYPE, '{"grant_type":"authorization_code","code":"S3"}'],
+    [JSON_TYPE, '{"pw":"S3","DBPass":"S3","SSHKey":"S3"}'],
+    [JSON_TYPE, String.raw`{"a":"{\u0022token\u0022:\u0022S3\u0022}","b":"https://x/?a\u003d1\u0026token\u003dS3"}`],
+    [XML, `<a>${inXml('{"password":"S3"}')}</a>`],
+    [XML, `<a b="${inXml('{"password":"S3"}')}"><![CDATA[{"token":"S3"}]]></a>`],
+    [JSON_TYPE, json({ a: '<b><password>S3</password></b>' })],
+    [JSON_TYPE, String.raw`{"a":"\u003cb token=\"S3\"/\u003e"}`],
+    [JSON_TYPE, '[{"value":"S3","name":"DB_PASSWORD"},{"value":"5432","name":"DB_PORT"},{"Key":"token","Value":"S3"}]'],
+    [
+      XML,
+      '<a><property value="S3" name="password"/><property name="user" value="u"/><entry key="token">S3</entry></a>',
+    ],
+    [
+      XML,
+      '<struct><member><name>password</name><value><string>S3</string></value></member><member><name>n</name><value>1</value></member></struct>',
+    ],
+    [XML, '<dict><key>Password</key><string>S3</string><key>User</key><string>u</string></dict>'],
+    [JSON_TYPE, json({ dsn: 'host=db password=S3 dbname=x', other: "host=db password='S3'" })],
+    [JSON_TYPE, json({ SecretString: json({ user: 'S3', port: null }) })],
+    [
+      'application/yaml',
+      'db:\n  password: S3 # why\n  port: 1\nenv:\n- name: API_TOKEN\n  value: "S3"\n- name: A\n  value: b\nssh_key: |\n  S3\nz: {pwd: S3, a: 1}\n',
+    ],
+    ['text/plain', 'password: S3'],
+    [JSON_TYPE, json({ file: 'user: u\r\ncredentials:\r\n  id: S3\r\nport: 1\r\n' })],
+    [
+      'application/graphql',
+      'mutation ($token: String!) {\n  login(\n    token: $token\n    password: "S3"\n  ) { id }\n}',
+    ],
+    [
+      'application/javascript',
+      'fetch("/a?token=S3", { credentials: "include" }); a?token=b:c; load(`/b?token=$' + '{t}`)',
+    ],
+    ['text/csv', 'name,api_key,link\r\n"a, b",S3,"https://x/?token=S3"\r\n'],
+    ['application/vnd.apple.mpegurl', '#EXTM3U\n#EXT-X-KEY:METHOD=AES-128,URI="k?token=S3"\nseg1.ts?token=S3\n'],
+    [
+      'text/html',
+      '<form><input value="S3" name="csrf_token"><meta name="api-key" content="S3"><p data-key="a">Password: </p></form>',
+    ],
+    ['text/plain', "got {'password': 'S3', 'n': 1} from https://S3@h/\n[db]\nAPI_KEY=S3\n"],
+    ['text/event-stream', `data: ${json({ a: json({ b: `/?next=${escaped('/y?token=S3')}` }) })}\n\n`],
+  ])('%s %j', (type, text) => expect(masker.body(text, type)).toBe(masked(text)));
+
+  test('a number becomes a string, in the spelling of its surroundings', () => {
+    expect(masker.url('/?variables=%7B%22key%22%3A12%7D')).toBe('/?variables=%7B%22key%22%3A%22REDACTED%22%7D');
+    expect(masker.body(json({ a: '{"key":12}' }))).toBe(json({ a: '{"key":"REDACTED"}' }));
+  });
+
+  test('base64 is masked whole in a request, and written anew in an answer', () => {
+    const wrapped = (password) => json({ file: btoa(`user: ann\npassword: ${password}\n`) });
+    expect(masker.body(wrapped('x'))).toBe('{"file":"REDACTED"}');
+    expect(masker.with({ isAnswer: true }).body(wrapped('x'))).toBe(wrapped('REDACTED'));
+  });
+
+  test('what nests too deep to be read goes whole', () => {
+    const nested = Array.from({ length: 40 }).reduce((inner) => `/?next=${escaped(inner)}`, '/?token=S3');
+    expect(masker.url(nested)).not.toContain('S3');
+  });
+});
+
+describe('by shape', () => {
+  const part = (fields) => Buffer.from(JSON.stringify(fields)).toString('base64url');
+  const claims = `${part({ alg: 'HS256' })}.${part({ sub: 'ann', exp: 1 })}`;
+  const filler = 'a1B2c3D4e5'.repeat(4);
+
+  test.each([
+    `ghp_${filler}`,
+    `sk-proj-${filler}`,
+    `sk_live_${filler}`,
+    `xoxb-1-${filler}`,
+    `AKIA${'A1'.repeat(8)}`,
+    `AIza${filler.slice(0, 35)}`,
+    `${claims}.${filler}`,
+  ])('%s goes under any name', (key) => {
+    const text = JSON.stringify({ a: key, b: `see\n${key}, twice`, [key]: 1 });
+    expect(masker.body(text)).toBe(text.replaceAll(key, 'REDACTED'));
+    expect(masker.url(`/a/${key}/b`)).toBe('/a/REDACTED/b');
+  });
+
+  test('a private key keeps only its frame', () => {
+    const pem = (lines) => `-----BEGIN RSA PRIVATE KEY-----\n${lines}\n-----END RSA PRIVATE KEY-----\n`;
+    expect(masker.body(pem(`${filler}\n${filler}==`))).toBe(pem('REDACTED'));
+    expect(masker.body(JSON.stringify([pem(`${filler}\n${filler}`)]))).toBe(JSON.stringify([pem('REDACTED')]));
+  });
+
+  test('a JWT in an answer keeps its claims', () => {
+    const text = JSON.stringify({ id_token: `${claims}.${filler}`, other: `${claims}.${filler}` });
+    expect(masker.with({ isAnswer: true }).body(text)).toBe(text.replaceAll(filler, 'REDACTED'));
+  });
+
+  test('a name that is exempted keeps its value', () => {
+    const text = JSON.stringify({ anon: `${claims}.${filler}` });
+    expect(new Masker({ notSecrets: ['anon'] }).body(text)).toBe(text);
+  });
+});
+
+test.each([
+  [
+    JSON_TYPE,
+    '{"TableName":"t","Key":{"id":{"S":"a"}},"KeyConditionExpression":"id = :a","LastEvaluatedKey":{"id":{"S":"b"}}}',
+  ],
+  [JSON_TYPE, '{"logprobs":{"content":[{"token":"Hi","top_logprobs":[{"token":"Ho"}]}]}}'],
+  [
+    JSON_TYPE,
+    '{"token_endpoint":"https://a.test/token","token_endpoint_auth_methods_supported":["none"],"refresh_token_expires_in":60}',
+  ],
+  [
+    JSON_TYPE,
+    '{"code":"FI","state":"Uusimaa","error":{"code":"invalid_request"},"password":"","token":null,"author":"ann"}',
+  ],
+  [
+    JSON_TYPE,
+    '{"message":"Invalid password: too short. Key: a point","url":"git+ssh://git@h/a.git","tokenizer":"bpe"}',
+  ],
+  [JSON_TYPE, JSON.stringify({ patch: 'const token = getToken();\nsort(key=len)\nuse <token> and <b>this</b>' })],
+  [XML, '<Credentials><Expiration>2030-01-01T00:00:00Z</Expiration></Credentials>'],
+  ['text/javascript', 'x={"key":"Enter","token":1,"credentials":"include"};e.token=u8;a&&key==1'],
+])('%s %j stays', (type, text) => expect(masker.body(text, type)).toBe(text));
+
+test('a path exempts or adds a field only under its holders', () => {
+  const own = new Masker({ notSecrets: ['license.key', 'items[].token'], secrets: ['card.number'] });
+  const text = '{"license":{"key":"mit"},"key":"S3","items":[{"token":"a"}],"card":{"number":"S3"},"number":"1"}';
+  expect(own.body(text)).toBe(masked(text));
+});
+
 test('texts of a megabyte that nest or never close come to an end', () => {
-  for (const piece of ['a=', 'a="', '<a ', '<![CDATA[', '\ufeff', 'GET /\na:', '%25', '/ ', 'a:', 'oauth']) {
+  const harmless = [
+    'a=',
+    'a="',
+    '<a ',
+    '<![CDATA[',
+    '\ufeff',
+    'GET /\na:',
+    '%25',
+    '/ ',
+    'a:',
+    'oauth',
+    '[',
+    '{"a":',
+    '\\',
+    '://',
+  ];
+  const named = [
+    'key=',
+    "key='",
+    'key:',
+    '?key',
+    '<key>',
+    '<key/></a>',
+    '{"key":',
+    '- key:\n',
+    'eyJ',
+    'sk-',
+    'cookie: a',
+    '--b\n',
+    'code= ',
+  ];
+  for (const piece of [...harmless, ...named]) {
     const text = piece.repeat(2 ** 20 / piece.length);
-    for (const type of ['', FORM, XML]) expect(masker.body(text, type).length).toBe(text.length);
+    for (const type of ['', FORM, XML]) {
+      const { length } = masker.body(text, type);
+      expect(harmless.includes(piece) ? length === text.length : length > 0).toBe(true);
+    }
   }
 });

@@ -6,8 +6,9 @@ import type { Protocol } from '../../protocols/protocol.js';
 import { TrafficDecoder } from '../../protocols/traffic.js';
 import { eventBatches } from '../events.js';
 import { pairBatches } from '../pairs.js';
-import type { Job } from './bodies.js';
+import { keptSpan } from './bodies.js';
 import { HttpWriter } from './http.js';
+import type { Job } from './job.js';
 import { copyMessages } from './messages.js';
 
 const NOTHING = { output: 0, input: 0 };
@@ -44,8 +45,9 @@ async function survey(connection: Connection): Promise<Survey> {
   return found;
 }
 
-/** Copies the bytes from these offsets on as they are. */
-async function copyRest({ connection, copy }: Job, from: Record<Direction, number>): Promise<void> {
+/** Copies the bytes from these offsets on as they are, but for the known values. */
+async function copyRest(job: Job, from: Record<Direction, number>): Promise<void> {
+  const { connection, copy } = job;
   const offsets = { ...NOTHING };
   for (const segment of await connection.segments()) {
     const { kind, size, time, gap } = segment;
@@ -53,7 +55,8 @@ async function copyRest({ connection, copy }: Job, from: Record<Direction, numbe
     const start = Math.max(from[kind] - offsets[kind], 0);
     offsets[kind] += size;
     if (gap && start === 0) copy.addGap(kind, time, gap);
-    if (start < size) copy.add(kind, time, { size: size - start, read: () => connection.read(segment, { start }) });
+    const rest = { size: size - start, read: () => connection.read(segment, { start }) };
+    if (start < size) copy.add(kind, time, await keptSpan(job, rest));
   }
   copy.unmasked.add('bytes that cannot be decoded');
 }

@@ -22,12 +22,31 @@ export interface Turn {
   pieces: Piece[];
 }
 
+/** Checksums of an exchange: of the request as it was and as it is masked, and of the masked answer. */
+export interface Print {
+  /** The method and the masked URL. */
+  title: string;
+  original: number;
+  masked: number;
+  answer: number;
+  /** The names that are masked in the request's target and body. */
+  names: string[];
+}
+
 export const spanOf = (bytes: Buffer): Span => ({ size: bytes.length, read: () => [bytes] });
 
 export class Copy {
   readonly turns: Turn[] = [];
+  /** Tells the recorder of the original from others. */
+  run = '';
   /** What had to be left out. */
   readonly omitted: string[] = [];
+  /** For each mask, the name or the kind of key that it is for. */
+  readonly masked: string[] = [];
+  /** The bodies in it that are compressed, each as it reads once that is undone. */
+  readonly decoded: (() => Bytes)[] = [];
+  /** What tells its requests and answers apart. */
+  readonly prints: Print[] = [];
   /** What is in it as it was, though it could hold secrets. */
   readonly unmasked = new Set<string>();
 

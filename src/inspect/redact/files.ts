@@ -3,8 +3,9 @@
 import { type CaptureEvent, FORMAT, LOG_NAME, type SegmentKind, segmentName } from '../../capture/format.js';
 import { type FileNode, type Node, textFile } from '../decoded/nodes.js';
 import type { NameOptions } from '../secrets/names.js';
-import type { Job } from './bodies.js';
+import { withoutKnown } from './bodies.js';
 import type { Turn } from './copy.js';
+import type { Job } from './job.js';
 
 /** The fields of each event that are known to hold no secret. Any other event is left out. */
 const SAFE_FIELDS: Record<string, string[]> = {
@@ -52,6 +53,7 @@ async function keptEvents({
   for await (const it of connection.events()) {
     const { event, time } = it;
     const safe = Object.hasOwn(SAFE_FIELDS, event) ? SAFE_FIELDS[event] : undefined;
+    if (event === 'open') copy.run = JSON.stringify(it.recorder) ?? '';
     if (event === 'segment' && /^(?:client|server)-disconnect$/.test(String(it.kind))) disconnect = it;
     if (safe) kept.push({ event, time, ...Object.fromEntries(safe.map((name) => [name, it[name]])) });
     else if (keepUndecoded && !REWRITTEN.includes(event)) kept.push(it);
@@ -63,7 +65,7 @@ async function keptEvents({
 
 /** The log notes the names that were added to the usual ones, or taken from them. */
 export async function filesOf(job: Job, { secrets, notSecrets }: NameOptions): Promise<Map<string, Node>> {
-  const { connection, copy, masker } = job;
+  const { connection, copy, maskers } = job;
   const { time, endTime = copy.turns.at(-1)?.time ?? time, status, reason } = connection;
   const { kept, disconnect } = await keptEvents(job);
   const files = new Map(copy.turns.map((turn, number) => [segmentName(number, turn.direction), fileOf(turn)]));
@@ -74,7 +76,7 @@ export async function filesOf(job: Job, { secrets, notSecrets }: NameOptions): P
   }
   const bytes = [...files.values()].reduce((sum, { size = 0 }) => sum + size, 0);
   // An error may quote what a server sent.
-  const error = connection.error && masker.url(connection.error.replace(/\.? It sent ".*/s, ''));
+  const error = connection.error && maskers.output.body(connection.error.replace(/\.? It sent ".*/s, ''));
   const opening = kept.find(({ event }) => event === 'open');
   const events = [
     {
@@ -94,6 +96,9 @@ export async function filesOf(job: Job, { secrets, notSecrets }: NameOptions): P
   ];
   return files.set(
     LOG_NAME,
-    textFile(Buffer.from(events.map((event) => `${JSON.stringify(event)}\n`).join('')), endTime),
+    textFile(
+      withoutKnown(maskers.output, Buffer.from(events.map((event) => `${JSON.stringify(event)}\n`).join(''))),
+      endTime,
+    ),
   );
 }

@@ -9,16 +9,26 @@ import { nodeFS } from '../decoded/node-fs.js';
 import { type DirNode, lazyDir } from '../decoded/nodes.js';
 import { Masker } from '../secrets/masker.js';
 import type { NameOptions } from '../secrets/names.js';
+import { SecretValues } from '../secrets/values.js';
+import { checkCopy } from './check.js';
 import { redactConnection } from './connection.js';
-import { Copy } from './copy.js';
 import { filesOf } from './files.js';
+import { jobFor } from './job.js';
+import { learnFrom } from './learn.js';
+import { type RedactSummary, Tally } from './tally.js';
 
 /** Options of `redactedFS`. */
 export interface RedactOptions extends DecodeOptions, NameOptions {
   /** Keep what cannot be decoded as it is, with any secrets in it. The default is to leave it out. */
   keepUndecoded?: boolean;
-  /** Hears once of each thing that is left out, and of each kind that is kept though it cannot be masked. */
+  /** Hears once of each thing that is left out, of each kind that cannot be looked into, and of what would mislead a mock. */
   onNote?: (note: string) => void;
+}
+
+/** What `redactedFS` gives. */
+export interface RedactedFS extends ReadableFS {
+  /** What has been masked in the connections that were read so far. */
+  summary(): RedactSummary;
 }
 
 /** A copy reads some connections ahead, and each is held while it is read. */
@@ -26,36 +36,44 @@ const RECENT = 256;
 const MAX_HELD = 64 * 2 ** 20;
 
 /**
- * An archive with its secrets masked, as a read-only file system in the capture format. It is worked out a connection at
- * a time. Masking goes by names, so read a copy before you share it.
+ * An archive with its secrets masked, as a read-only file system in the capture format. Masking goes by names and
+ * by the shapes of well-known keys, and a value that is masked once is masked everywhere. For that it first reads all of the
+ * archive. A connection in whose copy such a value would stand fails with `ERR_SECRET_LEFT`. Read a copy before you share it.
  *
  * @example
  * await writeZip('fixtures/api.zip', redactedFS(dirFS('captures'), { secrets: ['x-tenant'] }));
  */
-export function redactedFS(source: Archive | FS, options: RedactOptions = {}): ReadableFS {
+export function redactedFS(source: Archive | FS, options: RedactOptions = {}): RedactedFS {
   const { keepUndecoded = false, maxDecoded, onNote } = options;
   const archive = asArchive(source);
-  const masker = new Masker(options);
-  const noted = new Set<string>();
+  const means = { masker: new Masker(options), values: new SecretValues(), keepUndecoded, maxDecoded };
+  const tally = new Tally(onNote);
+  const learnt = new Map<number, number>();
+  let learning: Promise<void> | undefined;
   const recent = new Map<number, Promise<DirNode | undefined>>();
   const weights = new Map<number, number>();
   let held = 0;
 
-  function note(text: string): void {
-    if (!noted.has(text)) onNote?.(text);
-    noted.add(text);
+  async function* unlearnt(connections: AsyncIterable<Connection> | Connection[]): AsyncGenerator<Connection> {
+    for await (const connection of connections) {
+      if (learnt.get(connection.uid) !== connection.bytes) yield connection;
+      learnt.set(connection.uid, connection.bytes);
+    }
   }
 
   function dirOf(connection: Connection): DirNode {
     return lazyDir(connection.endTime ?? connection.time, async () => {
-      const job = { connection, masker, keepUndecoded, maxDecoded, copy: new Copy() };
+      learning ??= learnFrom(unlearnt(archive.connections({ onError() {} })), means);
+      await learning;
+      // A recorder may have added to the archive since.
+      await learnFrom(unlearnt([connection]), means);
+      const job = jobFor(connection, means);
       const damage = await connection.check();
-      if (damage) note(damage);
+      if (damage) tally.note(damage);
       await redactConnection(job);
       const files = await filesOf(job, options);
-      for (const what of job.copy.omitted)
-        note(`connection ${connection.uid}: ${what} cannot be masked, and is left out`);
-      for (const what of job.copy.unmasked) note(`${what} have no names to go by, and are copied as they are`);
+      await checkCopy(job, files);
+      tally.add(job);
       makeRoom(connection);
       return files;
     });
@@ -84,5 +102,5 @@ export function redactedFS(source: Archive | FS, options: RedactOptions = {}): R
       return dir;
     },
   };
-  return nodeFS(root, { file: FILE_MODE, dir: ModeDir + DIR_MODE });
+  return Object.assign(nodeFS(root, { file: FILE_MODE, dir: ModeDir + DIR_MODE }), { summary: () => tally.summary() });
 }

@@ -1,19 +1,28 @@
 /** Writes the exchanges of HTTP anew, one after the other, each with its own times. */
 import type { Direction } from '../../capture/format.js';
 import { type Header, headerLines, headerValue, withHeader, withoutHeaders } from '../../content/headers.js';
-import { type Head, isWebSocketAnswer, serializeHead, splitTarget } from '../../protocols/http1/head.js';
+import {
+  type Head,
+  isWebSocketAnswer,
+  type ResponseHead,
+  serializeHead,
+  splitTarget,
+} from '../../protocols/http1/head.js';
 import { dataFrames, framedSize, frameHead, headerFrames } from '../../protocols/http2/encode.js';
 import { FLAG, FRAME } from '../../protocols/http2/frames.js';
 import { PREFACE } from '../../protocols/http2/protocol.js';
 import { frameHeader } from '../../protocols/websocket/frames.js';
 import { webSocketMessages } from '../events.js';
 import { type Half, type Pair, trailersOf } from '../pairing.js';
-import { type Job, type MaskedBody, maskBody, maskedBytes } from './bodies.js';
+import { withRenewedDigests } from '../secrets/digests.js';
+import { type MaskedBody, maskBody, maskedBytes, withoutKnown } from './bodies.js';
 import type { Span } from './copy.js';
+import type { Job } from './job.js';
+import { printOf } from './prints.js';
 
 const RESET_CODES = { cancel: 8, internalError: 2 };
 /** They would no longer be true of a body that has changed, and a digest lets what was masked be guessed. */
-const DIGESTS = /^(?:content-md5|content-digest|repr-digest|digest)$/i;
+const DIGESTS = /^(?:.*[-_])?(?:md5|digest|hash|crc(?:32c?|64\w*)|sha-?(?:1|256|512)|checksum)$/i;
 const OF_HTTP1 = /^(?:host|connection|upgrade|http2-settings|transfer-encoding)$/i;
 
 /** Bytes of one side, and when they passed. */
@@ -26,9 +35,18 @@ interface Sending {
 
 const sizeOf = ({ pieces }: MaskedBody): number => pieces.reduce((sum, { size }) => sum + size, 0);
 
-function maskHead<H extends Head>({ masker }: Job, head: H): H {
+function maskHead<H extends Head>({ maskers }: Job, head: H): H {
+  const masker = 'target' in head ? maskers.output : maskers.input;
   const headers = withoutHeaders(head.headers, /^sec-websocket-extensions$/i).map((header) => masker.header(header));
-  return 'target' in head ? { ...head, headers, target: masker.url(head.target) } : { ...head, headers };
+  if ('target' in head) return { ...head, headers, target: masker.url(head.target) };
+  return { ...head, headers, reason: masker.body((head as ResponseHead).reason) };
+}
+
+/** An `ETag` may be a digest too, but a client may also need it. */
+function trueOf({ isChanged, text }: MaskedBody, headers: Header[]): Header[] {
+  if (!isChanged) return headers;
+  const renewed = ([name, value]: Header): Header => [name, text ? withRenewedDigests(value, [text]) : value];
+  return withoutHeaders(headers, DIGESTS).map(renewed);
 }
 
 /** The head, masked and true of `body`. One that was cut off still lacks as much. */
@@ -39,13 +57,15 @@ function headFor(job: Job, half: Half, body: MaskedBody): Head {
   if (body.isPlain && half.start.framing === 'chunked')
     head.headers = withHeader(head.headers, 'Transfer-Encoding', 'chunked');
   const stated = Number.parseInt(headerValue(head, 'content-length') ?? '', 10);
-  if (growth !== 0) head.headers = withoutHeaders(head.headers, DIGESTS);
+  head.headers = trueOf(body, head.headers);
   if (growth !== 0 && stated >= 0)
     head.headers = withHeader(head.headers, 'Content-Length', String(Math.max(stated + growth, 0)));
   return head;
 }
 
-const trailersFor = ({ masker }: Job, half: Half): Header[] => trailersOf(half).map((header) => masker.header(header));
+function trailersFor({ maskers }: Job, half: Half, body: MaskedBody): Header[] {
+  return trueOf(body, trailersOf(half)).map((header) => maskers[half.start.direction].header(header));
+}
 
 function inHttp1(job: Job, half: Half, body: MaskedBody): Sending[] {
   const { direction, framing } = half.start;
@@ -55,7 +75,7 @@ function inHttp1(job: Job, half: Half, body: MaskedBody): Sending[] {
     const parts = framing === 'chunked' ? [latin1(`${piece.size.toString(16)}\r\n`), piece, latin1('\r\n')] : [piece];
     sendings.push(...parts.map((bytes) => ({ direction, time: piece.time, bytes })));
   }
-  const last = latin1(`0\r\n${headerLines(trailersFor(job, half))}\r\n`);
+  const last = latin1(`0\r\n${headerLines(trailersFor(job, half, body))}\r\n`);
   return framing === 'chunked' && half.end?.complete
     ? [...sendings, { direction, time: half.endTime, bytes: last }]
     : sendings;
@@ -87,7 +107,7 @@ function inHttp2(job: Job, half: Half, body: MaskedBody, stream: number, url: st
     });
   }
   if (!hasBody || !half.end?.complete) return sendings;
-  const trailers = trailersFor(job, half);
+  const trailers = trailersFor(job, half, body);
   const end =
     trailers.length > 0 ? headerFrames(stream, trailers, true) : frameHead(FRAME.data, FLAG.endStream, stream, 0);
   return [...sendings, { direction, time: half.endTime, bytes: end }];
@@ -129,7 +149,11 @@ export class HttpWriter {
   async add(pair: Pair): Promise<void> {
     const { job } = this;
     const { request, response, interim } = pair;
-    const bodies = [await maskBody(job, request), response && (await maskBody(job, response))] as const;
+    const maskCount = job.copy.masked.length;
+    const sent = await maskBody(job, request);
+    const names = job.copy.masked.slice(maskCount);
+    const bodies = [sent, response && (await maskBody(job, response))] as const;
+    if (bodies[1]) job.copy.prints.push(printOf(job, pair, sent, bodies[1], names));
     const isHttp2 = (response ?? request).start.framing === undefined;
     const stream = isHttp2 ? this.#openStream(request.time) : this.#markLoss(request.time);
     const write = (half: Half, body: MaskedBody): Sending[] =>
@@ -176,14 +200,14 @@ export class HttpWriter {
 
   /** They lose their compression, as the handshake has. */
   async #addMessages(): Promise<void> {
-    const { connection, masker, copy } = this.job;
+    const { connection, maskers, copy } = this.job;
     for await (const { direction, time, opcode, type, data, note } of webSocketMessages(connection)) {
       if (note) {
         copy.omitted.push(`a WebSocket message (${note})`);
         continue;
       }
       if (type === 'binary') copy.unmasked.add('binary bodies');
-      const masked = type === 'text' || type === 'binary' ? maskedBytes(masker, data) : data;
+      const masked = (type === 'text' || type === 'binary' ? maskedBytes : withoutKnown)(maskers[direction], data);
       copy.add(direction, time, Buffer.concat([frameHeader(opcode, masked.length, direction === 'output'), masked]));
     }
   }

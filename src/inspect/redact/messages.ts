@@ -3,7 +3,7 @@ import { type Direction, isData } from '../../capture/format.js';
 import { ByteQueue } from '../../content/byte-queue.js';
 import type { Protocol, Queues, Redactor } from '../../protocols/protocol.js';
 import { PROTOCOLS } from '../../protocols/table.js';
-import type { Job } from './bodies.js';
+import type { Job } from './job.js';
 
 const newQueues = (): Queues => ({ output: new ByteQueue(), input: new ByteQueue() });
 
@@ -22,16 +22,20 @@ function drain(redact: Redactor, queues: Queues, direction: Direction, into: Buf
 }
 
 /** Copies a connection as far as it can be masked. Gives how many bytes of each direction that was. */
-export async function copyMessages({ connection, copy }: Job, protocol: Protocol): Promise<Record<Direction, number>> {
+export async function copyMessages(job: Job, protocol: Protocol): Promise<Record<Direction, number>> {
+  const { connection, copy } = job;
+  const masker = job.maskers.output;
   const queues = newQueues();
-  const redact = protocol.redactor?.(queues) as Redactor;
+  const redact = protocol.redactor?.(queues, masker) as Redactor;
   for await (const { kind, data, time, gap } of connection.chunks()) {
     if (gap) break;
     if (!isData(kind)) continue;
     const messages: Buffer[] = [];
     queues[kind].push(data);
     const isSound = drain(redact, queues, kind, messages);
-    copy.add(kind, time, Buffer.concat(messages));
+    const bytes = Buffer.concat(messages);
+    masker.knownInPlace(bytes);
+    copy.add(kind, time, bytes);
     if (!isSound) break;
   }
   return { output: queues.output.offset, input: queues.input.offset };

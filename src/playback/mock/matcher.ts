@@ -2,7 +2,7 @@
 import { crc32 } from 'node:zlib';
 import { escapeControls } from '../../content/escape.js';
 import { headerText } from '../../content/text.js';
-import { maskPasswords } from '../../inspect/secrets/masker.js';
+import { maskPasswords } from '../../inspect/secrets/passwords.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
 import { describeChange, differencesOf } from './differences.js';
 import { distanceOf, objectionTo, type Profile } from './header-fit.js';

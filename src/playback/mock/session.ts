@@ -2,7 +2,7 @@ import type { Opening } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { escapeControls } from '../../content/escape.js';
 import { headerText } from '../../content/text.js';
-import { maskPasswords } from '../../inspect/secrets/masker.js';
+import { maskPasswords } from '../../inspect/secrets/passwords.js';
 import type { Target } from '../../net/target.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
 import type { Context, Origin } from '../../proxy/http/context.js';

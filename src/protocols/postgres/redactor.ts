@@ -2,7 +2,8 @@
  * A login is taken out whole, so that it reads as one by trust. Even a salted proof lets a password be guessed, and no
  * client could repeat one.
  */
-import { MASK, type Queues, type Redactor } from '../protocol.js';
+import { type Concealer, MASK, type Queues, type Redactor } from '../protocol.js';
+import { Cells } from './cells.js';
 import { type Message, peekMessage, TYPES } from './messages.js';
 import { withoutPasswords } from './sql.js';
 
@@ -37,7 +38,8 @@ function fromServer(message: Message): Buffer | undefined {
   return messageOf(message.type, restOf(message).split('\0').map(withoutPasswords).join('\0'));
 }
 
-export function postgresRedactor(queues: Queues): Redactor {
+export function postgresRedactor(queues: Queues, concealer?: Concealer): Redactor {
+  const cells = concealer && new Cells(concealer);
   let isNegotiating = false;
   return (direction) => {
     const queue = queues[direction];
@@ -51,6 +53,9 @@ export function postgresRedactor(queues: Queues): Redactor {
     isNegotiating ||= message.type === '' && message.size === NEGOTIATION_SIZE;
     const masked = direction === 'output' ? fromClient(message) : fromServer(message);
     const bytes = queue.take(message.size);
-    return masked ?? bytes;
+    if (!cells) return masked ?? bytes;
+    const copy = Buffer.from(masked ?? bytes);
+    if (copy.length > 0) cells.conceal(message.type, copy, direction === 'output');
+    return copy;
   };
 }

@@ -58,6 +58,44 @@ export function firstWord(sql: string): string {
   return '';
 }
 
+/** A string or a parameter of a statement, with the column that it goes into or is compared with, if that can be told. */
+export interface Operand {
+  start: number;
+  end: number;
+  column: string;
+  /** For `$1`, 1. */
+  parameter?: number;
+}
+
+/** It knows `column = value`, and the lists of `INSERT`. A string's span is that within its quotes. */
+export function* operandsOf(sql: string): Generator<Operand> {
+  let columns: string[] = [];
+  let word = '';
+  let compared = '';
+  let list: 'columns' | 'values' | undefined;
+  let depth = 0;
+  let position = 0;
+  for (const { type, start, end } of tokensOf(sql)) {
+    const text = sql.slice(start, Math.min(end, start + 100));
+    const column = compared || (list === 'values' && depth > 0 ? (columns[position] ?? '') : '');
+    if (type === 'string') {
+      const quote = /^(?:e?'|\$\w*\$)/i.exec(text)?.[0] ?? '';
+      yield { start: start + quote.length, end: end - (quote[0] === '$' ? quote.length : 1), column };
+    } else if (sql[start - 1] === '$' && /^\d+$/.test(text)) yield { start, end, column, parameter: Number(text) };
+    else if (/^insert$/i.test(text)) [list, columns, depth] = ['columns', [], 0];
+    else if (/^values$/i.test(text) && list) list = 'values';
+    else if (type === 'word') {
+      word = text;
+      if (list === 'columns' && depth === 1) columns.push(text);
+      if (list === 'values' && depth === 0) list = undefined;
+    } else if (text === '(' && depth++ === 0) position = 0;
+    else if (text === ')') depth--;
+    else if (text === ',' && depth === 1) position++;
+    if (text === '=') compared = word;
+    else if (type === 'string' || /^(?:and|or|where|from|\d+|[,;)])$/i.test(text)) compared = '';
+  }
+}
+
 /** Masks each string that follows a word such as `password`, or that holds one. */
 export function withoutPasswords(sql: string): string {
   if (!/passw|:\/\//i.test(sql)) return sql;

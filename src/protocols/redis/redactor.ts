@@ -1,4 +1,5 @@
-import { MASK, type Queues, type Redactor } from '../protocol.js';
+import { type Concealer, MASK, type Queues, type Redactor } from '../protocol.js';
+import { Cells } from './cells.js';
 import { isPassword, spelled, wordsOf } from './command.js';
 import { isError, RespReader, textOf } from './resp.js';
 
@@ -9,7 +10,8 @@ const PASSWORD_SETTING = /(\$\d+\r\n(?:requirepass|masterauth|[\w-]*-pass)\r\n)\
 
 const bulk = (word: string): string => `$${word.length}\r\n${word}\r\n`;
 
-export function redisRedactor({ output, input }: Queues): Redactor {
+export function redisRedactor({ output, input }: Queues, concealer?: Concealer): Redactor {
+  const cells = concealer && new Cells(concealer);
   const commands = new RespReader(output);
   const replies = new RespReader(input);
   let passwords: string[] = [];
@@ -46,5 +48,12 @@ export function redisRedactor({ output, input }: Queues): Redactor {
     );
   }
 
-  return (direction) => (direction === 'output' ? command() : reply());
+  return (direction) => {
+    const bytes = direction === 'output' ? command() : reply();
+    if (!bytes || !cells) return bytes;
+    const copy = Buffer.from(bytes);
+    if (direction === 'output') cells.command(copy);
+    else cells.reply(copy);
+    return copy;
+  };
 }

@@ -1,0 +1,82 @@
+/** What has a structure in a text of no known format: JSON, markup, pairs, logins in URLs, base64, and escapes. */
+import { isUtf8 } from 'node:buffer';
+import { anyEscapes, base64, hasEscapes } from './escapings.js';
+import { readJson } from './json.js';
+import { readMarkup } from './markup.js';
+import { pairAt, type Surroundings } from './pairs.js';
+import { FREE_TEXT, type Place, passage, SCRIPT, type Slot } from './slot.js';
+
+const MARK = /[[{](?=\s{0,200}["{[\d-])|<(?=[A-Za-z_])|[=:]/g;
+const TAG = /<[\w:.-]{1,200}(?:\s{1,200}[\w:.-]{1,200}\s?=\s?(?:"[^"<]*"|'[^'<]*')){0,200}\s{0,200}\/?>/y;
+const LOGIN = /:\/\/([^/?#\s"]{1,1000})@/y;
+/** It may be broken into lines, as in mail. */
+const BASE64 = /(?<![\w+/-])(?:[\w+/-]{60,76}\r?\n(?=[\w+/-]))*[\w+/-]+={0,2}/g;
+const MIN_BASE64 = 16;
+const CONTROL = /[\0-\x08\x0e-\x1f\x7f]/;
+
+function isTextInBase64(run: string): boolean {
+  if (run.length < MIN_BASE64 || CONTROL.test(Buffer.from(run.slice(0, MIN_BASE64), 'base64').toString('latin1')))
+    return false;
+  const bytes = Buffer.from(run, 'base64');
+  return isUtf8(bytes) && !CONTROL.test(bytes.toString('latin1'));
+}
+
+/** The runs of base64 that hold text. In a path, a slash is no part of one. */
+export function readBase64(text: string, parent: Place, slots: Slot[]): void {
+  function add(run: string, start: number): boolean {
+    return isTextInBase64(run) && slots.push(passage(start, start + run.length, parent, { escaping: base64 })) > 0;
+  }
+  if (!/[\w+/-]{16}/.test(text)) return;
+  for (const { 0: run, index } of text.matchAll(BASE64)) {
+    if (run.length < MIN_BASE64 || add(run, index) || !/[/\n]/.test(run)) continue;
+    for (const part of run.matchAll(/[^/\r\n]{16,}/g)) add(part[0], index + part.index);
+  }
+}
+
+function loginAt(text: string, at: number, parent: Place): Slot | undefined {
+  LOGIN.lastIndex = at;
+  const login = LOGIN.exec(text)?.[1];
+  const start = at + '://'.length;
+  if (login === undefined) return undefined;
+  return { start, end: start + login.length, place: { name: '', parent }, sureness: 'field', kind: 'login' };
+}
+
+export function readFreeText(text: string, surroundings: Surroundings, slots: Slot[]): void {
+  const { parent, prose } = surroundings;
+  const mayHaveMarkup = prose !== 'script' && (text.includes('</') || text.includes('/>'));
+  const mark = new RegExp(MARK);
+  /** What JSON and markup have left. They undo their own escapes. */
+  const rest: [start: number, end: number][] = [];
+  let restStart = 0;
+
+  function skip(start: number, end: number): void {
+    rest.push([restStart, start]);
+    restStart = mark.lastIndex = Math.max(end, start + 1);
+  }
+
+  for (let found = mark.exec(text); found; found = mark.exec(text)) {
+    const { 0: char, index } = found;
+    TAG.lastIndex = index;
+    if (char === '{' || char === '[') {
+      skip(index, readJson(text, index, { name: '', parent }, slots, prose === 'script' ? 'code' : 'field'));
+    } else if (char === '<') {
+      if (mayHaveMarkup && TAG.test(text)) skip(index, readMarkup(text, index, parent, 'fragment', slots));
+    } else {
+      const slot = text.startsWith('://', index) ? loginAt(text, index, parent) : pairAt(text, index, surroundings);
+      if (!slot || slot.end === slot.start) continue;
+      slots.push(slot);
+      mark.lastIndex = slot.end;
+    }
+  }
+  rest.push([restStart, text.length]);
+
+  let isEscaped = false;
+  for (const [start, end] of rest.filter(([from, to]) => to > from)) {
+    const found: Slot[] = [];
+    isEscaped ||= hasEscapes(text.slice(start, end));
+    readBase64(text.slice(start, end), parent, found);
+    for (const slot of found) slots.push({ ...slot, start: start + slot.start, end: start + slot.end });
+  }
+  const type = prose === 'script' ? SCRIPT : FREE_TEXT;
+  if (isEscaped) slots.push(passage(0, text.length, parent, { escaping: anyEscapes, type }));
+}
