@@ -1,4 +1,5 @@
 import { codedError } from '../fs/errors.js';
+import type { RedactedFS } from '../inspect/redact/fs.js';
 import { type Command, Option } from './commander.js';
 import { texts } from './values.js';
 
@@ -10,6 +11,8 @@ export interface Decoding {
   secret?: string[];
   notSecret?: string[];
   keepUndecoded?: boolean;
+  /** Hears of each masked view that is opened. */
+  onRedacted?(view: RedactedFS): void;
 }
 
 export const protoOption = (): Option =>
@@ -31,9 +34,11 @@ export function addDecodeOptions(command: Command): Command {
 }
 
 export const secretOption = (): Option =>
-  new Option('--secret <name>', 'with --redact: mask the headers, parameters and fields of this name too').argParser(
+  new Option('--secret <name>', 'with --redact: mask what has this name or path too: pin, or card.number').argParser(
     texts,
   );
 
 export const notSecretOption = (): Option =>
-  new Option('--not-secret <name>', 'with --redact: leave those of this name as they are').argParser(texts);
+  new Option('--not-secret <name>', 'with --redact: leave what has this name or path as it is: license.key').argParser(
+    texts,
+  );

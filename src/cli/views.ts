@@ -15,7 +15,8 @@ export async function viewOf(
   // Such a file holds all that was sent, so nothing has gone wrong here.
   const onGap = (note: string): void => (note.endsWith(INCOMPLETE) ? warn(note) : fail(withLimitAdvice(note)));
   return (archive) => {
-    const masked = redacted?.(archive, { ...limit, secrets, notSecrets, keepUndecoded, onNote }) ?? archive;
-    return flags.decode ? decodedFS(masked, { ...limit, proto, onGap }) : masked;
+    const masked = redacted?.(archive, { ...limit, secrets, notSecrets, keepUndecoded, onNote });
+    if (masked) flags.onRedacted?.(masked);
+    return flags.decode ? decodedFS(masked ?? archive, { ...limit, proto, onGap }) : (masked ?? archive);
   };
 }

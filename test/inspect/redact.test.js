@@ -174,7 +174,7 @@ test('cp --redact packs a copy, with the names that --secret adds', async () => 
   await record(dirFS(`${cwd}/captures`), [[get(`/a?pin=${S}&pinned=1`, `X-Pin: ${S}`), ok(`{"user":{"PIN":"${S}"}}`)]]);
   expect(
     await ebfs('cp', '--redact', '--secret', 'pin', '--secret', 'x-pin', 'captures', 'fixtures/api.zip'),
-  ).toMatchObject({ code: 0, stderr: '' });
+  ).toMatchObject({ code: 0, stderr: 'ebfs: masked 3 values: PIN (1), X-Pin (1), pin (1)\n' });
   const fsys = closing(await openFS(`${cwd}/fixtures/api.zip`));
   const [{ url, response }] = await collect(exchanges(await openArchive(fsys).connection(0)));
   expect([url, await response.text()]).toEqual([

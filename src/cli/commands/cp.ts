@@ -8,6 +8,7 @@ import { counted } from '../../fs/format.js';
 import { identityOf } from '../../fs/info.js';
 import { modePerm } from '../../fs/mode.js';
 import type { FileInfo } from '../../fs/types.js';
+import type { RedactedFS } from '../../inspect/redact/fs.js';
 import { type CopySource, enteringOf, nameInside, placeOnDisk, refuseNamesakes } from '../../locations/copy-names.js';
 import { directoryAt, packTargetAt, whatIsAt } from '../../locations/destination.js';
 import { joined } from '../../locations/paths.js';
@@ -136,6 +137,12 @@ async function remaining(sources: Target[], flags: Flags): Promise<Target[]> {
   return kept;
 }
 
+async function reportMasks(views: RedactedFS[]): Promise<void> {
+  if (views.length === 0) return;
+  const { describeSummary, sumOf } = await import('../../inspect/redact/tally.js');
+  warn(describeSummary(sumOf(views.map((view) => view.summary()))));
+}
+
 async function run(paths: string[], flags: Flags): Promise<void> {
   const dest = paths.pop() as string;
   await refuseUnusedLocations(paths, flags, false);
@@ -147,9 +154,11 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   if (isPrinted && onTerminal()) throw codedError('EINVAL', 'a tar is binary. Pipe it into a program, or name a file');
   const there = isPrinted ? undefined : await whatIsAt(dest);
   const sources: Target[] = [];
+  const masked: RedactedFS[] = [];
+  const where = { ...flags, onRedacted: (view: RedactedFS) => masked.push(view) };
   try {
     for (const path of paths) {
-      sources.push(await openPath(await inDefaultArchive(path, flags), flags, enteringOf(withoutDash(path))));
+      sources.push(await openPath(await inDefaultArchive(path, flags), where, enteringOf(withoutDash(path))));
     }
     const packs = isPrinted || packerOf(dest);
     if (!packs) checkDestination(sources, dest);
@@ -159,6 +168,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     const job = { sources: await remaining(sources, flags), alone: sources.length === 1, dest, there };
     refuseNamesakes(job.sources.map(asSource));
     await interruptible((signal) => (packs ? pack : copy)({ ...job, signal }, flags));
+    await reportMasks(masked);
   } finally {
     for (const { fsys } of sources) await fsys.close();
   }

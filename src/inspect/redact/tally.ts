@@ -18,6 +18,11 @@ const MAX_NAMES = 1000;
 const MAX_NAME = 60;
 const SHOWN_NAMES = 12;
 
+function byFrequency(counts: Map<string, number>): RedactSummary['masked'] {
+  const masked = Array.from(counts, ([name, count]) => ({ name, count }));
+  return masked.sort((a, b) => b.count - a.count || (a.name < b.name ? -1 : 1));
+}
+
 export class Tally {
   readonly #counts = new Map<string, number>();
   readonly #unread = new Set<string>();
@@ -54,10 +59,20 @@ export class Tally {
   }
 
   summary(): RedactSummary {
-    const masked = Array.from(this.#counts, ([name, count]) => ({ name, count }));
-    masked.sort((a, b) => b.count - a.count || (a.name < b.name ? -1 : 1));
-    return { masked, unread: [...this.#unread], omitted: this.#omitted };
+    return { masked: byFrequency(this.#counts), unread: [...this.#unread], omitted: this.#omitted };
   }
+}
+
+export function sumOf(summaries: RedactSummary[]): RedactSummary {
+  const counts = new Map<string, number>();
+  for (const { name, count } of summaries.flatMap(({ masked }) => masked)) {
+    counts.set(name, (counts.get(name) ?? 0) + count);
+  }
+  return {
+    masked: byFrequency(counts),
+    unread: [...new Set(summaries.flatMap(({ unread }) => unread))],
+    omitted: summaries.reduce((sum, { omitted }) => sum + omitted, 0),
+  };
 }
 
 /** One line. */
