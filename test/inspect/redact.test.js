@@ -7,7 +7,7 @@ import { decodedFS, exchanges, pcapFS, redactedFS, requests, toHar, transcript }
 import { memFS } from 'ebfs/memfs';
 import { startMock } from 'ebfs/proxy';
 import { expect, test } from 'vitest';
-import { frame, get, ok, record, zstdFrame } from '../support/captures.js';
+import { frame, get, ok, post, record, zstdFrame } from '../support/captures.js';
 import { shell } from '../support/cli.js';
 import { converse } from '../support/net.js';
 import { conversation, pcap } from '../support/packets.js';
@@ -18,8 +18,6 @@ const { latin1, brief, command, pg, int } = wire;
 const S = 's3cret';
 const JSON_SECRET = `{"ok":1,"access_token":"${S}"}`;
 const typed = (type) => `Content-Type: ${type}`;
-const post = (type, body, ...more) =>
-  `POST /a HTTP/1.1\r\n${[typed(type), ...more].join('\r\n')}\r\nContent-Length: ${body.length}\r\n\r\n${body}`;
 const chunked = (type, ...pieces) =>
   `HTTP/1.1 200 OK\r\n${typed(type)}\r\nTransfer-Encoding: chunked\r\n\r\n${pieces.map((it) => `${it.length.toString(16)}\r\n${it}\r\n`).join('')}0\r\nX-Token: ${S}\r\n\r\n`;
 const UPGRADE = ['Upgrade: websocket', 'Connection: Upgrade', 'Sec-WebSocket-Extensions: permessage-deflate'];
@@ -31,15 +29,16 @@ const PLACES = {
     ok('', `Set-Cookie: id=${S}; Secure`, `Location: https://u:${S}@h/`),
   ],
   JSON: [
-    post('application/json', JSON_SECRET),
+    post('/a', 'application/json', JSON_SECRET),
     ok(`{"a":${JSON.stringify(JSON_SECRET)},"pass\\u0077ord":["${S}"],"u":"/?a=1\\u0026sig=${S}"}`),
   ],
   form: [
-    post('application/x-www-form-urlencoded', `a=1&password=x y"${S}`),
+    post('/a', 'application/x-www-form-urlencoded', `a=1&password=x y"${S}`),
     ok(`<a><Password>${S}</Password></a>`, typed('text/xml')),
   ],
   multipart: [
     post(
+      '/a',
       'multipart/form-data; boundary=B',
       `--B\r\nContent-Disposition: form-data; name="secret"\r\n\r\n${S}\r\n--B\r\n${typed('application/json')}\r\n\r\n${JSON_SECRET}\r\n--B--\r\n`,
     ),
@@ -52,7 +51,7 @@ const PLACES = {
   'JSON Lines': [get('/'), chunked('application/x-ndjson', `${JSON_SECRET}\n{"tok`, `en":"${S}"}`)],
   'compressed bodies': [
     ...[
-      post('application/json', latin1(gzipSync(JSON_SECRET)), 'Content-Encoding: gzip'),
+      post('/a', 'application/json', latin1(gzipSync(JSON_SECRET)), 'Content-Encoding: gzip'),
       ok(brotliCompressSync(JSON_SECRET), 'Content-Encoding: br'),
     ],
     ...[get('/'), ok(zstdFrame(JSON_SECRET), 'Content-Encoding: zstd')],

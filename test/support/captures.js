@@ -39,3 +39,6 @@ export function frame(first, payload, mask) {
   const data = Buffer.from(payload).map((byte, i) => byte ^ (mask?.[i % 4] ?? 0));
   return Buffer.concat([Buffer.of(first, data.length | (mask ? 0x80 : 0), ...(mask ?? [])), data]);
 }
+
+export const post = (path, type, body, ...headers) =>
+  get(path, `Content-Type: ${type}`, `Content-Length: ${body.length}`, ...headers).replace('GET', 'POST') + body;

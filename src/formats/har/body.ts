@@ -6,7 +6,6 @@ import { charsetOf } from '../../content/text.js';
 import { textDecoder } from '../../fs/text-decoder.js';
 import { bodyAtHand, decodedBody } from '../../inspect/bodies.js';
 import type { Half } from '../../inspect/pairing.js';
-import { usualMasker } from '../../inspect/secrets/masker.js';
 
 /** Text up to this size is handled whole, and its secret fields are masked. */
 const WHOLE_BODY = 4 * 2 ** 20;
@@ -92,11 +91,14 @@ async function* longString(
   yield rest.toString('base64');
 }
 
-/** The inside of a JSON string: text in `charset`, or else base64. Small bodies are masked as `maskAs`, if that is given. */
-export function stringBody(body: Buffer | AsyncIterable<Buffer>, charset: string | undefined, maskAs?: string): Piece {
+/** The inside of a JSON string: text in `charset`, or else base64. A small body goes through `masked`. */
+export function stringBody(
+  body: Buffer | AsyncIterable<Buffer>,
+  charset: string | undefined,
+  masked: (text: string) => string,
+): Piece {
   if (!Buffer.isBuffer(body)) return longString(body, charset);
   if (body.length > WHOLE_BODY) return longString(slices(body), charset);
-  const masked = (text: string): string => (maskAs === undefined ? text : usualMasker.body(text, maskAs));
   if (!charset) return Buffer.from(masked(body.toString('latin1')), 'latin1').toString('base64');
   return quoted(masked(charset === 'utf-8' ? body.toString() : decoderFor(charset).decode(body)));
 }

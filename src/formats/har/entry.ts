@@ -1,14 +1,19 @@
 /** One exchange as an entry of HAR 1.2. */
 import type { Connection } from '../../capture/connection.js';
+import type { Direction } from '../../capture/format.js';
 import type { DecodeOptions } from '../../content/codings.js';
 import { formFields } from '../../content/fields.js';
 import { type Header, headerValue, headerValues } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import { streamMessages } from '../../inspect/messages.js';
 import type { Half, Pair } from '../../inspect/pairing.js';
-import { usualMasker } from '../../inspect/secrets/masker.js';
+import type { Masker } from '../../inspect/secrets/masker.js';
 import type { Head, RequestHead, ResponseHead } from '../../protocols/http1/head.js';
 import { type Piece, quickSurvey, type Survey, stringBody, survey } from './body.js';
+
+/** What masks each direction. */
+export type Masks = Record<Direction, Pick<Masker, 'url' | 'header' | 'body'>>;
+type Mask = Masks[Direction];
 
 const OPCODES = { text: 1, binary: 2 };
 
@@ -17,8 +22,8 @@ export const opened = (fields: object): string => JSON.stringify(fields).slice(0
 const between = (from: Date | undefined, to: Date | undefined): number => (from && to ? Math.max(+to - +from, 0) : 0);
 
 /** The `text` field of a body, which closes the object that it is in. */
-function textField({ start }: Half, { charset, bytes }: Survey, mask: boolean): Piece[] {
-  return [',"text":"', stringBody(bytes, charset, mask ? (start.contentType ?? '') : undefined), '"}'];
+function textField({ start }: Half, { charset, bytes }: Survey, mask: Mask): Piece[] {
+  return [',"text":"', stringBody(bytes, charset, (text) => mask.body(text, start.contentType ?? '')), '"}'];
 }
 
 function cookieOf(pair: string): { name: string; value: string } {
@@ -43,10 +48,8 @@ function setCookieOf(line: string): object {
   };
 }
 
-function headFields(message: Head, { start, bodySize }: Half, mask: boolean) {
-  const headers = message.headers
-    .map((it) => it.map(headerText) as Header)
-    .map((it) => (mask ? usualMasker.header(it) : it));
+function headFields(message: Head, { start, bodySize }: Half, mask: Mask) {
+  const headers = message.headers.map((it) => it.map(headerText) as Header).map((it) => mask.header(it));
   const cookies =
     'method' in message
       ? headerValues({ headers }, 'cookie').flatMap((line) => line.split(';').map(cookieOf))
@@ -67,9 +70,8 @@ function escapeUrl(latin1: string): string {
   return latin1.replace(/[^!-~]|["<>\\^`{|}]|%(?![\da-f]{2})|(?<=\/\/.*\/.*)[[\]]/gi, percent);
 }
 
-function requestJson(request: Pair['request'], head: RequestHead, body: Survey | undefined, mask: boolean): Piece[] {
-  const recorded = escapeUrl(request.start.target);
-  const url = mask ? usualMasker.url(recorded) : recorded;
+function requestJson(request: Pair['request'], head: RequestHead, body: Survey | undefined, mask: Mask): Piece[] {
+  const url = mask.url(escapeUrl(request.start.target));
   const start = opened({
     method: head.method,
     url,
@@ -91,13 +93,13 @@ function missingResponseJson(cause: string | undefined): string {
   return JSON.stringify({ status: 0, statusText: '', httpVersion: '', ...rest, _error });
 }
 
-function responseJson(response: Half, head: ResponseHead, body: Survey, mask: boolean): Piece[] {
+function responseJson(response: Half, head: ResponseHead, body: Survey, mask: Mask): Piece[] {
   const location = headerText(headerValue(head, 'location') ?? '');
   const start = opened({
     status: head.status,
     statusText: headerText(head.reason),
     ...headFields(head, response, mask),
-    redirectURL: mask ? usualMasker.url(location) : location,
+    redirectURL: mask.url(location),
   });
   const content = opened({
     size: body.size,
@@ -110,14 +112,14 @@ function responseJson(response: Half, head: ResponseHead, body: Survey, mask: bo
 }
 
 /** The custom field in which browsers' tools look for WebSocket messages. */
-async function* messagesJson(connection: Connection, pair: Pair, mask: boolean): AsyncGenerator<string> {
+async function* messagesJson(connection: Connection, pair: Pair, masks: Masks): AsyncGenerator<string> {
   let comma = '';
   yield ',"_resourceType":"websocket","_webSocketMessages":[';
   for await (const { direction, time, message } of streamMessages(connection, pair, {})) {
     const isText = message.contentType === undefined;
     const type = direction === 'output' ? 'send' : 'receive';
     yield `${comma}${opened({ type, time: +time / 1000, opcode: isText ? OPCODES.text : OPCODES.binary })},"data":"`;
-    const text = stringBody(message.data, isText ? 'utf-8' : undefined, mask ? '' : undefined);
+    const text = stringBody(message.data, isText ? 'utf-8' : undefined, (it) => masks[direction].body(it, ''));
     yield* typeof text === 'string' ? [text] : text;
     yield '"}';
     comma = ',';
@@ -145,7 +147,7 @@ export async function entryJson(
   connection: Connection,
   pair: Pair,
   options: DecodeOptions,
-  mask: boolean,
+  masks: Masks,
 ): Promise<Piece[]> {
   const { request, response, ending } = pair;
   const surveyOf = (half: Half) => quickSurvey(half, options) ?? survey(connection, half, options);
@@ -153,11 +155,11 @@ export async function entryJson(
     request,
     request.start.head as RequestHead,
     request.bodySize > 0 ? await surveyOf(request) : undefined,
-    mask,
+    masks.output,
   );
   const answer = response?.start.head
-    ? responseJson(response, response.start.head, await surveyOf(response), mask)
+    ? responseJson(response, response.start.head, await surveyOf(response), masks.input)
     : [missingResponseJson(ending?.note ?? connection.error)];
-  const messages = response?.start.opensStream ? messagesJson(connection, pair, mask) : '';
+  const messages = response?.start.opensStream ? messagesJson(connection, pair, masks) : '';
   return [`${timingsJson(connection, pair)},"request":`, ...asked, ',"response":', ...answer, messages, '}'];
 }

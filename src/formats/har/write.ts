@@ -11,6 +11,7 @@ import { rowOf } from '../../inspect/rows.js';
 import { version } from '../version.js';
 import type { Piece } from './body.js';
 import { entryJson, opened } from './entry.js';
+import { masksFor, NO_MASKS } from './masks.js';
 
 /** Options of `toHar`. */
 export interface HarOptions extends DecodeOptions {
@@ -34,7 +35,6 @@ async function* streamed(
   filter: RowFilter | undefined,
   keptBody?: number,
 ): AsyncGenerator<Pending[]> {
-  if (filter?.mayHold(connection) === false) return;
   for await (const pairs of pairBatches(connection, { keptBody })) {
     const wanted = pairs.filter(
       (pair) => pair.request.start.head && filter?.fits(rowOf(connection, pair), connection) !== false,
@@ -65,13 +65,16 @@ export async function* toHar(connections: Connections, options: HarOptions = {})
   yield `{"log":${opened({ version: '1.2', creator: { name: 'ebfs', version: version() }, pages: [] })},"entries":[`;
   const pendingOf = (connection: Connection, mayStream: boolean) =>
     mayStream ? streamed(connection, filter) : bookmarked(connection, filter);
+  const all: Connection[] = [];
+  for await (const connection of connections) if (filter?.mayHold(connection) !== false) all.push(connection);
+  const masks = options.keepSecrets ? NO_MASKS : await masksFor(all, options);
   let separator = '\n';
-  for await (const batch of mergeByTime(earliestFirst(connections), pendingOf, options)) {
+  for await (const batch of mergeByTime(earliestFirst(all.splice(0)), pendingOf, options)) {
     for (const { connection, pair } of batch) {
       let pieces: Piece[];
       try {
         const whole = pair.request.start.head ? pair : await withHeads(connection, pair);
-        pieces = await entryJson(connection, whole, options, !options.keepSecrets);
+        pieces = await entryJson(connection, whole, options, masks);
       } catch (error) {
         if (!options.onError) throw error;
         options.onError(asError(error));

@@ -25,7 +25,9 @@ export function redisRedactor({ output, input }: Queues, concealer?: Concealer):
     const [name = '', ...args] = read?.value.items?.map(textOf) ?? wordsOf(bytes.toString('latin1'));
     const isSecret = args.map((_, at) => isPassword(name.toUpperCase(), args, at));
     if (!isSecret.includes(true)) return bytes;
-    passwords = [...passwords, ...args.filter((word, at) => isSecret[at] && word !== '')].slice(-REMEMBERED);
+    const given = args.filter((word, at) => isSecret[at] && word !== '');
+    for (const word of given) concealer?.inPlace(Buffer.from(word, 'latin1'), 'password');
+    passwords = [...passwords, ...given].slice(-REMEMBERED);
     const words = [name, ...args.map((word, at) => (isSecret[at] ? MASK : word))];
     return Buffer.from(
       isInline ? `${words.map(spelled).join(' ')}\r\n` : `*${words.length}\r\n${words.map(bulk).join('')}`,
