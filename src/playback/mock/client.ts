@@ -20,7 +20,7 @@ import { connectRequest, type TunnelRequest } from '../../proxy/http/tunnel-requ
 import { Inbox } from '../inbox.js';
 import { admit } from './admission.js';
 import { play, playerOf } from './http.js';
-import { NO_BODY } from './meaning.js';
+import { NO_BODY } from './matching/meaning.js';
 import { isLetThrough, type Mock, type Session } from './session.js';
 
 /** A client gets this long to speak before a recorded server does, and to finish what may be the start of HTTP. */

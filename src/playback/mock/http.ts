@@ -25,7 +25,7 @@ import { sendAll } from '../inbox.js';
 import { remainderOf } from '../remainder.js';
 import { reportVacant } from './admission.js';
 import { bodyOf, headersOf, hintsOf, mustDecode } from './answer.js';
-import { readBody, routeOf } from './meaning.js';
+import { readBody, routeOf } from './matching/meaning.js';
 import { Pace } from './pace.js';
 import { fateOf, type Recorded } from './recorded.js';
 import { playScript } from './script.js';

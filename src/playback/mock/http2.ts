@@ -15,7 +15,7 @@ import { bodyOf, headersOf, hintsOf, mustDecode } from './answer.js';
 import { MISS_STATUS } from './http.js';
 import { Http2Fetcher } from './http2-fetch.js';
 import { fromNode, toNode } from './http2-heads.js';
-import { readBody, routeOf } from './meaning.js';
+import { readBody, routeOf } from './matching/meaning.js';
 import { Pace } from './pace.js';
 import { fateOf, type Recorded } from './recorded.js';
 import { playScript, type Script } from './script.js';

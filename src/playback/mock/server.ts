@@ -14,12 +14,12 @@ import type { TrustOptions } from '../../net/tls/client.js';
 import type { UpstreamOptions } from '../../net/upstream/engine.js';
 import { contextOf } from '../../proxy/http/server.js';
 import type { TunnelRequest } from '../../proxy/http/tunnel-request.js';
+import type { AdditionOptions, Additions } from '../fixture/additions.js';
 import { Routing } from '../routing.js';
-import type { AdditionOptions, Additions } from './additions.js';
 import { serveClient, serveTunnel } from './client.js';
-import { Matcher } from './matcher.js';
-import type { IgnoreOptions } from './meaning.js';
-import { loadIndex } from './mock-index.js';
+import { Matcher } from './matching/matcher.js';
+import type { IgnoreOptions } from './matching/meaning.js';
+import { loadIndex } from './matching/mock-index.js';
 import { Scripts } from './scripts.js';
 import type { RecordedServers } from './servers.js';
 import type { Mock } from './session.js';
@@ -118,7 +118,7 @@ async function serveArchive(
   };
   const place = archive instanceof URL ? hostPath(archive) : archive;
   const additions: Additions | undefined = recordMissing
-    ? await (await import('./additions.js')).Additions.open(place, options)
+    ? await (await import('../fixture/additions.js')).Additions.open(place, options)
     : undefined;
   const misses: string[] = [];
   const doubts = new Map<string, Target>();

@@ -6,7 +6,7 @@ import { maskPasswords } from '../../inspect/secrets/passwords.js';
 import type { Target } from '../../net/target.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
 import type { Context, Origin } from '../../proxy/http/context.js';
-import type { Matcher } from './matcher.js';
+import type { Matcher } from './matching/matcher.js';
 import type { Recorded } from './recorded.js';
 import type { Scripts } from './scripts.js';
 

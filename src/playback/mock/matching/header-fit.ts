@@ -1,7 +1,7 @@
 /** How the headers of a request decide between recordings of it. */
-import { type Header, headerTokens, headerValue } from '../../content/headers.js';
-import { essenceOf } from '../../content/media-type.js';
-import type { RequestHead, ResponseHead } from '../../protocols/http1/head.js';
+import { type Header, headerTokens, headerValue } from '../../../content/headers.js';
+import { essenceOf } from '../../../content/media-type.js';
+import type { RequestHead, ResponseHead } from '../../../protocols/http1/head.js';
 import { describeChange } from './differences.js';
 import { fitsMasked } from './meaning.js';
 

@@ -1,13 +1,13 @@
 /** What a request asks for, apart from how it is spelled. Requests that mean the same have the same key. */
 import { createHash, type Hash } from 'node:crypto';
-import { bodyFields, type Field, fieldMatcher, formFields } from '../../content/fields.js';
-import { headerValue } from '../../content/headers.js';
-import { boundaryOf } from '../../content/multipart.js';
-import { percentDecoded } from '../../content/text.js';
-import { fitsPieces } from '../../content/wildcards.js';
-import { usualMasker } from '../../inspect/secrets/masker.js';
-import { type RequestHead, splitTarget } from '../../protocols/http1/head.js';
-import { MASK } from '../../protocols/protocol.js';
+import { bodyFields, type Field, fieldMatcher, formFields } from '../../../content/fields.js';
+import { headerValue } from '../../../content/headers.js';
+import { boundaryOf } from '../../../content/multipart.js';
+import { percentDecoded } from '../../../content/text.js';
+import { fitsPieces } from '../../../content/wildcards.js';
+import { usualMasker } from '../../../inspect/secrets/masker.js';
+import { type RequestHead, splitTarget } from '../../../protocols/http1/head.js';
+import { MASK } from '../../../protocols/protocol.js';
 
 /** What to leave out when requests are compared, since it changes on each run. */
 export interface IgnoreOptions {

@@ -1,15 +1,15 @@
 /** Chooses the recording that answers a request, or says why there is none. */
 import { crc32 } from 'node:zlib';
-import { escapeControls } from '../../content/escape.js';
-import { headerText } from '../../content/text.js';
-import { maskPasswords } from '../../inspect/secrets/passwords.js';
-import type { RequestHead } from '../../protocols/http1/head.js';
+import { escapeControls } from '../../../content/escape.js';
+import { headerText } from '../../../content/text.js';
+import { maskPasswords } from '../../../inspect/secrets/passwords.js';
+import type { RequestHead } from '../../../protocols/http1/head.js';
+import { fateOf, lacksBody, type Recorded } from '../recorded.js';
 import { describeChange, differencesOf } from './differences.js';
 import { distanceOf, objectionTo, type Profile } from './header-fit.js';
 import { likenessTo } from './likeness.js';
 import { keyOf, type Meaning, masksOf, NO_MASKS, pathOf } from './meaning.js';
 import { hostOf, type MockIndex, type Row, routeOfKey } from './mock-index.js';
-import { fateOf, lacksBody, type Recorded } from './recorded.js';
 
 /** A request that has been read to its end. `viaProxy` is set if its client takes us for a proxy, and so names the true host. */
 export interface Asked {

@@ -1,13 +1,15 @@
 /** What a mock can answer from. It holds no traffic, only where that lies. */
 import { crc32 } from 'node:zlib';
-import type { Archive, ConnectionDir, ListOptions } from '../../capture/archive.js';
-import { type Connection, hasGaps } from '../../capture/connection.js';
-import { isData } from '../../capture/format.js';
-import { headerValue } from '../../content/headers.js';
-import { asError } from '../../fs/errors.js';
-import { bodyAtHand, decodedBody } from '../../inspect/bodies.js';
-import { pairBatches } from '../../inspect/pairs.js';
-import { type RequestHead, splitTarget } from '../../protocols/http1/head.js';
+import type { Archive, ConnectionDir, ListOptions } from '../../../capture/archive.js';
+import { type Connection, hasGaps } from '../../../capture/connection.js';
+import { isData } from '../../../capture/format.js';
+import { headerValue } from '../../../content/headers.js';
+import { asError } from '../../../fs/errors.js';
+import { bodyAtHand, decodedBody } from '../../../inspect/bodies.js';
+import { pairBatches } from '../../../inspect/pairs.js';
+import { type RequestHead, splitTarget } from '../../../protocols/http1/head.js';
+import { type Recorded, RecordedLoader, recordedOf } from '../recorded.js';
+import { RecordedServers } from '../servers.js';
 import { type Profile, profileOf } from './header-fit.js';
 import {
   type Body,
@@ -22,8 +24,6 @@ import {
   readBody,
 } from './meaning.js';
 import { NumberTable } from './number-table.js';
-import { type Recorded, RecordedLoader, recordedOf } from './recorded.js';
-import { RecordedServers } from './servers.js';
 
 /** `spelling` and `headers` are checksums. `previous` is the row that was added before with the same key. */
 const COLUMNS = ['source', 'index', 'time', 'host', 'spelling', 'headers', 'previous'] as const;

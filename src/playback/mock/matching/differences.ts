@@ -1,7 +1,7 @@
 /** Says how a request differs from a recorded one. */
-import type { Field } from '../../content/fields.js';
-import { headerText } from '../../content/text.js';
-import { usualMasker } from '../../inspect/secrets/masker.js';
+import type { Field } from '../../../content/fields.js';
+import { headerText } from '../../../content/text.js';
+import { usualMasker } from '../../../inspect/secrets/masker.js';
 import { fieldsLike, fitsMasked, type Meaning, WHOLE_BODY } from './meaning.js';
 
 const SHOWN = 60;
