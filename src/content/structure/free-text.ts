@@ -48,6 +48,7 @@ export function readFreeText(text: string, surroundings: Surroundings, slots: Sl
   /** What JSON and markup have left. They undo their own escapes. */
   const rest: [start: number, end: number][] = [];
   let restStart = 0;
+  let hasMarkup = false;
 
   function skip(start: number, end: number): void {
     rest.push([restStart, start]);
@@ -60,7 +61,9 @@ export function readFreeText(text: string, surroundings: Surroundings, slots: Sl
     if (char === '{' || char === '[') {
       skip(index, readJson(text, index, { name: '', parent }, slots, prose === 'script' ? 'code' : 'field'));
     } else if (char === '<') {
-      if (mayHaveMarkup && TAG.test(text)) skip(index, readMarkup(text, index, parent, 'fragment', slots));
+      if (!mayHaveMarkup || !TAG.test(text)) continue;
+      hasMarkup = true;
+      skip(index, readMarkup(text, index, parent, 'fragment', slots));
     } else {
       const slot = text.startsWith('://', index) ? loginAt(text, index, parent) : pairAt(text, index, surroundings);
       if (!slot || slot.end === slot.start) continue;
@@ -70,7 +73,8 @@ export function readFreeText(text: string, surroundings: Surroundings, slots: Sl
   }
   rest.push([restStart, text.length]);
 
-  let isEscaped = false;
+  // Markup leaves backslashes alone, which are there if it stands in a string.
+  let isEscaped = hasMarkup && /\\["'u]/.test(text);
   for (const [start, end] of rest.filter(([from, to]) => to > from)) {
     const found: Slot[] = [];
     isEscaped ||= hasEscapes(text.slice(start, end));

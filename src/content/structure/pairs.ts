@@ -86,7 +86,10 @@ export function pairAt(text: string, at: number, { parent, prose, wants }: Surro
   function slotOf(value: string, traits: Pick<Slot, 'sureness' | 'escaping'>): Slot {
     return { start, end: start + value.length, place, kind: NO_VALUE.test(value) ? 'passage' : undefined, ...traits };
   }
-  const quoted = wants(name) ? quotedAt(text, start) : undefined;
+  const string = quotedAt(text, start);
+  // Under any other name, a string matters only if it has escapes, behind which a text may stand.
+  const isOfInterest = wants(name) || (string && text.slice(string.start, string.end).includes('\\'));
+  const quoted = isOfInterest ? string : undefined;
   const isUrl = sign === '=' && isInUrl(text, nameStart, prose);
   if (isUrl && !(quoted && prose !== 'script' && /^[^\s>]/.test(text[quoted.start] ?? ''))) {
     // JSON that stands there without escapes is read as such.

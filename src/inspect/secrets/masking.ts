@@ -100,16 +100,19 @@ export class Masking implements Visitor {
     const finding = this.#judge.findingOf(visit);
     if (finding === 'exempt') this.#kept.push(value);
     else if (finding) return this.#hideValue(visit, finding);
-    const isDecoded = value.length !== slot.end - slot.start;
     if (slot.kind === 'literal') return NO_EDITS;
-    if (!this.isWorthReading(value)) return isDecoded ? settled(this.scan(value)) : NO_EDITS;
-    this.#judge.uncover(slot.place);
-    const whole = { start: 0, end: value.length, text: MASK };
-    const edits =
-      visit.enter() ?? (this.names.mayBeIn(unescaped(value)) ? [{ ...whole, name: 'text nested too deep' }] : []);
+    const edits = this.#editsInside(visit);
     // The mock must see the mask in a request.
     const isHidden = slot.escaping === base64 && !this.habits.isAnswer;
-    return isHidden && edits[0] ? [{ ...edits[0], ...whole }] : edits;
+    return isHidden && edits[0] ? [{ ...edits[0], start: 0, end: value.length, text: MASK }] : edits;
+  }
+
+  #editsInside({ slot, value, enter }: Visit): Edit[] {
+    const isDecoded = value.length !== slot.end - slot.start;
+    if (!this.isWorthReading(value)) return isDecoded ? settled(this.scan(value)) : NO_EDITS;
+    this.#judge.uncover(slot.place);
+    const whole = { start: 0, end: value.length, text: MASK, name: 'text nested too deep' };
+    return enter() ?? (this.names.mayBeIn(unescaped(value)) ? [whole] : []);
   }
 
   scan(text: string): Edit[] {
