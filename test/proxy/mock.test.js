@@ -321,6 +321,20 @@ describe('protocols', () => {
     expect(await berryClient(mock.address).chat('a', 'b')).toEqual(ANSWERS[3]);
   });
 
+  test('a masked value in a call or a dialogue of gRPC fits', async () => {
+    const token = 'tk7Qm2Zx9Lp4Vb8N';
+    const { address, closed, fsys } = await tcpProxy(await berryServer());
+    const talk = async (client) => [await client.get(token), await client.chat('a', token, 'b')];
+    const recorded = berryClient(address);
+    await talk(recorded);
+    recorded.close();
+    await closed();
+    await record(fsys, [[get('/login'), ok(`{"token":"${token}"}`)]]);
+    const mock = closing(await startMock({ archive: redactedFS(fsys) }));
+    expect((await talk(berryClient(mock.address)))[1]).toEqual(['re: a', 're: REDACTED********', 're: b', 0]);
+    expect(mock.misses).toEqual([]);
+  });
+
   test('gRPC that is missing is fetched and added', async () => {
     const server = `127.0.0.1:${await berryServer()}`;
     const archive = memFS();

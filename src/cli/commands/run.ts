@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { escapeControls } from '../../content/escape.js';
 import { codeOf } from '../../fs/errors.js';
 import { counted } from '../../fs/format.js';
+import { urlForLog } from '../../inspect/secrets/masker.js';
 import { type RunResult, run } from '../../playback/run/run.js';
 import { type Command, withExamples } from '../commander.js';
 import { addHttpOptions, type HttpFlags, httpOptions } from '../http-options.js';
@@ -69,7 +70,8 @@ function reportRecording({ uids, requests, recordingFailed }: RunResult, flags: 
   else if (requests.length === 0)
     warn(`recorded ${counted(uids.length, 'connection')} and no request. ebfs show -a ${archive} tells what they hold`);
   else if (!flags.quiet) {
-    process.stderr.write(new RequestTable(process.stderr).lines(requests.slice(0, LISTED)));
+    const rows = requests.slice(0, LISTED).map((row) => ({ ...row, target: urlForLog(row.target) }));
+    process.stderr.write(new RequestTable(process.stderr).lines(rows));
     const rest = requests.length > LISTED ? '. ebfs requests lists them all' : '';
     warn(`recorded ${counted(requests.length, 'request')} into ${archive}${rest}`);
   }

@@ -8,6 +8,7 @@ import { withRenewedDigests } from './digests.js';
 import { tokensInSubprotocols } from './headers.js';
 import { type Habits, MAY_HIDE, Masking } from './masking.js';
 import { isSecret, type NameOptions, SecretNames } from './names.js';
+import { mayHoldKey } from './shapes.js';
 
 /** A mask as long as what it stands for, where a length or an offset must stay true. */
 const maskOfLength = (length: number): string => (length < MASK.length ? '' : MASK).padEnd(length, '*');
@@ -130,3 +131,6 @@ export class Masker {
 
 /** The rules without any added name. */
 export const usualMasker = new Masker();
+
+/** A URL with its secrets masked. Most have no place for one, and a proxy logs thousands in a second. */
+export const urlForLog = (url: string): string => (/[=@%]/.test(url) || mayHoldKey(url) ? usualMasker.url(url) : url);

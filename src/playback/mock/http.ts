@@ -26,10 +26,11 @@ import { remainderOf } from '../remainder.js';
 import { reportVacant } from './admission.js';
 import { bodyOf, headersOf, hintsOf, mustDecode } from './answer.js';
 import { readBody, routeOf } from './matching/meaning.js';
+import { describeMiss } from './matching/misses.js';
 import { Pace } from './pace.js';
 import { fateOf, type Recorded } from './recorded.js';
 import { playScript } from './script.js';
-import { briefOf, isLetThrough, type Mock, reportAnswer, type Session } from './session.js';
+import { isLetThrough, type Mock, reportAnswer, type Session } from './session.js';
 import { playWebSocket } from './websocket.js';
 
 /** The status of the answer to a request that has no recording. It cannot be taken for a recorded 404. */
@@ -120,7 +121,8 @@ async function fetchMissing(
   const ending = await fetch();
   client.recording = undefined;
   recording?.close(ending ?? { reason: 'client-end' });
-  if (ending?.reason === 'error') mock.missAt(origin, `no recording of ${briefOf(head)}, and ${ending.error}`);
+  if (ending?.reason === 'error')
+    mock.missAt(origin, `no recording of ${mock.secrets.brief(head)}, and ${ending.error}`);
   return ending;
 }
 
@@ -131,6 +133,7 @@ export function playerOf(session: Session): NonNullable<Handling['play']> {
   return async (client, request, fetch) => {
     const { head, framing, origin } = request;
     if (origin && isLetThrough(origin)) return fetch(origin);
+    mock.secrets.hear(head);
     const missing =
       origin &&
       mock.recordMissing &&
@@ -152,7 +155,7 @@ export function playerOf(session: Session): NonNullable<Handling['play']> {
       return missing();
     }
     const target = session.origin && head.target[0] === '/' ? urlIn(session.origin, head) : head.target;
-    const miss = await matcher.describeMiss({ ...asked, head: { ...head, target } });
+    const miss = await describeMiss({ ...asked, head: { ...head, target } }, matcher.index, mock.secrets);
     const isVacant = origin?.route === 'vacant' && !matcher.index.servers.wasReached(origin);
     if (isVacant) reportVacant(mock, origin, miss);
     else mock.report(miss, true);

@@ -15,11 +15,13 @@ import { bodyOf, headersOf, hintsOf, mustDecode } from './answer.js';
 import { MISS_STATUS } from './http.js';
 import { Http2Fetcher } from './http2-fetch.js';
 import { fromNode, toNode } from './http2-heads.js';
+import { ANY_MASK } from './matching/masks.js';
 import { readBody, routeOf } from './matching/meaning.js';
+import { describeMiss } from './matching/misses.js';
 import { Pace } from './pace.js';
 import { fateOf, type Recorded } from './recorded.js';
 import { playScript, type Script } from './script.js';
-import { briefOf, type Mock, reportAnswer, type Session } from './session.js';
+import { type Mock, reportAnswer, type Session } from './session.js';
 
 const UNIMPLEMENTED = '12';
 
@@ -92,6 +94,10 @@ async function dialogueOf(recorded: Recorded): Promise<Dialogue> {
     uid: connection.uid,
     reason: endsFirst || fateOf(recorded) === 'left' ? 'client-end' : 'server-end',
     segments: async () => [...turns.keys()],
+    masksIn(turn) {
+      const masks = connection.redacted ? (turns.get(turn) as Buffer).toString('latin1').matchAll(ANY_MASK) : [];
+      return Array.from(masks, ({ 0: mask, index }) => ({ start: index, end: index + mask.length }));
+    },
     async *read(turn, { start, end } = {}) {
       yield (turns.get(turn) as Buffer).subarray(start, end);
     },
@@ -114,7 +120,7 @@ async function converse(stream: ServerHttp2Stream, head: RequestHead, { mock, or
   if (!first || stream.destroyed) return false;
   stream.respond({ ...toNode(headersOf(first, false)), ':status': first.response.status }, { waitForTrailers: true });
   const { played, miss } = await playScript(stream, all, [...all], mock.realtime);
-  if (!played) refuse(stream, head, `${briefOf(head)}: ${miss}`, mock);
+  if (!played) refuse(stream, head, `${mock.secrets.brief(head)}: ${miss}`, mock);
   else {
     reportAnswer(mock, head, played.recorded);
     if (!stream.destroyed) finish(stream.resume(), played.recorded);
@@ -132,10 +138,13 @@ async function answer(
   const { matcher } = mock;
   const head = fromNode(fields);
   const sent: Buffer[] = [];
+  mock.secrets.hear(head);
   const fetch = (): Promise<void> | undefined =>
     fetcher
       ?.fetch(stream, fields, sent)
-      .catch((error) => refuse(stream, head, `no recording of ${briefOf(head)}, and ${messageOf(error)}`, mock));
+      .catch((error) =>
+        refuse(stream, head, `no recording of ${mock.secrets.brief(head)}, and ${messageOf(error)}`, mock),
+      );
   const isInteractive = matcher.index.isInteractive(routeOf(head));
   if (isInteractive && (await converse(stream, head, session))) return;
   const isKnown = !isInteractive && matcher.index.hasRoute(routeOf(head));
@@ -152,7 +161,7 @@ async function answer(
   const asked = { head, meaning: matcher.index.meaningOf(head, body), viaProxy: origin !== undefined };
   const recorded = await matcher.next(asked);
   if (recorded) return play(stream, head, recorded, mock);
-  return fetch() ?? refuse(stream, head, await matcher.describeMiss(asked), mock);
+  return fetch() ?? refuse(stream, head, await describeMiss(asked, matcher.index, mock.secrets), mock);
 }
 
 /** Serves a client that has begun with the preface, until it leaves. */

@@ -4,11 +4,17 @@ import type { Connection } from '../../capture/connection.js';
 import { isData } from '../../capture/format.js';
 import type { Segment } from '../../capture/segments.js';
 import { quoteStart } from '../../content/text.js';
+import { maskedBytes } from '../../inspect/redact/bodies.js';
+import { maskedClientStream } from '../../inspect/redact/messages.js';
+import { usualMasker } from '../../inspect/secrets/masker.js';
 import { Inbox, sendAll } from '../inbox.js';
 import { Pace } from './pace.js';
 
 /** What can be played turn by turn: a connection, or a stream of HTTP/2. */
-export type Script = Pick<Connection, 'uid' | 'reason' | 'segments' | 'read'>;
+export interface Script extends Pick<Connection, 'uid' | 'reason' | 'segments' | 'read'> {
+  /** The spans of a turn in which the client may send anything. */
+  masksIn?(turn: Segment): { start: number; end: number }[];
+}
 
 /** A recorded connection that the client has agreed with so far, and how far it has come in each direction. */
 interface Candidate<S extends Script = Script> {
@@ -42,7 +48,23 @@ const sharedLength = (a: Buffer, b: Buffer): number => {
   const differs = a.findIndex((byte, i) => byte !== b[i]);
   return differs < 0 ? a.length : differs;
 };
-const quoted = (bytes: Buffer): string => quoteStart(bytes, QUOTED);
+
+/** A miss is logged, so it shows no password. */
+function quoted(bytes: Buffer): string {
+  const messages = maskedClientStream()(bytes);
+  return quoteStart(maskedBytes(usualMasker, messages.length > 0 ? messages : bytes), QUOTED);
+}
+
+/** `wanted` with the client's own bytes wherever the recording has a mask. */
+function unmasked(wanted: Buffer, data: Buffer, { connection, turns, turn, heard }: Candidate): Buffer {
+  const spans = connection.masksIn?.(turns[turn] as Segment) ?? [];
+  const filled = spans.length > 0 ? Buffer.from(wanted) : wanted;
+  for (const { start, end } of spans) {
+    const from = Math.max(start - heard, 0);
+    if (from < data.length && end > heard) data.copy(filled, from, from, end - heard);
+  }
+  return filled;
+}
 
 async function* paced(script: Script, turn: Segment, pace: Pace): AsyncGenerator<Buffer> {
   const moments = [{ offset: 0, time: turn.time }, ...(pace.isRealtime ? turn.marks : [])];
@@ -109,8 +131,9 @@ export async function playScript<S extends Script>(
       const data = await inbox.next(serverEnded ? ENDING_MS : undefined, limit);
       if (!data) break;
       const wanted: Buffer[] = [];
-      for (const candidate of listening) wanted.push(await expected(candidate, Math.max(data.length, QUOTED)));
-      const fits = wanted.map((bytes) => sharedLength(data, bytes));
+      for (const candidate of listening)
+        wanted.push(await expected(candidate, Math.max(data.length, KEPT - candidate.heard, QUOTED)));
+      const fits = listening.map((it, i) => sharedLength(data, unmasked(wanted[i] as Buffer, data, it)));
       candidates = listening.filter((_, i) => fits[i] === data.length);
       for (const candidate of candidates) advance(candidate, data.length);
       if (candidates.length > 0) continue;

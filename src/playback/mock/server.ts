@@ -21,6 +21,7 @@ import { Matcher } from './matching/matcher.js';
 import type { IgnoreOptions } from './matching/meaning.js';
 import { loadIndex } from './matching/mock-index.js';
 import { Scripts } from './scripts.js';
+import { LiveSecrets } from './secrets.js';
 import type { RecordedServers } from './servers.js';
 import type { Mock } from './session.js';
 
@@ -125,6 +126,7 @@ async function serveArchive(
   const mock: Mock = {
     matcher: new Matcher(index),
     scripts: await Scripts.of(index.scripts),
+    secrets: new LiveSecrets(options),
     context,
     realtime: options.realtime === true,
     recordMissing: additions?.record,

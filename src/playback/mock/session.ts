@@ -1,19 +1,18 @@
 import type { Opening } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
-import { escapeControls } from '../../content/escape.js';
-import { headerText } from '../../content/text.js';
-import { maskPasswords } from '../../inspect/secrets/passwords.js';
 import type { Target } from '../../net/target.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
 import type { Context, Origin } from '../../proxy/http/context.js';
 import type { Matcher } from './matching/matcher.js';
 import type { Recorded } from './recorded.js';
 import type { Scripts } from './scripts.js';
+import type { LiveSecrets } from './secrets.js';
 
 /** What all the clients of a mock share. */
 export interface Mock {
   matcher: Matcher;
   scripts: Scripts;
+  secrets: LiveSecrets;
   context: Context;
   realtime: boolean;
   /** Hears of each answer, and whether it was a miss. */
@@ -34,9 +33,6 @@ export interface Session {
 /** Tells whether a server is reached whatever the recording holds. */
 export const isLetThrough = ({ route }: Target): boolean => route === 'own' || route === 'pass';
 
-export const briefOf = ({ method, target }: RequestHead): string =>
-  escapeControls(`${method} ${headerText(maskPasswords(target))}`);
-
-export function reportAnswer({ report }: Mock, head: RequestHead, { response, connection }: Recorded): void {
-  report(`${briefOf(head)} ${response.status}  from connection ${connection.uid}`, false);
+export function reportAnswer({ report, secrets }: Mock, head: RequestHead, { response, connection }: Recorded): void {
+  report(`${secrets.brief(head)} ${response.status}  from connection ${connection.uid}`, false);
 }

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Duplex } from 'node:stream';
+import { escapeControls } from '../../content/escape.js';
 import { headerValue, withHeader, withoutHeaders } from '../../content/headers.js';
 import { quoteStart } from '../../content/text.js';
 import { httpEvents } from '../../inspect/events.js';
@@ -8,6 +9,7 @@ import { frameHeader, WebSocketDecoder, type WebSocketMessage } from '../../prot
 import { Inbox, sendAll } from '../inbox.js';
 import { differencesOf } from './matching/differences.js';
 import { readBody } from './matching/meaning.js';
+import { describeChanges } from './matching/misses.js';
 import { Pace } from './pace.js';
 import type { Recorded } from './recorded.js';
 import type { Mock } from './session.js';
@@ -20,6 +22,8 @@ const MAX_CONTROL_PAYLOAD = 125;
 const INTERNAL_ERROR = 1011;
 const CLOSE = 8;
 const PONG = 10;
+const QUOTED = 40;
+const NO_HEAD = { method: '', target: '', version: '', headers: [] };
 const EXTENSIONS = 'sec-websocket-extensions';
 
 const frameOf = (opcode: number, payload: Buffer): Buffer =>
@@ -37,11 +41,16 @@ function closeFrame(reason: string): Buffer {
 const isPing = ({ type }: WebSocketMessage): boolean => type === 'ping' || type === 'pong';
 
 /** Messages are compared as bodies are. Gives the first thing that differs. */
-async function differenceOf(recorded: Buffer, got: Buffer, { matcher }: Mock): Promise<string | undefined> {
+async function differenceOf(recorded: Buffer, got: Buffer, { matcher, secrets }: Mock): Promise<string | undefined> {
   if (got.equals(recorded)) return undefined;
-  const head = { method: '', target: '', version: '', headers: [] };
-  const meaningOf = async (data: Buffer) => matcher.index.meaningOf(head, await readBody(head, [data]));
-  return differencesOf(await meaningOf(recorded), await meaningOf(got)).inBody[0];
+  const { index } = matcher;
+  const sideOf = async (data: Buffer) => ({
+    head: NO_HEAD,
+    meaning: index.meaningOf(NO_HEAD, await readBody(NO_HEAD, [data])),
+  });
+  const [before, now] = [await sideOf(recorded), await sideOf(got)];
+  if (differencesOf(before.meaning, now.meaning).inBody.length === 0) return undefined;
+  return escapeControls((await describeChanges(before, now, index, secrets))[0] as string);
 }
 
 /**
@@ -84,6 +93,7 @@ export async function playWebSocket(
     stream.write(closeFrame(`ebfs mock: ${miss}`));
     return miss;
   }
+  const quoted = (data: Buffer): string => quoteStart(mock.secrets.body(NO_HEAD, data), QUOTED);
   async function send(bytes: Buffer, time: Date): Promise<void> {
     await pace.until(time);
     await sendAll(stream, [bytes]);
@@ -100,9 +110,9 @@ export async function playWebSocket(
       closed ||= type === 'close';
       if (isServers || isPing(event.message)) continue;
       const got = await next();
-      if (got?.type !== type) return part(got, quoteStart(data, 40));
+      if (got?.type !== type) return part(got, quoted(data));
       const difference = type === 'close' ? undefined : await differenceOf(data, got.data, mock);
-      if (difference) return part(got, `${quoteStart(data, 40)}: ${difference}`);
+      if (difference) return part(got, `${quoted(data)}: ${difference}`);
       pace.from(event.time);
     }
     return closed ? undefined : part(await next(), 'no more');

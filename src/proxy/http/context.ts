@@ -1,6 +1,7 @@
 import type { Opening } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { headerText } from '../../content/text.js';
+import { urlForLog } from '../../inspect/secrets/masker.js';
 import type { Answer } from '../../net/hop.js';
 import type { Reporting } from '../../net/listener.js';
 import type { Route, Target } from '../../net/target.js';
@@ -61,7 +62,7 @@ export interface Outcome {
 export function logOutcome({ onLog }: Reporting, recording: Recording | undefined, outcome: Outcome): void {
   if (!onLog) return;
   const { method, url, status, size, began, error } = outcome;
-  const shown = headerText(url.includes('@') ? url.replace(/\/\/[^/]*@/, '//') : url);
+  const shown = headerText(urlForLog(url.includes('@') ? url.replace(/\/\/[^/]*@/, '//') : url));
   const line = `${method} ${shown} ${status} ${size} bytes ${Date.now() - began} ms${error ? `  ${error}` : ''}`;
   if (recording && !recording.isNumberedLate) recording.uid.then((uid) => onLog(`conn ${uid ?? '?'}  ${line}`));
   else onLog(line);

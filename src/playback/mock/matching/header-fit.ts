@@ -2,8 +2,7 @@
 import { type Header, headerTokens, headerValue } from '../../../content/headers.js';
 import { essenceOf } from '../../../content/media-type.js';
 import type { RequestHead, ResponseHead } from '../../../protocols/http1/head.js';
-import { describeChange } from './differences.js';
-import { fitsMasked } from './meaning.js';
+import { fitsMasked } from './masks.js';
 
 /** These tell of the client or the connection, or are new each time. */
 const INCIDENTAL =
@@ -55,21 +54,20 @@ const DEPENDS_ON: Record<number, string[]> = {
   416: ['range'],
 };
 
-/** Says why `answer`, which a request with the `recorded` headers got, makes no sense for this one. */
+/** Names the header because of which `answer`, which a request with the `recorded` headers got, makes no sense for this one. */
 export function objectionTo(
   answer: ResponseHead,
   recorded: Profile,
   asked: Profile,
   head: RequestHead,
 ): string | undefined {
-  const change = (name: string): string => describeChange(`header ${name}`, name, recorded.get(name), asked.get(name));
   const differs = (name: string): boolean => recorded.get(name) !== asked.get(name);
   const needed = DEPENDS_ON[answer.status]?.find(differs);
-  if (needed) return change(needed);
+  if (needed) return needed;
   const hasLoggedIn = asked.has('authorization') && !recorded.has('authorization');
-  if (answer.status === 401 && hasLoggedIn) return change('authorization');
-  if (answer.status === 101 && headerValue(head, 'upgrade') === undefined) return 'header upgrade is missing';
+  if (answer.status === 401 && hasLoggedIn) return 'authorization';
+  if (answer.status === 101 && headerValue(head, 'upgrade') === undefined) return 'upgrade';
   const wasChosen = recorded.has('accept') || headerTokens(answer, 'vary').includes('accept');
   const isUnwanted = answer.status < 300 && !accepts(asked.get('accept'), headerValue(answer, 'content-type'));
-  return wasChosen && differs('accept') && isUnwanted ? change('accept') : undefined;
+  return wasChosen && differs('accept') && isUnwanted ? 'accept' : undefined;
 }

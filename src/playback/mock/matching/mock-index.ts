@@ -11,18 +11,8 @@ import { type RequestHead, splitTarget } from '../../../protocols/http1/head.js'
 import { type Recorded, RecordedLoader, recordedOf } from '../recorded.js';
 import { RecordedServers } from '../servers.js';
 import { type Profile, profileOf } from './header-fit.js';
-import {
-  type Body,
-  type IgnoreOptions,
-  keyOf,
-  type Masks,
-  type Meaning,
-  masksOf,
-  meaningReader,
-  NO_BODY,
-  NO_MASKS,
-  readBody,
-} from './meaning.js';
+import { blanked, MaskTable, masksOf } from './masks.js';
+import { type Body, type IgnoreOptions, keyOf, type Meaning, meaningReader, NO_BODY, readBody } from './meaning.js';
 import { NumberTable } from './number-table.js';
 
 /** `spelling` and `headers` are checksums. `previous` is the row that was added before with the same key. */
@@ -32,6 +22,13 @@ const NO_ROW = -1;
 /** An exchange of the index. */
 export interface Row extends Record<(typeof COLUMNS)[number], number> {
   number: number;
+}
+
+/** A request that has been read to its end. `viaProxy` is set if its client takes us for a proxy, and so names the true host. */
+export interface Asked {
+  head: RequestHead;
+  meaning: Meaning;
+  viaProxy: boolean;
 }
 
 /** Where exchanges were recorded. */
@@ -55,13 +52,14 @@ export class MockIndex {
   readonly servers = new RecordedServers();
   readonly meaningOf: (head: RequestHead, body: Body) => Meaning;
   readonly ignoredHeaders: string[];
+  /** Set if it may give masks to its clients. */
+  isMasked = false;
   readonly #table = new NumberTable(COLUMNS);
   readonly #sources: Source[] = [];
   /** The last row that was added for each key. */
   readonly #latest = new Map<string, number>();
   readonly #hosts = new Map<string, number>();
-  /** For each route that has masked values, the ways in which they stand. */
-  readonly #masks = new Map<string, Map<string, Masks>>();
+  readonly #masks = new MaskTable();
   /** The routes whose requests of HTTP/2 have waited for a part of their answer. */
   readonly #interactive = new Set<string>();
   #routes: Set<string> | undefined;
@@ -87,6 +85,7 @@ export class MockIndex {
     const { uid, path, mode } = connection;
     const unreached = await this.servers.add(connection);
     if (connection.own && !withOwn) return;
+    this.isMasked ||= connection.redacted === true || connection.source === 'har';
     const source = this.#sources.push({ uid, path, mode }) - 1;
     let isHttp = false;
     for await (const batch of pairBatches(connection, { keptBody: 1024 })) {
@@ -120,11 +119,9 @@ export class MockIndex {
     const key = keyOf(meaning, masks);
     const host = hostOf(request);
     if (!this.#hosts.has(host)) this.#hosts.set(host, this.#hosts.size);
-    if (masks !== NO_MASKS) {
-      const known = this.#masks.get(meaning.route) ?? new Map();
-      this.#masks.set(meaning.route, known.set(JSON.stringify(masks), masks));
-    }
-    if (pair.isInteractive && pair.request.start.framing === undefined) this.#interactive.add(meaning.route);
+    this.#masks.add(meaning.route, masks);
+    if (pair.isInteractive && pair.request.start.framing === undefined)
+      this.#interactive.add(blanked(meaning.route, masks.segments));
     const row = this.#table.add({
       source,
       index: pair.index,
@@ -147,17 +144,22 @@ export class MockIndex {
 
   /** The keys under which recordings that fit `meaning` may stand. */
   keysFor(meaning: Meaning): string[] {
-    const masks = [NO_MASKS, ...(this.#masks.get(meaning.route)?.values() ?? [])];
-    return [...new Set(masks.map((it) => keyOf(meaning, it)))].filter((key) => this.#latest.has(key));
+    const keys = this.#masks.masksFor(meaning.route).map((masks) => keyOf(meaning, masks));
+    return [...new Set(keys)].filter((key) => this.#latest.has(key));
+  }
+
+  /** `route`, and those with masks that may stand for it. */
+  routesFor(route: string): string[] {
+    return this.#masks.routesFor(route);
   }
 
   hasRoute(route: string): boolean {
     this.#routes ??= new Set(Array.from(this.keys(), routeOfKey));
-    return this.#routes.has(route);
+    return this.routesFor(route).some((it) => this.#routes?.has(it));
   }
 
   isInteractive(route: string): boolean {
-    return this.#interactive.has(route);
+    return this.routesFor(route).some((it) => this.#interactive.has(it));
   }
 
   /** In order of time. */
@@ -176,9 +178,13 @@ export class MockIndex {
     return this.#hosts.get(hostOf(head));
   }
 
-  /** Tells whether a row's client knew which host it spoke to. Through a TCP proxy it named the proxy. */
-  namesItsHost({ source }: Row): boolean {
-    return this.#sources[source]?.mode !== 'tcp';
+  /** As a proxy it stands for many hosts, and must not answer for one with what another said. */
+  ofHost(rows: Row[], { head, viaProxy }: Omit<Asked, 'meaning'>): Row[] {
+    const host = this.hostNumberOf(head);
+    if (rows.some((row) => row.host === host)) return rows.filter((row) => row.host === host);
+    const isStrict = viaProxy && !this.ignoredHeaders.includes('host');
+    // Through a TCP proxy, a client named the proxy and not its host.
+    return isStrict ? rows.filter(({ source }) => this.#sources[source]?.mode === 'tcp') : rows;
   }
 
   load({ source, index }: Row): Promise<Recorded> {
