@@ -11,6 +11,9 @@ export const DEFAULT_BLOCK_SIZE = 64 * 1024;
 /** What `forward` needs of a recording. */
 export type Tap = Pick<Recording, 'write' | 'drained' | 'disconnect'>;
 
+/** Sees each piece of a client before it goes on. An error that it gives ends the connection instead. */
+export type Screen = (piece: Buffer) => Error | undefined;
+
 /** How a connection ends when one side fails. */
 export function endingOf(side: Side, error: unknown): OwnEnding {
   const wasReset = ['ECONNRESET', 'EPIPE'].includes(codeOf(error) ?? '');
@@ -32,6 +35,7 @@ class Pump {
   /** Set while bytes wait for the reader or the recording. */
   #busy: Promise<unknown> | undefined;
   #written: (() => void) | undefined;
+  #refusal: Error | undefined;
 
   constructor(
     private readonly from: Duplex,
@@ -39,6 +43,7 @@ class Pump {
     private readonly record: (data: Buffer) => Promise<void> | undefined,
     private readonly blockSize: number,
     private readonly onFault: (error: unknown) => void,
+    private readonly screen?: Screen,
   ) {
     const stranded = takeStranded(from);
     from.on('data', this.#carry).resume();
@@ -56,6 +61,8 @@ class Pump {
   }
 
   readonly #carry = (data: Buffer): void => {
+    this.#refusal ??= this.screen?.(data);
+    if (this.#refusal) return void this.from.destroy(this.#refusal);
     const recording = this.record(data);
     const sending = this.#busy ? this.#busy.then(() => this.#send(data)) : this.#send(data);
     if (!recording && !sending) return;
@@ -84,6 +91,7 @@ export interface ForwardOptions {
   blockSize?: number;
   /** Until this settles, someone else reads the client and passes its bytes on. */
   clientIsRead?: Promise<unknown>;
+  screen?: Screen;
 }
 
 /**
@@ -91,7 +99,7 @@ export interface ForwardOptions {
  * reset, after all that came before it. The slower of the reader and the recording sets the pace.
  */
 export function forward(client: Duplex, server: Duplex, tap: Tap, options: ForwardOptions = {}): Promise<OwnEnding> {
-  const { blockSize = DEFAULT_BLOCK_SIZE, clientIsRead } = options;
+  const { blockSize = DEFAULT_BLOCK_SIZE, clientIsRead, screen } = options;
   return new Promise((resolve, reject) => {
     let first: Side | undefined;
     let failed: OwnEnding | undefined;
@@ -100,7 +108,7 @@ export function forward(client: Duplex, server: Duplex, tap: Tap, options: Forwa
     function watch(side: Side, stream: Duplex, other: Duplex): void {
       const direction = side === 'client' ? 'output' : 'input';
       const record = (data: Buffer) => (tap.write(direction, data) ? undefined : tap.drained());
-      const pump = new Pump(stream, other, record, blockSize, reject);
+      const pump = new Pump(stream, other, record, blockSize, reject, side === 'client' ? screen : undefined);
 
       async function passFailure(error: unknown): Promise<void> {
         if (failed) return;

@@ -129,17 +129,6 @@ test.each(['http', 'https'])('a base URL of %s gets its own Host, and the path i
   );
 });
 
-test.each(['api.zip', 'api'])('runs that add to %s at the same time all keep what they fetched', async (fixture) => {
-  const waiting = [];
-  const { url } = await site('http', (_, res) => waiting.push(res) === 3 && waiting.map((it) => it.end()));
-  const { ebfs } = shell();
-  const runs = ['/a', '/b', '/c'].map((path) =>
-    ebfs('run', '--mock', fixture, '--record-missing', ...node(FETCH, url + path)),
-  );
-  expect((await Promise.all(runs)).map(({ code }) => code)).toEqual([0, 0, 0]);
-  expect((await ebfs('requests', '-a', fixture)).stdout.match(/\/[abc]$/gm).sort()).toEqual(['/a', '/b', '/c']);
-});
-
 test('a redacted fixture answers its own requests, and keeps its exempted names', async () => {
   const { url } = await site('http', (req, res) => res.writeHead(req.headers.authorization ? 200 : 401).end(req.url));
   const { ebfs } = shell();

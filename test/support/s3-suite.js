@@ -27,7 +27,7 @@ import { writeZip } from 'ebfs/zip';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { get, ok, record } from './captures.js';
 import { shell } from './cli.js';
-import { converse, dial, echoServer, eventually } from './net.js';
+import { converse, dial, echoServer, eventually, httpServer } from './net.js';
 import { filesOf } from './protocols.js';
 import { failure } from './s3.js';
 import { bytesOf, closing, collect, dir, onDisk, tempDir } from './trees.js';
@@ -399,7 +399,24 @@ function recording(newBucket) {
   });
 }
 
+function fixtures(newBucket) {
+  test.each(['api', 'api.zip'])('runs add to %s at the same time, and --record-all replaces it', async (name) => {
+    const bucket = await newBucket();
+    const url = `http://127.0.0.1:${await httpServer((_, response) => response.end())}`;
+    const { ebfs } = shell(undefined, bucket.env);
+    const fixture = `s3://${bucket.name}/${name}`;
+    const under = (flag, path) =>
+      ebfs('run', '--mock', fixture, flag, '--redact', '--', process.execPath, '-e', `fetch('${url}${path}')`);
+    const paths = async () => (await ebfs('requests', '-a', fixture)).stdout.match(/\/\w$/gm).sort();
+    await Promise.all(['/a', '/b'].map((path) => under('--record-missing', path)));
+    expect(await paths()).toEqual(['/a', '/b']);
+    await under('--record-all', '/c');
+    expect(await paths()).toEqual(['/c']);
+  });
+}
+
 export function bucketSuite(newBucket) {
+  describe('fixtures', () => fixtures(newBucket));
   describe('reading', () => reading(newBucket));
   describe('writing', () => writing(newBucket));
   describe('recording', () => recording(newBucket));

@@ -9,10 +9,13 @@ import { addArchiveOptions, openCaptures, type Where } from '../locations.js';
 import { warn } from '../output.js';
 import {
   addPlaybackOptions,
+  describeReplacement,
+  isRecording,
   NETWORK_FLAGS,
   noteUnused,
   type PlaybackFlags,
   playbackOptions,
+  reportMasks,
 } from '../playback-options.js';
 import {
   addAuthorityOptions,
@@ -30,7 +33,7 @@ function serveMock(flags: Flags, source: Pick<MockOptions, 'archive' | 'uids'>):
   // There is no client to hold up until the archive has been read.
   allowBlockingReads();
   const starting = startMock({ ...libraryOptions(flags), ...playbackOptions(flags), ...source });
-  if (!flags.recordMissing && !flags.passthrough)
+  if (!isRecording(flags) && !flags.passthrough)
     starting.then(
       () => setImmediate(noteUnused, flags, NETWORK_FLAGS, 'without --record-missing'),
       () => {},
@@ -43,10 +46,15 @@ function serveMock(flags: Flags, source: Pick<MockOptions, 'archive' | 'uids'>):
 
 async function run(named: string[], flags: Flags): Promise<void> {
   const ids = [...named, ...(flags.uid ?? [])];
-  if (flags.recordMissing) {
-    if (ids.length > 0) throw codedError('EINVAL', '--record-missing needs the whole archive. Name no connection');
-    const { added } = await serveMock(flags, { archive: archiveName(flags) });
-    return warn(`added ${counted(added, 'connection')} to ${archiveName(flags)}`);
+  if (isRecording(flags)) {
+    const flag = flags.recordAll ? '--record-all' : '--record-missing';
+    if (ids.length > 0) throw codedError('EINVAL', `${flag} needs the whole archive. Name no connection`);
+    const fixture = archiveName(flags);
+    const mock = await serveMock(flags, { archive: fixture });
+    warn(
+      flags.recordAll ? describeReplacement(mock, fixture) : `added ${counted(mock.added, 'connection')} to ${fixture}`,
+    );
+    return reportMasks(mock);
   }
   const archive = await openCaptures(flags);
   try {

@@ -10,10 +10,13 @@ import { addHttpOptions, type HttpFlags, httpOptions } from '../http-options.js'
 import { EXIT, fail, warn } from '../output.js';
 import {
   addPlaybackOptions,
+  describeReplacement,
+  isRecording,
   NETWORK_FLAGS,
   noteUnused,
   type PlaybackFlags,
   playbackOptions,
+  reportMasks,
 } from '../playback-options.js';
 import { RequestTable } from '../request-table.js';
 import { archiveName, stopSignal } from '../serving.js';
@@ -62,7 +65,7 @@ function passSignals(): (child: ChildProcess) => void {
   };
 }
 
-function reportRecording({ uids, requests, recordingFailed }: RunResult, flags: Flags): void {
+function reportRecording({ uids, requests, recordingFailed, earlier }: RunResult, flags: Flags): void {
   const archive = archiveName(flags);
   // The recorder has said what went wrong.
   if (recordingFailed && requests.length === 0) return;
@@ -73,18 +76,22 @@ function reportRecording({ uids, requests, recordingFailed }: RunResult, flags: 
     const rows = requests.slice(0, LISTED).map((row) => ({ ...row, target: urlForLog(row.target) }));
     process.stderr.write(new RequestTable(process.stderr).lines(rows));
     const rest = requests.length > LISTED ? '. ebfs requests lists them all' : '';
-    warn(`recorded ${counted(requests.length, 'request')} into ${archive}${rest}`);
+    const beside = earlier > 0 ? `, beside ${counted(earlier, 'connection')} of earlier runs` : '';
+    warn(`recorded ${counted(requests.length, 'request')} into ${archive}${beside}${rest}`);
   }
 }
 
-function reportPlayback({ answered, misses, added, passed }: RunResult, flags: Flags): void {
+function reportPlayback(result: RunResult, flags: Flags): void {
+  const { answered, misses, added, passed, code } = result;
   const outcome = [
     `answered ${counted(answered, 'request')} from ${flags.mock}`,
     added > 0 && `added ${counted(added, 'connection')}`,
     misses.length > 0 &&
       `${misses.length} had no recording${flags.recordMissing ? '' : '. --record-missing fetches and adds such'}`,
   ];
-  if (answered + added + misses.length + passed.length === 0) warn(`nothing was asked of the mock. ${WHY_NOTHING}`);
+  if (flags.recordAll) warn(describeReplacement(result, flags.mock as string, code !== 0));
+  else if (answered + added + misses.length + passed.length === 0)
+    warn(`nothing was asked of the mock. ${WHY_NOTHING}`);
   else if (!flags.quiet || misses.length > 0) warn(outcome.filter(Boolean).join(', and '));
 }
 
@@ -105,7 +112,7 @@ async function runCommand([command = '', ...args]: string[], flags: Flags): Prom
     passSignalsTo(child);
     if (!quiet)
       warn(
-        `listening on ${address} (${mock === undefined ? `recording into ${archiveName(flags)}` : `answering from ${mock}`})`,
+        `listening on ${address} (${mock === undefined ? `recording into ${archiveName(flags)}` : `${flags.recordAll ? 'recording anew into' : 'answering from'} ${mock}`})`,
       );
     if (viewer) {
       warn(`the traffic is at ${viewer.url}`);
@@ -114,7 +121,7 @@ async function runCommand([command = '', ...args]: string[], flags: Flags): Prom
     if (mock !== undefined)
       noteUnused(
         flags,
-        [...RECORDING_FLAGS, ...(flags.recordMissing || flags.passthrough ? [] : NETWORK_FLAGS)],
+        [...RECORDING_FLAGS, ...(isRecording(flags) || flags.passthrough ? [] : NETWORK_FLAGS)],
         'under --mock',
       );
   }
@@ -123,6 +130,7 @@ async function runCommand([command = '', ...args]: string[], flags: Flags): Prom
   try {
     const result = await run(command, args, options);
     (mock === undefined ? reportRecording : reportPlayback)(result, flags);
+    if (!quiet) await reportMasks(result);
     reportLive(result, flags);
     process.exitCode = result.code || (result.recordingFailed ? EXIT.error : 0);
     // A script goes on at once, but a person has had no time to look yet.
@@ -153,8 +161,9 @@ export function define(command: Command): void {
     .action(runCommand);
   withExamples(
     addViewOptions(addHttpOptions(addPlaybackOptions(command), 'a free port on loopback')),
-    'ebfs run -- npm test',
-    'ebfs run --mock fixtures/api.zip -- npm test',
     'ebfs run --mock fixtures/api.zip --record-missing --redact -- npm test',
+    'ebfs run --mock fixtures/api.zip -- npm test',
+    'ebfs run --mock fixtures/api.zip --record-all -- npm test',
+    'ebfs run -- npm test',
   );
 }

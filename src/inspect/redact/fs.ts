@@ -44,9 +44,14 @@ const MAX_HELD = 64 * 2 ** 20;
  * await writeZip('fixtures/api.zip', redactedFS(dirFS('captures'), { secrets: ['x-tenant'] }));
  */
 export function redactedFS(source: Archive | FS, options: RedactOptions = {}): RedactedFS {
+  return redactedWith(source, options, new SecretValues());
+}
+
+/** `redactedFS`, which also masks the `values` that are known from elsewhere. */
+export function redactedWith(source: Archive | FS, options: RedactOptions, values: SecretValues): RedactedFS {
   const { keepUndecoded = false, maxDecoded, onNote } = options;
   const archive = asArchive(source);
-  const means = { masker: new Masker(options), values: new SecretValues(), keepUndecoded, maxDecoded };
+  const means = { masker: new Masker(options), values, keepUndecoded, maxDecoded };
   const tally = new Tally(onNote);
   const learnt = new Map<number, number>();
   let learning: Promise<void> | undefined;

@@ -12,13 +12,14 @@ import { mayBeRequest } from '../../protocols/http1/decoder.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
 import { type ClientHello, readClientHello } from '../../protocols/tls/hello.js';
 import { forward } from '../../proxy/forward.js';
-import { Client } from '../../proxy/http/client.js';
+import { Client, UNRECORDED } from '../../proxy/http/client.js';
 import { type Origin, routed } from '../../proxy/http/context.js';
 import { NEEDS_LOGIN, serveRequests } from '../../proxy/http/requests.js';
 import { openTunnel } from '../../proxy/http/tunnel.js';
 import { connectRequest, type TunnelRequest } from '../../proxy/http/tunnel-request.js';
 import { Inbox } from '../inbox.js';
 import { admit } from './admission.js';
+import { screenFor } from './fetch-guard.js';
 import { play, playerOf } from './http.js';
 import { NO_BODY } from './matching/meaning.js';
 import { isLetThrough, type Mock, type Session } from './session.js';
@@ -117,7 +118,10 @@ async function fetchBytes(stream: Duplex, origin: Origin, { mock, peer }: Sessio
     const far = origin.tls ? boundary.add(await context.secure(plain, origin)) : plain;
     const mode = origin.tls ? 'intercept' : 'tunnel';
     const recording = recordMissing?.({ mode, client: peer, server, target: server, tls: origin.tls || undefined });
-    await recording?.close(await forward(stream, far, recording));
+    const screen = mock.matcher.index.isMasked ? screenFor() : undefined;
+    const ending = await forward(stream, far, recording ?? UNRECORDED, { screen });
+    await recording?.close(ending);
+    if (ending.reason === 'error') throw new Error(ending.error);
   } catch (error) {
     mock.report(`no recording of a connection to ${server}, and ${messageOf(error)}`, true);
   }

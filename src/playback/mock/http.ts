@@ -25,6 +25,7 @@ import { sendAll } from '../inbox.js';
 import { remainderOf } from '../remainder.js';
 import { reportVacant } from './admission.js';
 import { bodyOf, headersOf, hintsOf, mustDecode } from './answer.js';
+import { CARRIES_MASK, hasMaskedHead, screenFor } from './fetch-guard.js';
 import { readBody, routeOf } from './matching/meaning.js';
 import { describeMiss } from './matching/misses.js';
 import { Pace } from './pace.js';
@@ -117,6 +118,7 @@ async function fetchMissing(
   };
   const recording = mock.recordMissing?.({ mode: 'http', client: peer, server, ...tunnel });
   client.recording = recording;
+  client.screen = mock.matcher.index.isMasked ? screenFor(head) : undefined;
   client.heardHead(raw);
   const ending = await fetch();
   client.recording = undefined;
@@ -138,7 +140,9 @@ export function playerOf(session: Session): NonNullable<Handling['play']> {
       origin &&
       mock.recordMissing &&
       ((): Served => fetchMissing(client, request, origin, () => fetch(origin), session));
-    if (missing && !matcher.index.hasRoute(routeOf(head))) return missing();
+    const { isMasked } = matcher.index;
+    const mayCarryMask = isMasked && (framing !== 0 || hasMaskedHead(head));
+    if (missing && !mayCarryMask && !matcher.index.hasRoute(routeOf(head))) return missing();
     if (headerTokens(head, 'expect').includes('100-continue'))
       client.send(Buffer.from('HTTP/1.1 100 Continue\r\n\r\n'));
     const sent: Buffer[] = [];
@@ -147,16 +151,21 @@ export function playerOf(session: Session): NonNullable<Handling['play']> {
     );
     if (body instanceof HttpError) return client.answer(refusal(body.status, body.message));
     const asked = { head, meaning: matcher.index.meaningOf(head, body), viaProxy: origin !== undefined };
+    if (missing) mock.secrets.hear(head, body.bytes);
     const recorded = await matcher.next(asked);
     if (recorded) return play(client, head, recorded, mock);
-    if (missing) {
+    const carriesMask = isMasked && (body.hasMask || hasMaskedHead(head));
+    if (missing && !carriesMask) {
       client.wire.parser.putBack(Buffer.concat(sent));
       client.wire.parser.expect(framing);
       return missing();
     }
     const target = session.origin && head.target[0] === '/' ? urlIn(session.origin, head) : head.target;
-    const miss = await describeMiss({ ...asked, head: { ...head, target } }, matcher.index, mock.secrets);
-    const isVacant = origin?.route === 'vacant' && !matcher.index.servers.wasReached(origin);
+    const named = { ...head, target };
+    const miss = missing
+      ? `no recording of ${mock.secrets.brief(named)}, and ${CARRIES_MASK}`
+      : await describeMiss({ ...asked, head: named }, matcher.index, mock.secrets);
+    const isVacant = !missing && origin?.route === 'vacant' && !matcher.index.servers.wasReached(origin);
     if (isVacant) reportVacant(mock, origin, miss);
     else mock.report(miss, true);
     const headers = isVacant ? unreachableHeaders(origin, 'ECONNREFUSED') : [];

@@ -6,10 +6,30 @@ import {
   type IncomingHttpHeaders,
   type ServerHttp2Stream,
 } from 'node:http2';
+import type { Duplex } from 'node:stream';
 import { formatEndpoint } from '../../net/address.js';
 import { bridged } from '../../net/bridge.js';
+import type { Screen } from '../../proxy/forward.js';
 import type { Origin } from '../../proxy/http/context.js';
+import { sendAll } from '../inbox.js';
+import { CARRIES_MASK, hasMaskedHead, screenFor } from './fetch-guard.js';
+import { fromNode } from './http2-heads.js';
 import type { Session } from './session.js';
+
+/** Passes on the rest of a request, and ends it. Gives the error with which `screen` has stopped that. */
+async function passRest(stream: Duplex, far: Duplex, screen: Screen | undefined): Promise<Error | undefined> {
+  try {
+    for await (const piece of stream.readableEnded ? [] : stream.iterator({ destroyOnReturn: false })) {
+      const refusal = screen?.(piece);
+      if (refusal) return refusal;
+      await sendAll(far, [piece]);
+    }
+    far.end();
+  } catch {
+    // The client has reset the stream, which is passed on when that closes.
+  }
+  return undefined;
+}
 
 export class Http2Fetcher {
   #server: Promise<ClientHttp2Session> | undefined;
@@ -44,8 +64,10 @@ export class Http2Fetcher {
     return client.on('error', () => {}).on('close', () => recording?.close({ reason: 'client-end' }));
   }
 
-  /** `start` is what has been read of the request's body. It throws if the server cannot be reached. */
+  /** `start` is what has been read of the request's body. It throws if the server cannot be reached, or is not to get the request. */
   async fetch(stream: ServerHttp2Stream, headers: IncomingHttpHeaders, start: Buffer[]): Promise<void> {
+    const screen = this.session.mock.matcher.index.isMasked ? screenFor() : undefined;
+    if (screen && (hasMaskedHead(fromNode(headers)) || start.some(screen))) throw new Error(CARRIES_MASK);
     const known = await this.#server?.catch(() => undefined);
     if (this.#server && (!known || known.closed || known.destroyed)) this.#server = undefined;
     this.#server ??= this.#connect();
@@ -58,15 +80,17 @@ export class Http2Fetcher {
       stream.respond(fields, { endStream: isAll, waitForTrailers: !isAll });
       if (!isAll) far.pipe(stream.once('wantTrailers', () => stream.sendTrailers(trailers)));
     });
-    far.on(
-      'close',
-      () => (far.rstCode || !stream.headersSent) && stream.close(far.rstCode || constants.NGHTTP2_INTERNAL_ERROR),
-    );
+    function passReset(): void {
+      if (far.rstCode || !stream.headersSent) stream.close(far.rstCode || constants.NGHTTP2_INTERNAL_ERROR);
+    }
+    far.on('close', passReset);
     stream.on('close', () => far.close(stream.rstCode));
     if (stream.endAfterHeaders) return;
     for (const piece of start) far.write(piece);
-    if (stream.readableEnded) far.end();
-    else stream.pipe(far);
+    const refusal = await passRest(stream, far, screen);
+    if (!refusal) return;
+    far.unpipe().removeAllListeners('response').off('close', passReset).destroy(refusal);
+    throw refusal;
   }
 
   close(): void {

@@ -71,7 +71,8 @@ export class RecordedLoader {
     return { connection, pairs: await pairsOf(connection) };
   }
 
-  async load(dir: ConnectionDir, index: number): Promise<Recorded> {
+  /** `time` is that of the request. It tells the exchange from one that has taken its place. */
+  async load(dir: ConnectionDir, index: number, time: number): Promise<Recorded> {
     const reading = this.#recent.get(dir.path) ?? this.#read(dir);
     this.#recent.delete(dir.path);
     this.#recent.set(dir.path, reading);
@@ -80,7 +81,8 @@ export class RecordedLoader {
     const { connection, pairs } = await reading;
     const pair = pairs.get(index);
     const recorded = pair && recordedOf(connection, isSmall(connection) ? pair : await withHeads(connection, pair));
-    if (!recorded) throw new Error(`connection ${dir.uid} has changed since the mock started`);
+    if (recorded?.pair.request.time.getTime() !== time)
+      throw new Error(`connection ${dir.uid} has changed since the mock started`);
     return recorded;
   }
 }

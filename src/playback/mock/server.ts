@@ -1,9 +1,11 @@
-import { hostPath } from '../../backends/disk.js';
+import { dirFS, hostPath } from '../../backends/disk.js';
 import { mapFS } from '../../backends/map.js';
 import { openArchive } from '../../capture/archive.js';
 import { codedError, isMissing } from '../../fs/errors.js';
 import type { ClosableFS, FS } from '../../fs/types.js';
+import type { RedactSummary } from '../../inspect/redact/tally.js';
 import { openFS } from '../../locations/open.js';
+import { schemeOf } from '../../locations/table.js';
 import { parseListen } from '../../net/address.js';
 import { listen, type StartedServer, started } from '../../net/listener.js';
 import { withSafeReporting } from '../../net/reporting.js';
@@ -14,7 +16,9 @@ import type { TrustOptions } from '../../net/tls/client.js';
 import type { UpstreamOptions } from '../../net/upstream/engine.js';
 import { contextOf } from '../../proxy/http/server.js';
 import type { TunnelRequest } from '../../proxy/http/tunnel-request.js';
-import type { AdditionOptions, Additions } from '../fixture/additions.js';
+import type { AdditionOptions, Additions, Changes } from '../fixture/additions.js';
+import { hasPendingUpdate } from '../fixture/directory.js';
+import { maskingOf } from '../fixture/names.js';
 import { Routing } from '../routing.js';
 import { serveClient, serveTunnel } from './client.js';
 import { Matcher } from './matching/matcher.js';
@@ -54,8 +58,12 @@ export interface MockOptions extends PlaybackOptions {
 export interface StartedMock extends StartedServer {
   /** What was asked and had no recording, one sentence each. The first 1,000 are kept. */
   readonly misses: readonly string[];
-  /** How many connections `recordMissing` has added to the archive. It is known once the mock has closed. */
+  /** How many connections have been added to the archive. This and the next two are known once the mock has closed. */
   readonly added: number;
+  /** How many `recordAll` has removed. */
+  readonly removed: number;
+  /** What has been masked in those that were added. */
+  readonly masked: RedactSummary | undefined;
 }
 
 /** What `run` needs of a mock besides. */
@@ -89,18 +97,28 @@ async function openLocation(
   return openFS(location).catch((error) => (mayBeMissing && isMissing(error) ? undefined : Promise.reject(error)));
 }
 
+/** A directory may be in the midst of an update, or have been left so by a kill. */
+async function settleFixture(place: FS | string | URL): Promise<void> {
+  if (place instanceof URL || (typeof place === 'string' && schemeOf(place))) return;
+  const fsys = typeof place === 'string' ? dirFS(place) : place;
+  if (await hasPendingUpdate(fsys)) await (await import('../fixture/places.js')).finishPendingUpdate(fsys);
+}
+
 async function serveArchive(
   fsys: FS,
   options: MockOptions,
   variant: MockVariant,
   release?: () => Promise<void>,
 ): Promise<MockServer> {
-  const { archive, onLog, onWarning, recordMissing } = options;
+  const { archive, onLog, onWarning, recordAll } = options;
+  const recordMissing = options.recordMissing || recordAll;
+  if (recordAll && options.uids?.length)
+    throw codedError('EINVAL', 'recordAll replaces the whole archive, and so takes no uids');
   const endpoint = parseListen(options.listen, 0);
   const onError = onWarning && ((error: Error) => onWarning(error.message));
   const routing = variant.routing ?? new Routing(options.passthrough);
   const { ports } = routing;
-  const index = await loadIndex(openArchive(fsys), { ...options, onError, withOwn: !ports });
+  const index = await loadIndex(openArchive(recordAll ? mapFS({}) : fsys), { ...options, onError, withOwn: !ports });
   if (!index.hasHttp && index.scripts.length === 0 && index.servers.isEmpty && !recordMissing) {
     throw codedError('ENOENT', 'the archive holds nothing to answer from. Record some traffic first');
   }
@@ -121,12 +139,15 @@ async function serveArchive(
   const additions: Additions | undefined = recordMissing
     ? await (await import('../fixture/additions.js')).Additions.open(place, options)
     : undefined;
+  const masking = await maskingOf(fsys, await openArchive(fsys).directories(), options).catch(() => options);
+  const secrets = new LiveSecrets(masking);
+  let changes: Changes | undefined;
   const misses: string[] = [];
   const doubts = new Map<string, Target>();
   const mock: Mock = {
     matcher: new Matcher(index),
     scripts: await Scripts.of(index.scripts),
-    secrets: new LiveSecrets(options),
+    secrets,
     context,
     realtime: options.realtime === true,
     recordMissing: additions?.record,
@@ -146,7 +167,7 @@ async function serveArchive(
     serve: (socket, peer, boundary) =>
       serveClient(socket, { mock, peer, origin: undefined }, { boundary, authority }).then(() => linger(socket)),
   }).catch(async (error) => {
-    await additions?.finish({ hasSucceeded: false });
+    await additions?.finish({ hasSucceeded: false, hasMissed: false }, secrets.values);
     throw error;
   });
   context.upstream.start(server.address);
@@ -157,7 +178,7 @@ async function serveArchive(
     context.upstream.close();
     await written;
     for (const [text, { port }] of doubts) if (!(await ports?.wasOwn(port))) mock.report(text, true);
-    await additions?.finish({ hasSucceeded, ports });
+    changes = await additions?.finish({ hasSucceeded, hasMissed: misses.length > 0, ports }, secrets.values);
   }
   const stop = (hasSucceeded: boolean): Promise<void> => finish(hasSucceeded).finally(release);
   return {
@@ -165,7 +186,13 @@ async function serveArchive(
       ...started(server.address, () => stop(true)),
       misses,
       get added() {
-        return additions?.count ?? 0;
+        return changes?.added ?? 0;
+      },
+      get removed() {
+        return changes?.removed ?? 0;
+      },
+      get masked() {
+        return changes?.masked;
       },
     },
     servers: index.servers,
@@ -178,8 +205,9 @@ async function serveArchive(
 export async function startMockVariant(given: MockOptions, variant: MockVariant): Promise<MockServer> {
   const options = withSafeReporting(given);
   const { archive } = options;
+  await settleFixture(archive instanceof URL && archive.protocol === 'file:' ? hostPath(archive) : archive);
   if (typeof archive !== 'string' && !(archive instanceof URL)) return serveArchive(archive, options, variant);
-  const opened = await openLocation(archive, options.recordMissing);
+  const opened = await openLocation(archive, options.recordMissing || options.recordAll);
   try {
     for (const text of [...(opened?.warnings ?? []), ...(opened?.damage ? [opened.damage.message] : [])])
       options.onWarning?.(text);
@@ -194,7 +222,7 @@ export async function startMockVariant(given: MockOptions, variant: MockVariant)
  * Starts a server that plays the recorded server's part, and also serves as a proxy for HTTP and HTTPS. HTTP is answered
  * by what a request means, in recorded order where one repeats. Other protocols are answered by their bytes.
  *
- * Throws if the archive holds nothing to answer from, unless `recordMissing` is set.
+ * Throws if the archive holds nothing to answer from, unless `recordMissing` or `recordAll` is set.
  *
  * @example
  * await using mock = await startMock({ archive: 'fixtures/api.zip', ignoreParams: ['nonce'] });

@@ -1,5 +1,6 @@
 import type { ChildProcess, StdioOptions } from 'node:child_process';
 import type { FS } from '../../fs/types.js';
+import type { RedactSummary } from '../../inspect/redact/tally.js';
 import type { RequestRow } from '../../inspect/rows.js';
 import type { Address } from '../../net/address.js';
 import type { HttpProxyOptions } from '../../proxy/http/server.js';
@@ -34,6 +35,12 @@ export interface RunResult {
   answered: number;
   misses: readonly string[];
   added: number;
+  /** How many connections `recordAll` has removed. */
+  removed: number;
+  /** What has been masked in those that were added. */
+  masked?: RedactSummary;
+  /** How many connections the archive has of earlier runs, if this one has recorded into it. */
+  earlier: number;
   /** The servers to which a Node process has connected for something other than HTTP, as `HOST:PORT` or `unix:PATH`. */
   unrecorded: readonly string[];
   /** The servers that `passthrough` has let a client through to. */

@@ -17,7 +17,16 @@ export type { RunOptions, RunResult };
 
 /** A command's connections end with it. They get this long to do so, so that their logs say that it left. */
 const LAST_BYTES_MS = 300;
-const NO_TRAFFIC = { uids: [], requests: [], recordingFailed: false, answered: 0, misses: [], added: 0 };
+const NO_TRAFFIC = {
+  uids: [],
+  requests: [],
+  recordingFailed: false,
+  answered: 0,
+  misses: [],
+  added: 0,
+  removed: 0,
+  earlier: 0,
+};
 
 function urlOf({ host, port }: Address, auth: string | undefined): string {
   const login = auth?.replace(
@@ -28,8 +37,8 @@ function urlOf({ host, port }: Address, auth: string | undefined): string {
 }
 
 function serverOptions(options: RunOptions, { caCert, caKey, upstreamCA }: Trust): RunOptions {
-  const { env = process.env, mock, recordMissing, passthrough, via, listen = 0 } = options;
-  const needsNetwork = mock === undefined || recordMissing || passthrough?.length;
+  const { env = process.env, mock, recordMissing, recordAll, passthrough, via, listen = 0 } = options;
+  const needsNetwork = mock === undefined || recordMissing || recordAll || passthrough?.length;
   const upstream = needsNetwork && via === undefined ? inheritedUpstream(env) : {};
   return { ...options, ...upstream, listen, caCert, caKey, upstreamCA };
 }
@@ -91,10 +100,10 @@ async function runWith(
  * const { code, misses } = await run('npm', ['test'], { mock: 'fixtures/api.zip' });
  */
 export async function run(command: string, args: readonly string[] = [], options: RunOptions = {}): Promise<RunResult> {
-  const { mock, recordMissing, realtime, ignoreParams, ignoreFields, ignoreHeaders } = options;
+  const { mock, recordMissing, recordAll, realtime, ignoreParams, ignoreFields, ignoreHeaders } = options;
   if (
     mock === undefined &&
-    (recordMissing || realtime || ignoreParams?.length || ignoreFields?.length || ignoreHeaders?.length)
+    (recordMissing || recordAll || realtime || ignoreParams?.length || ignoreFields?.length || ignoreHeaders?.length)
   ) {
     throw codedError('EINVAL', 'the options for playing a recording need one to play. Name it with --mock');
   }

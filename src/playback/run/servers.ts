@@ -22,7 +22,11 @@ export interface Server extends Entrance {
   finish(hasSucceeded: boolean): Promise<Partial<RunResult>>;
 }
 
-async function rowsIn(archive: FS | string, uids: number[], onError: (error: Error) => void): Promise<RequestRow[]> {
+async function readBack(
+  archive: FS | string,
+  uids: number[],
+  onError: (error: Error) => void,
+): Promise<Pick<RunResult, 'requests' | 'earlier'>> {
   const fsys = typeof archive === 'string' ? await openFS(archive) : undefined;
   const rows: RequestRow[] = [];
   try {
@@ -30,7 +34,7 @@ async function rowsIn(archive: FS | string, uids: number[], onError: (error: Err
     const kept = new Set((await openArchive(fsys ?? (archive as FS)).directories()).map(({ uid }) => uid));
     const ids = uids.filter((uid) => kept.has(uid));
     if (ids.length > 0) for await (const row of requests(fsys ?? (archive as FS), { ids, onError })) rows.push(row);
-    return rows;
+    return { requests: rows, earlier: kept.size - ids.length };
   } finally {
     await fsys?.close();
   }
@@ -51,11 +55,8 @@ export async function startRecorder(options: RunOptions, { routeOf }: Routing): 
       const { recordingFailed } = proxy;
       const uids = (await Promise.all(recordings.map(({ uid }) => uid))).filter((uid) => uid !== undefined);
       const isOutOfReach = closesFirst && recordingFailed;
-      return {
-        uids,
-        requests: uids.length === 0 || isOutOfReach ? [] : await rowsIn(archive, uids, onError),
-        recordingFailed,
-      };
+      const read = uids.length === 0 || isOutOfReach ? {} : await readBack(archive, uids, onError);
+      return { uids, recordingFailed, ...read };
     } finally {
       await proxy.close();
     }
@@ -78,7 +79,8 @@ export async function startPlayer(options: RunOptions, routing: Routing, archive
     settle,
     async finish(hasSucceeded) {
       await stop(hasSucceeded);
-      return { answered, misses: mock.misses, added: mock.added };
+      const { misses, added, removed, masked } = mock;
+      return { answered, misses, added, removed, masked };
     },
   };
 }

@@ -8,7 +8,7 @@ import { atMost, drainOf, flushed, linger, reset } from '../../net/streams.js';
 import type { Route } from '../../net/target.js';
 import { Wire } from '../../net/wire.js';
 import { parseRequestLine, type RequestHead } from '../../protocols/http1/head.js';
-import { endingOf, LAST_WORDS_MS, type Tap } from '../forward.js';
+import { endingOf, LAST_WORDS_MS, type Screen, type Tap } from '../forward.js';
 import { withoutCredentials } from './auth.js';
 import type { Context } from './context.js';
 
@@ -18,6 +18,8 @@ export const UNRECORDED: Tap = { write: () => true, drained: async () => {}, dis
 /** The client's end of an HTTP connection, and the recording of what it sends and receives. */
 export class Client {
   readonly wire: Wire<RequestHead>;
+  /** For what it sends once the protocol has been switched. */
+  screen: Screen | undefined;
   #route: Route = 'usual';
 
   constructor(

@@ -239,7 +239,7 @@ class Exchange {
     client.send(interimHeadForClient(response));
     this.#log(101, 0);
     client.stream.off('close', this.#abort);
-    return forward(client.wire.release(), link.wire.release(), client.tap);
+    return forward(client.wire.release(), link.wire.release(), client.tap, { screen: client.screen });
   }
 
   /** Passes the response on. Gives `undefined` if the connection can take another request. */

@@ -187,8 +187,8 @@ export class MockIndex {
     return isStrict ? rows.filter(({ source }) => this.#sources[source]?.mode === 'tcp') : rows;
   }
 
-  load({ source, index }: Row): Promise<Recorded> {
-    return this.#loader.load(this.#sources[source] as Source, index);
+  load({ source, index, time }: Row): Promise<Recorded> {
+    return this.#loader.load(this.#sources[source] as Source, index, time);
   }
 
   async meaningOfRecorded(recorded: Recorded): Promise<Meaning> {
