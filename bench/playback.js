@@ -60,3 +60,26 @@ export async function recordings(scratch) {
   reportRow('`run -- true`', median(starts.run), 'ms', {});
   reportRow('The same with `--mock` of 20,000 exchanges', median(starts['run --mock']), 'ms', {});
 }
+
+/** What catching its sockets costs a Node program, which opens a connection for each request. */
+export async function sockets(scratch) {
+  const server = await startServer(peer('http'));
+  const script = `const get = () => new Promise((done) => http.get({ host: '127.0.0.1', port: ${server.port}, agent: false },
+      (it) => it.resume().on('end', done)));
+    (async () => {
+      const began = performance.now();
+      for (let i = 0; i < 1000; i++) await get();
+      console.log((performance.now() - began) / 1000);
+    })()`;
+  const node = [process.execPath, '-e', script];
+  const asking = (command) => async () => ({ figure: Number(await output(command)) });
+  const fixture = `${scratch}/sockets.zip`;
+  await output([...EBFS, 'run', '--mock', fixture, '--record-all', '--redact', '--', ...node]);
+  const figures = await inTurns(ROUNDS, {
+    direct: asking(node),
+    run: asking([...EBFS, 'run', '--quiet', '-a', 'mem:bench', '--', ...node]),
+    'run --mock': asking([...EBFS, 'run', '--quiet', '--mock', fixture, '--', ...node]),
+  });
+  await server.stop();
+  for (const name of ['run', 'run --mock']) compare('A request on a new connection', 'ms', figures, name, 'direct');
+}

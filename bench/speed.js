@@ -5,7 +5,7 @@ import { main } from './harness.js';
 import { compressions, pcaps } from './imports.js';
 import { lag } from './lag.js';
 import { download, http, pingpong } from './network.js';
-import { intercept, recordings } from './playback.js';
+import { intercept, recordings, sockets } from './playback.js';
 import { serve } from './serving.js';
 import { follow, mock, reading } from './traffic.js';
 import { paths, patterns, startup, walks } from './trees.js';
@@ -14,5 +14,5 @@ await main(['Work', 'ebfs', 'Peer', 'Ratio', 'Target'], {
   ...{ paths, walks, patterns, startup },
   ...{ grep, gitignore, pack, unpack, copy, lag },
   ...{ reading, pcaps, compressions, mock, follow },
-  ...{ pingpong, download, http, intercept, recordings, serve, buckets },
+  ...{ pingpong, download, http, intercept, recordings, sockets, serve, buckets },
 });

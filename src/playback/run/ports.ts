@@ -9,6 +9,10 @@ import type { Notes } from './notes.js';
 import { listenersOn, socketsOfFamily } from './procfs.js';
 
 const PROBE_MS = 1000;
+/** Linux takes tens of milliseconds to list its listeners. A port hardly changes hands within this time. */
+const FRESH_MS = 1000;
+
+type LocalRoute = Exclude<Route, 'pass'>;
 
 export function isThisMachine(host: string): boolean {
   if (isLoopback(host) || /^(?:0\.0\.0\.0|::|(?:.+\.)?localhost\.?)$/i.test(host)) return true;
@@ -32,6 +36,10 @@ function isListening(host: string, port: number): Promise<boolean> {
 export class CommandPorts implements Ports {
   /** The command's process, once it runs. */
   pid: number | undefined;
+  /** Tells whether the recording has answers of another's server there. It is set once that has been read. */
+  isRecorded: (target: Target) => boolean = () => false;
+  /** For each port, how it was last found, and when. */
+  readonly #found = new Map<number, { route: LocalRoute; time: number }>();
   /** Whether the listening socket with this inode is the command's. */
   readonly #listeners = new Map<string, Promise<boolean>>();
   readonly #seenOwn = new Set<number>();
@@ -50,12 +58,22 @@ export class CommandPorts implements Ports {
     return known;
   }
 
-  async routeOf(target: Target): Promise<Exclude<Route, 'pass'>> {
+  async routeOf(target: Target): Promise<LocalRoute> {
     const { port, address: host = target.host } = target;
     await this.notes.catchUp();
     const isLocal = isThisMachine(host);
     if (this.notes.isServing(port) && (isLocal || (await resolvesToThisMachine(host)))) return 'own';
     if (!isLocal) return 'usual';
+    const last = this.#found.get(port);
+    if (last && last.route !== 'vacant' && performance.now() - last.time < FRESH_MS) return last.route;
+    // A try is quicker, but a server that the command is about to start would see it.
+    if (last?.route === 'vacant' && this.isRecorded(target) && !(await isListening(host, port))) return 'vacant';
+    const route = await this.#lookUp(host, port);
+    this.#found.set(port, { route, time: performance.now() });
+    return route;
+  }
+
+  async #lookUp(host: string, port: number): Promise<LocalRoute> {
     let inodes = await listenersOn(port);
     if (!inodes && !this.mayProbe) return 'usual';
     // A firewall may lead a port into a container without any listener, and a server may have started just now.

@@ -56,6 +56,7 @@ async function runWith(
   const routing = new Routing(options.passthrough, ports);
   const settings = serverOptions(options, trust);
   const server = await (mock === undefined ? startRecorder(settings, routing) : startPlayer(settings, routing, mock));
+  ports.isRecorded = server.hasAnswersOf;
   let gate: Listener | undefined;
 
   async function runCommand(): Promise<Exit> {

@@ -6,6 +6,7 @@ import { requests } from '../../inspect/requests.js';
 import type { RequestRow } from '../../inspect/rows.js';
 import { openFS } from '../../locations/open.js';
 import type { Address } from '../../net/address.js';
+import type { Target } from '../../net/target.js';
 import { startHttpServer } from '../../proxy/http/server.js';
 import { defaultArchive } from '../../proxy/storage.js';
 import type { Routing } from '../routing.js';
@@ -16,6 +17,7 @@ export interface Server extends Entrance {
   address: Address;
   /** The hosts that it can answer for. */
   hosts: string[];
+  hasAnswersOf(target: Target): boolean;
   /** Waits until no client is connected, but no longer than `ms`. */
   settle(ms: number): Promise<void>;
   /** Stops it, and tells what it did. */
@@ -61,7 +63,16 @@ export async function startRecorder(options: RunOptions, { routeOf }: Routing): 
       await proxy.close();
     }
   }
-  return { address: proxy.address, isMock: false, hosts: [], knows: () => false, open, settle: proxy.settle, finish };
+  return {
+    address: proxy.address,
+    isMock: false,
+    hosts: [],
+    knows: () => false,
+    hasAnswersOf: () => false,
+    open,
+    settle: proxy.settle,
+    finish,
+  };
 }
 
 export async function startPlayer(options: RunOptions, routing: Routing, archive: FS | string | URL): Promise<Server> {
@@ -75,6 +86,7 @@ export async function startPlayer(options: RunOptions, routing: Routing, archive
     isMock: true,
     hosts: servers.hosts,
     knows: (target) => servers.knows(target),
+    hasAnswersOf: (target) => servers.wasReached(target),
     open,
     settle,
     async finish(hasSucceeded) {
