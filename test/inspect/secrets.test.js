@@ -198,6 +198,7 @@ test.each([
     '{"message":"Invalid password: too short. Key: a point","url":"git+ssh://git@h/a.git","tokenizer":"bpe"}',
   ],
   [JSON_TYPE, JSON.stringify({ patch: 'const token = getToken();\nsort(key=len)\nuse <token> and <b>this</b>' })],
+  [JSON_TYPE, '{"products":[{"code":"9e107d9d372bb6826bd81d3542a419d6"}]}'],
   [XML, '<Credentials><Expiration>2030-01-01T00:00:00Z</Expiration></Credentials>'],
   ['text/javascript', 'x={"key":"Enter","token":1,"credentials":"include"};e.token=u8;a&&key==1'],
 ])('%s %j stays', (type, text) => expect(masker.body(text, type)).toBe(text));

@@ -71,7 +71,9 @@ export class Judge {
     if (slot.kind === 'literal' || slot.sureness === 'mention' || /\s/.test(value)) return false;
     const isInUrl = text[slot.start - 1] === '=' && inUrl;
     const isWord = /^[a-z_.]*$|^[A-Z_]*$|^.{0,7}$/.test(value);
-    return isInUrl || isGrant || (hasField && !isWord) || (!isUuid(value) && looksRandom(value, LONG_RUN));
+    if (isInUrl || isGrant || (hasField && !isWord)) return true;
+    // The items of a list have the codes of products or coupons.
+    return slot.place.parent?.index === undefined && !isUuid(value) && looksRandom(value, LONG_RUN);
   }
 
   /** Gives `exempt` for a value that the user wants kept. */
