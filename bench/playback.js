@@ -1,4 +1,5 @@
 // Intercepted HTTPS, and the commands of testing with recordings.
+import fs from 'node:fs';
 import { trafficIn } from './files.js';
 import {
   compare,
@@ -13,6 +14,7 @@ import {
   startServer,
   timed,
 } from './harness.js';
+import { makeHttpCapture } from './inputs.js';
 
 /** `BASELINE` may name the bin/ebfs.js of another checkout, as a further contestant. */
 export async function intercept(scratch) {
@@ -48,9 +50,13 @@ export async function recordings(scratch) {
     return { figure: ms };
   };
   const zip = `${scratch}/copy.zip`;
+  // Once one value is masked, every byte is searched for it.
+  const traffic = makeHttpCapture(`${scratch}/secret`, 2000);
+  const first = `${traffic}/conn-000000/seg-000000.output`;
+  fs.writeFileSync(first, fs.readFileSync(first, 'latin1').replace('User-Agent: bench', 'Auth: tk7Qm2Zx9Lp'));
   const copies = await inTurns(ROUNDS, {
-    'cp --redact': timing([...EBFS, 'cp', '--redact', trafficIn(scratch), zip], zip),
-    cp: timing([...EBFS, 'cp', trafficIn(scratch), zip], zip),
+    'cp --redact': timing([...EBFS, 'cp', '--redact', traffic, zip], zip),
+    cp: timing([...EBFS, 'cp', traffic, zip], zip),
   });
   compare('A masked zip of 20,000 exchanges', 'ms', copies, 'cp --redact', 'cp');
   const starts = await inTurns(ROUNDS, {

@@ -1,6 +1,6 @@
 /** What has a structure in a text of no known format: JSON, markup, pairs, logins in URLs, base64, and escapes. */
-import { isUtf8 } from 'node:buffer';
-import { anyEscapes, base64, hasEscapes } from './escapings.js';
+import { readBase64 } from './base64-runs.js';
+import { anyEscapes, hasEscapes } from './escapings.js';
 import { readJson } from './json.js';
 import { readMarkup } from './markup.js';
 import { pairAt, type Surroundings } from './pairs.js';
@@ -9,29 +9,6 @@ import { FREE_TEXT, type Place, passage, SCRIPT, type Slot } from './slot.js';
 const MARK = /[[{](?=\s{0,200}["{[\d-])|<(?=[A-Za-z_])|[=:]/g;
 const TAG = /<[\w:.-]{1,200}(?:\s{1,200}[\w:.-]{1,200}\s?=\s?(?:"[^"<]*"|'[^'<]*')){0,200}\s{0,200}\/?>/y;
 const LOGIN = /:\/\/([^/?#\s"]{1,1000})@/y;
-/** It may be broken into lines, as in mail. */
-const BASE64 = /(?<![\w+/-])(?:[\w+/-]{60,76}\r?\n(?=[\w+/-]))*[\w+/-]+={0,2}/g;
-const MIN_BASE64 = 16;
-const CONTROL = /[\0-\x08\x0e-\x1f\x7f]/;
-
-function isTextInBase64(run: string): boolean {
-  if (run.length < MIN_BASE64 || CONTROL.test(Buffer.from(run.slice(0, MIN_BASE64), 'base64').toString('latin1')))
-    return false;
-  const bytes = Buffer.from(run, 'base64');
-  return isUtf8(bytes) && !CONTROL.test(bytes.toString('latin1'));
-}
-
-/** The runs of base64 that hold text. In a path, a slash is no part of one. */
-export function readBase64(text: string, parent: Place, slots: Slot[]): void {
-  function add(run: string, start: number): boolean {
-    return isTextInBase64(run) && slots.push(passage(start, start + run.length, parent, { escaping: base64 })) > 0;
-  }
-  if (!/[\w+/-]{16}/.test(text)) return;
-  for (const { 0: run, index } of text.matchAll(BASE64)) {
-    if (run.length < MIN_BASE64 || add(run, index) || !/[/\n]/.test(run)) continue;
-    for (const part of run.matchAll(/[^/\r\n]{16,}/g)) add(part[0], index + part.index);
-  }
-}
 
 function loginAt(text: string, at: number, parent: Place): Slot | undefined {
   LOGIN.lastIndex = at;

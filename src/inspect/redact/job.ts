@@ -24,6 +24,6 @@ export interface Job extends Omit<Means, 'masker'> {
 
 export function jobFor(connection: Connection, { masker, ...means }: Means, isLearning = false): Job {
   const copy = new Copy();
-  const output = masker.with({ values: means.values, onMask: (name) => copy.masked.push(name) });
+  const output = masker.with({ values: means.values, isLearning, onMask: (name) => copy.masked.push(name) });
   return { ...means, connection, copy, isLearning, maskers: { output, input: output.with({ isAnswer: true }) } };
 }

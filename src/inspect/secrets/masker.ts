@@ -6,7 +6,7 @@ import { FREE_TEXT } from '../../content/structure/slot.js';
 import { MASK } from '../../protocols/protocol.js';
 import { withRenewedDigests } from './digests.js';
 import { tokensInSubprotocols } from './headers.js';
-import { type Habits, MAY_HIDE, Masking } from './masking.js';
+import { type Habits, Masking, mayHide } from './masking.js';
 import { isSecret, type NameOptions, SecretNames } from './names.js';
 import { mayHoldKey } from './shapes.js';
 
@@ -49,8 +49,8 @@ export class Masker {
   /** Applies `edits`, and then masks any known value that a format has hidden from the reader. */
   #finished(text: string, edits: Edit[]): string {
     const masked = this.#applied(text, edits);
-    const { values } = this.habits;
-    return values && (hasEscapes(masked) || MAY_HIDE.test(masked))
+    const { values, isLearning } = this.habits;
+    return values && !values.isEmpty && !isLearning && (hasEscapes(masked) || mayHide(masked))
       ? this.#applied(masked, values.deepSpansIn(masked))
       : masked;
   }

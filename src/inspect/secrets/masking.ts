@@ -1,5 +1,6 @@
 /** Finds what to mask in one text. */
 import { isJson } from '../../content/json.js';
+import { holdsBase64 } from '../../content/structure/base64-runs.js';
 import { applyEdits, base64, type Edit, hasEscapes, unescaped } from '../../content/structure/escapings.js';
 import { settled, type Visit, type Visitor, walk } from '../../content/structure/read.js';
 import type { Place } from '../../content/structure/slot.js';
@@ -14,14 +15,16 @@ import type { SecretValues } from './values.js';
 export interface Habits {
   /** Gets the values that are masked, and has those that are to be masked wherever they stand. */
   values?: SecretValues;
+  /** Set if the values are only to be gathered, and not yet looked for. */
+  isLearning?: boolean;
   /** Set for what a server sends. Its client is to read that still, so a JWT keeps its claims and base64 its other text. */
   isAnswer?: boolean;
   /** Hears of each mask, with the name or the kind of key that it is for. */
   onMask?(name: string): void;
 }
 
-/** A login in a URL, or a run that may be base64. */
-export const MAY_HIDE = /@|[\w+/-]{16}/;
+/** A login in a URL, or a text in base64. */
+export const mayHide = (text: string): boolean => text.includes('@') || holdsBase64(text);
 const NO_EDITS: Edit[] = [];
 
 export class Masking implements Visitor {
@@ -41,7 +44,7 @@ export class Masking implements Visitor {
   readonly wants = (name: string): boolean => name === 'code' || this.names.verdictOf(name) !== 'harmless';
 
   isWorthReading(text: string): boolean {
-    return this.names.mayBeIn(text) || MAY_HIDE.test(text) || hasEscapes(text);
+    return this.names.mayBeIn(text) || mayHide(text) || hasEscapes(text);
   }
 
   /** Masks a span that is a secret, and learns it. */
@@ -117,7 +120,7 @@ export class Masking implements Visitor {
 
   scan(text: string): Edit[] {
     const keys = keysIn(text).filter(({ start, end }) => !this.#kept.some((it) => it.includes(text.slice(start, end))));
-    const known = this.habits.values?.spansIn(text) ?? NO_EDITS;
+    const known = (!this.habits.isLearning && this.habits.values?.spansIn(text)) || NO_EDITS;
     return keys.flatMap((key) => this.hide(text, key, { name: key.name, isStrong: true })).concat(known);
   }
 

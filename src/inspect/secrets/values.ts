@@ -1,6 +1,7 @@
 /** The values that have been masked somewhere, so that they can be masked everywhere. */
+
+import { readBase64 } from '../../content/structure/base64-runs.js';
 import { anyEscapes, type Edit, hasEscapes, unescaped } from '../../content/structure/escapings.js';
-import { readBase64 } from '../../content/structure/free-text.js';
 import { settled } from '../../content/structure/read.js';
 import type { Slot } from '../../content/structure/slot.js';
 import { MASK } from '../../protocols/protocol.js';
