@@ -1,7 +1,7 @@
 // What a user's bundler gets: ES modules with the dependencies inside, and no file that is looked for at run time.
 // Left to the bundler, the CommonJS dependencies could not `require` Node's modules from an ES module.
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { createRequire, isBuiltin } from 'node:module';
+import { existsSync, writeFileSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
 import { dirname, join } from 'node:path';
 import { build } from 'rolldown';
 import { licencesOf } from './licences.js';
@@ -48,9 +48,8 @@ async function bundle(input, texts, output) {
 }
 
 export async function buildForBundlers() {
-  const wasm = readFileSync(createRequire(import.meta.url).resolve('zlib-streams/zlib-streams.wasm'), 'base64');
   const script = { format: 'cjs', codeSplitting: false, minify: true, keepNames: true };
-  const [worker] = await bundle(at('src', 'backends', 'decompress', 'worker.ts'), { 'deflate64-wasm': wasm }, script);
+  const [worker] = await bundle(at('src', 'backends', 'decompress', 'worker.ts'), {}, script);
   const [preload] = await bundle(at('src', 'playback', 'run', 'preload', 'main.ts'), {}, script);
   const texts = { 'decompress-worker': worker.code, 'run-preload': preload.code, version: manifest.version };
   const dir = at('dist', 'bundler');

@@ -1,7 +1,7 @@
 // Archives as other tools write them. Those that need the tools themselves are in the interop suite.
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
-import { crc32, gzipSync } from 'node:zlib';
+import { crc32, deflateRawSync, gzipSync } from 'node:zlib';
 import { openFS, readFile, readStream } from 'ebfs';
 import { decodeContent } from 'ebfs/inspect';
 import { tarFS } from 'ebfs/tar';
@@ -222,4 +222,46 @@ test('a .tar.xz is searched, is unpacked only with a slash, and is never made as
     expect((await ebfs(...args)).code).toBe(2);
   }
   expect(fs.readdirSync(cwd)).toEqual(['a.tar.xz', 'd', 'x', 'y']);
+});
+
+test('Deflate64 with the length code that is its own is read', async () => {
+  const zip = closing(await zipFS(new URL('../../fixtures/deflate64-long-match.zip', import.meta.url)));
+  const data = await readFile(zip, 'f.bin');
+  expect([data.length, crc32(data)]).toEqual([41_000, 0x7d8afb98]);
+});
+
+test('Deflate64 reads what has no long match as Deflate does, and damage is an error', async () => {
+  const texts = fc.array(fc.oneof(fc.string({ maxLength: 40 }), fc.constant('elderberry ')), { maxLength: 400 });
+  const settings = fc.record({ level: fc.integer({ min: 0, max: 9 }), strategy: fc.integer({ min: 0, max: 4 }) });
+  const property = fc.asyncProperty(texts, settings, fc.nat(), async (words, options, at) => {
+    const plain = Buffer.from(words.map((word, i) => word + i).join(''));
+    const data = deflateRawSync(plain, options);
+    const member = { name: 'a', method: 9, size: plain.length, crc: crc32(plain) };
+    const read = async (bytes) => readFile(closing(await zipFS(rawZip([{ ...member, data: bytes }]))), 'a');
+    expect(await read(data)).toEqual(plain);
+    data[at % data.length] ^= 0x10;
+    const outcome = await read(data).catch((error) => error.message);
+    if (typeof outcome === 'string') expect(outcome).toMatch(/damaged|cut off/);
+    else expect(outcome).toEqual(plain);
+  });
+  await fc.assert(property, { seed: SEED, numRuns: 100 });
+});
+
+test.each([
+  ['2040-06-01T12:00:01Z', 2040],
+  ['1960-06-01T12:00:01Z', 1980],
+])("Info-ZIP's 32 bits for %s are read with the help of the DOS year", async (time, dosYear) => {
+  const extra = Buffer.from('555405000100000000', 'hex');
+  extra.writeUInt32LE((Date.parse(time) / 1000) >>> 0, 5);
+  const zip = closing(await zipFS(rawZip([{ name: 'a', extra, year: dosYear }])));
+  expect((await zip.stat('a')).modTime).toEqual(new Date(time));
+});
+
+test('a hard link may come before its target, also by way of another', async () => {
+  const linked = (name, link) => ({ name, type: '1', link });
+  const members = [linked('a', 'b'), linked('b', 'c'), linked('d', 'a'), { name: 'c', data: 'sloe' }];
+  const tar = closing(await tarFS(rawTar([...members, linked('x', 'y'), linked('y', 'x')])));
+  for (const name of ['a', 'b', 'd'])
+    expect([await readFile(tar, name, 'utf8'), (await tar.stat(name)).size]).toEqual(['sloe', 4]);
+  await expect(readFile(tar, 'x')).rejects.toThrow('which the archive lacks');
 });

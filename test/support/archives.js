@@ -13,7 +13,17 @@ const words = (...pairs) =>
 export function rawZip(members) {
   const [locals, centrals] = [[], []];
   let offset = 0;
-  for (const { name, data = '', flags = 0, extra = Buffer.alloc(0), mode = 0, method = 0, size, crc } of members) {
+  for (const {
+    name,
+    data = '',
+    flags = 0,
+    extra = Buffer.alloc(0),
+    mode = 0,
+    method = 0,
+    size,
+    crc,
+    year = 1980,
+  } of members) {
     const [raw, body] = [Buffer.from(name), Buffer.from(data)];
     const sizes = [
       [4, crc ?? crc32(body)],
@@ -22,7 +32,7 @@ export function rawZip(members) {
       [2, raw.length],
       [2, extra.length],
     ];
-    const shared = words([2, 20], [2, flags], [2, method], [4, 0x210000], ...sizes);
+    const shared = words([2, 20], [2, flags], [2, method], [2, 0], [2, ((year - 1980) << 9) | 0x21], ...sizes);
     locals.push(Buffer.concat([words([4, 0x04034b50]), shared, raw, extra, body]));
     const tail = words([6, 0], [4, mode * 65536], [4, offset]);
     centrals.push(Buffer.concat([words([4, 0x02014b50], [2, mode ? 0x314 : 20]), shared, tail, raw, extra]));

@@ -21,16 +21,7 @@ declare module 'lzma-purejs' {
   export default lzma;
 }
 
-declare module 'zlib-streams/zlib-streams.js' {
-  export function setWasmExports(exports: object): void;
-  export const DecompressionStreamZlib: new (format: 'deflate64-raw') => TransformStream<Uint8Array, Uint8Array>;
-}
-
 declare module 'xz-decompress' {
   const xz: { XzReadableStream: new (input: ReadableStream<Uint8Array>) => ReadableStream<Uint8Array> };
   export default xz;
-}
-
-declare namespace WebAssembly {
-  function instantiate(bytes: Uint8Array): Promise<{ instance: { exports: object } }>;
 }

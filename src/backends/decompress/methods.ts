@@ -1,8 +1,8 @@
 /** One function for each method, which drives its library. They run on a thread of their own. */
 import { codedError } from '../../fs/errors.js';
 import type { Channel } from './channel.js';
+import { deflate64 } from './deflate64.js';
 import type { Method } from './job.js';
-import { deflate64Wasm } from './wasm.js';
 
 /** What the library means by the numbers in its errors. */
 const XZ_CUT_OFF = '8';
@@ -12,8 +12,6 @@ const XZ_UNSUPPORTED: Record<string, string> = {
 };
 const MAX_LZMA_DICTIONARY = 256 * 2 ** 20;
 const LZMA_HEADER = 9;
-/** Deflate64 can grow some 20,000 times, and its library gives all that one piece holds at once. */
-const DEFLATE64_PIECE = 1024;
 
 const unsupported = (method: string, feature: string): Error =>
   codedError('ENOTSUP', `${method} with ${feature} cannot be read. Decompress it first`);
@@ -25,12 +23,11 @@ async function bzip2(channel: Channel): Promise<void> {
   while (channel.peek(3).toString('latin1', 0, 3) === 'BZh');
 }
 
-/** The input in pieces of at most `size` bytes. */
-function streamOf(channel: Channel, size: number): ReadableStream<Uint8Array> {
+function streamOf(channel: Channel): ReadableStream<Uint8Array> {
   function pull(input: ReadableStreamDefaultController<Uint8Array>): void {
     const { length } = channel.peek();
     if (length === 0) input.close();
-    else input.enqueue(channel.take(Math.min(length, size)));
+    else input.enqueue(channel.take(length));
   }
   return new ReadableStream({ pull });
 }
@@ -38,7 +35,7 @@ function streamOf(channel: Channel, size: number): ReadableStream<Uint8Array> {
 async function xz(channel: Channel): Promise<void> {
   const { XzReadableStream } = (await import('xz-decompress')).default;
   try {
-    for await (const piece of new XzReadableStream(streamOf(channel, Number.POSITIVE_INFINITY))) channel.write(piece);
+    for await (const piece of new XzReadableStream(streamOf(channel))) channel.write(piece);
   } catch (error) {
     const code = /code (\d+)/.exec(String(error))?.[1] ?? '';
     const feature = XZ_UNSUPPORTED[code];
@@ -75,20 +72,6 @@ async function lzma(channel: Channel, size: number): Promise<void> {
   if (dictionary > MAX_LZMA_DICTIONARY) throw unsupported('LZMA', 'a dictionary of over 256 MiB');
   properties.writeUInt32LE(dictionary, 1);
   library.decompress(properties, channel, channel, size);
-}
-
-let deflate64Library: Promise<typeof import('zlib-streams/zlib-streams.js')> | undefined;
-
-async function loadDeflate64(): NonNullable<typeof deflate64Library> {
-  const library = await import('zlib-streams/zlib-streams.js');
-  library.setWasmExports((await WebAssembly.instantiate(deflate64Wasm())).instance.exports);
-  return library;
-}
-
-async function deflate64(channel: Channel): Promise<void> {
-  deflate64Library ??= loadDeflate64();
-  const inflater = new (await deflate64Library).DecompressionStreamZlib('deflate64-raw');
-  for await (const piece of streamOf(channel, DEFLATE64_PIECE).pipeThrough(inflater)) channel.write(piece);
 }
 
 export const METHODS: Record<Method, (channel: Channel, size: number) => Promise<void>> = {

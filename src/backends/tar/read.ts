@@ -50,7 +50,10 @@ function extended(header: Header, records: Map<string, string>, decode: NameDeco
 
 type Index = ReturnType<typeof archiveIndex>;
 
-function nodeOf(index: Index, header: Header, open: () => Content): TreeNode {
+/** The hard links whose targets had not come yet. */
+type EarlyLinks = Map<TreeNode, Pick<Header, 'name' | 'link'>>;
+
+function nodeOf(index: Index, header: Header, open: () => Content, early: EarlyLinks): TreeNode {
   const { name, link, type, size } = header;
   const directory = type === 'D' || (type === '0' && name.endsWith('/'));
   const mode = fromUnixMode((directory ? 0o040000 : (TYPES_WITHOUT_DATA[type] ?? 0)) | header.mode);
@@ -59,11 +62,40 @@ function nodeOf(index: Index, header: Header, open: () => Content): TreeNode {
   if (type !== '1') return { ...node, open };
   const original = index.get(link);
   if (original && !original.children) return original;
-  return { ...node, open: refusing(damaged(`the member is a hard link to ${link}, which the archive lacks`)) };
+  const dangling = {
+    ...node,
+    open: refusing(damaged(`the member is a hard link to ${link}, which the archive lacks`)),
+  };
+  early.set(dangling, { name, link });
+  return dangling;
+}
+
+/** Gives each its target, which may be another of them. */
+function resolveLinks(index: Index, early: EarlyLinks): void {
+  for (const first of early.keys()) {
+    const chain: [TreeNode, string][] = [];
+    let node: TreeNode | undefined = first;
+    for (let step = early.get(first); node && step; step = node && early.get(node)) {
+      chain.push([node, step.name]);
+      early.delete(node);
+      node = index.get(step.link);
+    }
+    if (!node || node.children) continue;
+    for (const [link, name] of chain) {
+      Object.assign(link, node);
+      // Its size counts towards the limit.
+      if (index.get(name) === link) index.add(name, link);
+    }
+  }
 }
 
 /** Indexes the members. Gives what is wrong if the archive does not end properly. */
-async function scan(source: Source, index: Index, options: ArchiveOptions): Promise<string | undefined> {
+async function scan(
+  source: Source,
+  index: Index,
+  early: EarlyLinks,
+  options: ArchiveOptions,
+): Promise<string | undefined> {
   const decode = nameDecoder(options.encoding);
   /** The records for all further members, and those for the next. */
   const globals = new Map<string, string>();
@@ -103,7 +135,7 @@ async function scan(source: Source, index: Index, options: ArchiveOptions): Prom
       fullSize === undefined
         ? contentAt(source, start, size)
         : sparseAt(source, { start, size, fullSize, records, oldHeader });
-    index.add(header.name, nodeOf(index, fullSize === undefined ? header : { ...header, size: fullSize }, open));
+    index.add(header.name, nodeOf(index, fullSize === undefined ? header : { ...header, size: fullSize }, open, early));
     own = new Map();
     where = `after member ${header.name}`;
     if (size > 0 && (await source.read(start + size - 1, 1)).length === 0) return `cut off in member ${header.name}`;
@@ -125,7 +157,9 @@ export async function readTar(
     throw damaged(`the tar is ${first.length < BLOCK ? 'cut off' : 'damaged'} at its start`);
   }
   const index = archiveIndex(source, options);
-  const fault = await scan(source, index, options);
+  const early: EarlyLinks = new Map();
+  const fault = await scan(source, index, early, options);
+  resolveLinks(index, early);
   return index.finish(fault ? new PathError('open', source.name, damaged(`the tar is ${fault}`)) : undefined);
 }
 

@@ -31,6 +31,13 @@ function modeOf(entry: Entry, name: string): FileMode {
   return isDir(mode) || isRegular(mode) || mode & ModeSymlink ? mode : modePerm(mode);
 }
 
+/** Info-ZIP's seconds are signed, but it also stores times from 2038 on in them. The DOS date tells the two apart. */
+function timeOf(entry: Entry): number {
+  const time = entry.getLastModDate().getTime();
+  const dosYear = 1980 + (entry.lastModFileDate >> 9);
+  return time < 0 && dosYear >= 2038 ? time + 2 ** 32 * 1000 : time;
+}
+
 async function linkTarget(source: Source, member: Stored): Promise<string> {
   const content = contentOf(source, member);
   const buffer = Buffer.alloc(member.size);
@@ -63,7 +70,7 @@ export async function readZip(source: Source, options: ArchiveOptions): Promise<
       size: entry.uncompressedSize,
       crc: entry.crc32,
     };
-    const time = entry.getLastModDate().getTime();
+    const time = timeOf(entry);
     const node: TreeNode = { mode, size: member.size, time, open: () => contentOf(source, member) };
     if (!isStored(member)) node.sys = SEQUENTIAL;
     if (mode & ModeSymlink) {
