@@ -14,6 +14,8 @@ export interface Located {
   fsys: ClosableFS;
   name: string;
   info: FileInfo;
+  /** Set if the location names a file, which has been opened as a tree. */
+  isEntered?: boolean;
   /** Where the root of `fsys` lies: in an archive or a scheme's file system, or else on disk. A view has no such place. */
   place?: { outer: ReadableFS | undefined; path: string };
 }
@@ -81,6 +83,7 @@ export async function locate(location: string, options: LocateOptions): Promise<
   };
   try {
     let path = location;
+    let isEntered = false;
     const special = schemeOf(location);
     const spooling = spoolingOf(options, location !== special?.root);
     const first = await special?.scheme.open(special.root, { ...options, spooling });
@@ -95,7 +98,8 @@ export async function locate(location: string, options: LocateOptions): Promise<
         path,
         outer === first && special?.scheme.isFlat === true,
       );
-      if (info.isDir()) return found(outer ? (subFS(outer, head) as ReadableFS) : dirFS(head), head, '.', info);
+      if (info.isDir())
+        return { ...found(outer ? (subFS(outer, head) as ReadableFS) : dirFS(head), head, '.', info), isEntered };
       const asFile = (): Located => {
         if (outer) return found(outer, '.', head, info);
         const { dirname, basename } = process.getBuiltinModule('node:path');
@@ -113,6 +117,7 @@ export async function locate(location: string, options: LocateOptions): Promise<
         throw error;
       }
       path = rest ?? '.';
+      isEntered = path === '.';
     }
   } catch (error) {
     await close();

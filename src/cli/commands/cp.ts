@@ -6,12 +6,13 @@ import type { Progress } from '../../fs/copy-options.js';
 import { codedError, codeOf, PathError } from '../../fs/errors.js';
 import { counted } from '../../fs/format.js';
 import { identityOf } from '../../fs/info.js';
-import { modePerm } from '../../fs/mode.js';
+import { isRegular, modePerm } from '../../fs/mode.js';
 import type { FileInfo } from '../../fs/types.js';
 import type { RedactedFS } from '../../inspect/redact/fs.js';
 import { type CopySource, enteringOf, nameInside, placeOnDisk, refuseNamesakes } from '../../locations/copy-names.js';
 import { directoryAt, packTargetAt, whatIsAt } from '../../locations/destination.js';
 import { joined } from '../../locations/paths.js';
+import { holdsKind, isOfKind } from '../../locations/same-kind.js';
 import { isArchiveName, kindNamed, packerOf, schemeOf } from '../../locations/table.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { addDecodeOptions, notSecretOption, secretOption } from '../decoding.js';
@@ -28,7 +29,7 @@ import { fail, flush, noteSkipped, onTerminal, warn } from '../output.js';
 import { formatSize } from '../values.js';
 import { interruptible } from '../write-out.js';
 
-type Flags = Excluding & { force?: boolean; preserve?: boolean };
+type Flags = Excluding & { force?: boolean; preserve?: boolean; unpack: boolean };
 
 const STANDARD_OUTPUT = ['-', '/dev/stdout'];
 const CLEAR_LINE = '\r\x1b[K';
@@ -118,6 +119,9 @@ function checkDestination(sources: Target[], dest: string): void {
     sources.map(asSource).find(({ path, isDir }) => isDir && joined(dest, '').startsWith(joined(path, '')));
   if (outer) throw codedError('EINVAL', `${dest} lies inside ${outer.path}. Copy to another prefix`);
   if (makesDirectory && kindNamed(dest)) warn(`${dest} becomes a directory. ebfs export writes HAR and pcapng`);
+}
+
+function noteFiles(sources: Target[], dest: string): void {
   for (const { path, isDir } of isArchiveName(dest) ? [] : sources.map(asSource)) {
     if (isDir || !kindNamed(path)?.isArchive) continue;
     warn(`${path} is copied as a file. To unpack it, put a slash after it: ${path}/`);
@@ -135,6 +139,26 @@ async function remaining(sources: Target[], flags: Flags): Promise<Target[]> {
   }
   if (kept.length === 0) throw allLeftOut(sources.map((source) => asSource(source).path).join(', '), flags);
   return kept;
+}
+
+/** The one source as a file, if it is an archive of the kind that `dest` names, and is wanted as it is. */
+async function wholeArchive([path = '', other]: string[], dest: string, flags: Flags): Promise<Target | undefined> {
+  const { exclude, gitignore, redact, decode, encoding } = flags;
+  if (other !== undefined || exclude || gitignore || redact || decode || encoding) return undefined;
+  const verdict = isOfKind(withoutDash(path), dest);
+  if (verdict === false) return undefined;
+  const source = await openPath(await inDefaultArchive(path, flags), flags, 'never');
+  if (isRegular(source.info.mode) && (verdict === true || (await holdsKind(source, dest)))) return source;
+  await source.fsys.close();
+  return undefined;
+}
+
+async function openSource(path: string, alone: boolean, flags: Flags): Promise<Target> {
+  const enter = flags.unpack ? enteringOf(withoutDash(path)) : 'never';
+  const source = await openPath(await inDefaultArchive(path, flags), flags, enter);
+  if (!alone && source.isEntered && !path.endsWith('/'))
+    warn(`${path} is unpacked into a directory. --no-unpack copies it as the file that it is`);
+  return source;
 }
 
 async function reportMasks(views: RedactedFS[]): Promise<void> {
@@ -157,17 +181,20 @@ async function run(paths: string[], flags: Flags): Promise<void> {
   const masked: RedactedFS[] = [];
   const where = { ...flags, onRedacted: (view: RedactedFS) => masked.push(view) };
   try {
-    for (const path of paths) {
-      sources.push(await openPath(await inDefaultArchive(path, flags), where, enteringOf(withoutDash(path))));
-    }
-    const packs = isPrinted || packerOf(dest);
+    const whole = await wholeArchive(paths, dest, flags);
+    if (whole) sources.push(whole);
+    for (const path of whole ? [] : paths) sources.push(await openSource(path, paths.length === 1, where));
+    const packs = !whole && (isPrinted || packerOf(dest));
+    if (!packs && flags.unpack) noteFiles(sources, dest);
     if (!packs) checkDestination(sources, dest);
-    if (!packs && flags.preserve && schemeOf(dest)) {
+    if (!packs && !whole && flags.preserve && schemeOf(dest)) {
       throw codedError('ENOTSUP', `${dest} keeps no permissions or times. Leave -p out, or pack a .tar there`);
     }
     const job = { sources: await remaining(sources, flags), alone: sources.length === 1, dest, there };
     refuseNamesakes(job.sources.map(asSource));
-    await interruptible((signal) => (packs ? pack : copy)({ ...job, signal }, flags));
+    await interruptible((signal) =>
+      (packs ? pack : copy)({ ...job, signal }, { ...flags, preserve: flags.preserve && !schemeOf(dest) }),
+    );
     await reportMasks(masked);
   } finally {
     for (const { fsys } of sources) await fsys.close();
@@ -178,12 +205,18 @@ export function define(command: Command): void {
   command
     .description(
       'Copy trees between directories, archives, buckets and memory. One tree gives its contents to DEST; several keep their names. ' +
-        'A DEST that ends in .zip, .tar, .tgz or .tar.gz is packed, and - prints a tar.',
+        'A DEST that ends in .zip, .tar, .tgz or .tar.gz is packed, unless the source is such an archive already. - prints a tar.',
     )
     .usage('[options] SOURCE... DEST')
     .argument('<path...>', 'the sources, then the destination, which -C does not affect')
     .option('-f, --force', 'replace files that are in the way')
     .option('-p, --preserve', 'keep the permissions exactly; times are always kept')
+    .addOption(
+      new Option('--no-unpack', 'copy an archive as the file that it is, unless a slash follows it').conflicts([
+        'redact',
+        'decode',
+      ]),
+    )
     .option('--redact', 'copy captures with their secrets masked')
     .addOption(secretOption())
     .addOption(notSecretOption())
