@@ -210,6 +210,7 @@ export function nodeOperations(
     mkdir: (name, mode = 0o777) => on('mkdir', name, 'mkdir', mode),
     chmod: (name, mode) => on('chmod', name, 'chmod', modes.toUnixMode(mode) & 0o7777),
     chtimes: (name, accessTime, modTime) => on('chtimes', name, 'utimes', accessTime, modTime),
+    lchown: (name, uid, gid) => on('lchown', name, 'lchown', uid, gid),
     *symlink(target, name) {
       yield* blame('symlink', name, ask('symlink', raw(target), raw(place('symlink', name))));
     },

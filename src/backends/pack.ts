@@ -1,5 +1,6 @@
 import { ErrSpecial, type Progress } from '../fs/copy-options.js';
 import { asError, codedError, ErrNotExist, errorIs, PathError, withPath } from '../fs/errors.js';
+import { FOREIGN, refuseForeign } from '../fs/foreign-options.js';
 import { Info, identityOf } from '../fs/info.js';
 import { isRegular, ModeSymlink } from '../fs/mode.js';
 import { checkName } from '../fs/names.js';
@@ -8,12 +9,14 @@ import { asyncPort } from '../fs/port.js';
 import { readToEnd } from '../fs/read-file.js';
 import { readLink } from '../fs/read-link.js';
 import { moved, TreeReader, type TreeStop } from '../fs/read-tree.js';
+import { isDraft } from '../fs/replace-file.js';
 import { stat } from '../fs/stat.js';
 import { runAsync } from '../fs/steps.js';
 import type { File, FileInfo, FS } from '../fs/types.js';
 import type { FSWith } from '../fs/writable.js';
-import { isDraft, writeFile } from '../fs/write-file.js';
+import { writeFile } from '../fs/write-file.js';
 import { dirFS, hostFS, hostPath } from './disk.js';
+import { MemberNames } from './member-names.js';
 import { coalesce } from './transform.js';
 
 /** A part of a file system, and the name that it gets in the archive. Both default to the root. */
@@ -52,6 +55,7 @@ type Item = TreeStop & { type: 'item' };
 /** Gives the members in batches. One with `chunks` must be read before the next batch is asked for. */
 async function* membersOf(sources: PackSource[], options: PackOptions, own?: string): AsyncGenerator<Member[]> {
   const total = { files: 0, bytes: 0 };
+  const names = sources.length > 1 ? new MemberNames() : undefined;
 
   function progress(path: string, bytes: number): void {
     total.bytes += bytes;
@@ -129,6 +133,7 @@ async function* membersOf(sources: PackSource[], options: PackOptions, own?: str
       if (stop.type !== 'item' || (own !== undefined && identityOf(stop.info) === own)) continue;
       const name = moved(stop.path, from, to);
       if (name === '.' && stop.info.isDir()) continue;
+      if (names?.claim(name === '.' ? stop.info.name : name, stop.info.isDir()) === false) continue;
       const member = readyMember(stop, name);
       if (member) {
         ready.push(member);
@@ -181,6 +186,7 @@ export async function pack(
   const isOnDisk = typeof target === 'string' || target instanceof URL;
   if (!isOnDisk && !target?.fsys) throw new TypeError('expected the path of the archive first, then the file system');
   const sources = Array.isArray(source) ? source : [{ fsys: source }];
+  for (const given of [options, ...sources]) refuseForeign('an archive writer', given, FOREIGN.pack);
   const roots = await Promise.all(sources.map(({ fsys, from = '.' }) => stat(fsys, from)));
   // An archive of what only its owner may read, such as captured traffic, is as private.
   const mode = roots.some((root) => (root.mode & 0o077) === 0) ? 0o600 : undefined;

@@ -1,4 +1,5 @@
 import { codeOf, isMissing } from '../fs/errors.js';
+import { FOREIGN, refuseForeign } from '../fs/foreign-options.js';
 import { childPath } from '../fs/names.js';
 import { readDir } from '../fs/read-dir.js';
 import { lstat } from '../fs/read-link.js';
@@ -64,6 +65,7 @@ export async function removeConnection(fsys: FSWith<'remove'>, dir: string): Pro
 
 /** Removes finished connections, oldest first, and gives those that went. Files that are not ours stay. */
 export async function prune(fsys: FS | FSWith<'remove'>, options: PruneOptions): Promise<Connection[]> {
+  refuseForeign('prune', options, FOREIGN.prune);
   const { keep = Number.POSITIVE_INFINITY, maxBytes = Number.POSITIVE_INFINITY, before, dryRun } = options;
   if (!dryRun && !('remove' in fsys)) throw new TypeError('prune needs a writable file system: this one lacks remove');
   const all: Connection[] = [];

@@ -12,10 +12,12 @@ export function asBuffer(bytes: Uint8Array): Buffer {
 export const allocate = (size: number): Buffer => NodeBuffer?.allocUnsafe(size) ?? (new Uint8Array(size) as Buffer);
 
 /** A copy of bytes, or the bytes that a text stands for. */
-export function bytesOf(data: string | Uint8Array, encoding: 'utf8' | 'latin1' | 'base64' = 'utf8'): Buffer {
+export function bytesOf(data: string | Uint8Array, encoding: BufferEncoding = 'utf8'): Buffer {
   if (typeof data !== 'string') return NodeBuffer?.from(data) ?? (Uint8Array.from(data) as Buffer);
   if (NodeBuffer) return NodeBuffer.from(data, encoding);
-  if (encoding === 'utf8') return new TextEncoder().encode(data) as Buffer;
+  if (/^utf-?8$/i.test(encoding)) return new TextEncoder().encode(data) as Buffer;
+  if (encoding !== 'latin1' && encoding !== 'base64')
+    throw new TypeError(`the encoding ${encoding} needs Node. Use utf8, latin1 or base64`);
   return Uint8Array.from(encoding === 'base64' ? atob(data) : data, (char) => char.charCodeAt(0)) as Buffer;
 }
 

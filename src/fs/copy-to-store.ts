@@ -8,10 +8,10 @@ import { isRegular, ModeSymlink } from './mode.js';
 import type { Port, PortWith } from './port.js';
 import { PIECE_SIZE, pour } from './pour.js';
 import { moved, TreeReader, type TreeStop } from './read-tree.js';
+import { filling } from './replace-file.js';
 import { statSteps } from './stat.js';
 import { closing, drain, runAsync, type Steps, wait } from './steps.js';
 import { type Store, storeErrorIn } from './store.js';
-import { filling } from './write-file.js';
 
 type Item = TreeStop & { type: 'item' };
 
@@ -37,7 +37,7 @@ export async function copyToStore(
   function* stream({ path, info }: Item, name: string): Steps<void> {
     const input = yield* wait(source.open(path));
     function* send(): Steps<void> {
-      const output = yield* wait(target.create(name, { exclusive: !overwrite }));
+      const output = yield* wait(target.create(name, { exclusive: !overwrite, size: info.size }));
       function* write(piece: Buffer): Steps<void> {
         signal?.throwIfAborted();
         yield* wait(output.write(piece));

@@ -2,6 +2,7 @@ import { type BatchStep, type WriteBatch, writeBatchOf } from './batch.js';
 import { allocate } from './bytes.js';
 import { type CopyOptions, ErrSpecial, lacking } from './copy-options.js';
 import { asError, ErrExist, errorIs, PathError } from './errors.js';
+import { FOREIGN, refuseForeign } from './foreign-options.js';
 import { identityOf } from './info.js';
 import { IMPLIED_DIR, isRegular, ModeSymlink, modePerm } from './mode.js';
 import { pause } from './pace.js';
@@ -9,11 +10,11 @@ import { type AnyFile, type AnyWritableFile, asyncPort, type Port, type PortWith
 import { PIECE_SIZE, pour } from './pour.js';
 import { lstatIfPresent, readLinkSteps } from './read-link.js';
 import { moved, TreeReader, type TreeStop } from './read-tree.js';
+import { filling, replaceFile } from './replace-file.js';
 import { statSteps } from './stat.js';
 import { attempt, closing, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { FileInfo, FS, SyncFS } from './types.js';
 import type { FSWith, SyncFSWith } from './writable.js';
-import { filling, replaceFile } from './write-file.js';
 
 type Item = TreeStop & { type: 'item' };
 
@@ -213,7 +214,8 @@ class Copy {
       if (there && !isRegular(there.mode) && (there.mode & ModeSymlink) === 0) {
         throw new PathError('open', to, ErrExist);
       }
-      return yield* replaceFile(target, to, mode, fill);
+      const keepsMode = there !== undefined && isRegular(there.mode);
+      return yield* replaceFile(target, to, { mode: keepsMode ? undefined : mode }, fill);
     }
     try {
       yield* filling(output, fill(output));
@@ -243,7 +245,9 @@ class Copy {
   }
 }
 
-function destinationOf(port: Port, { preserve, from = '.' }: CopyOptions): PortWith<'create' | 'mkdir'> {
+function destinationOf(port: Port, options: CopyOptions): PortWith<'create' | 'mkdir'> {
+  refuseForeign('copyFS', options, FOREIGN.copy);
+  const { preserve, from = '.' } = options;
   const destination = writable(port, 'create', 'mkdir');
   if (preserve && !port.chmod) throw lacking('chmod', from);
   return destination;
@@ -252,7 +256,7 @@ function destinationOf(port: Port, { preserve, from = '.' }: CopyOptions): PortW
 /**
  * Copies the tree `source` into `target`, which comes first as in Go. Directories merge. Links stay links and are
  * never written through. Times are kept. So are permissions, less the umask, except that the owner can always
- * read and write. A link takes `symlink`, and a time `chtimes`.
+ * read and write. A file that is replaced keeps its own, and its owner. A link takes `symlink`, and a time `chtimes`.
  */
 export async function copyFS(target: FSWith<'create' | 'mkdir'>, source: FS, options: CopyOptions = {}): Promise<void> {
   const port = destinationOf(asyncPort(target), options);

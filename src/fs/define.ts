@@ -1,3 +1,4 @@
+import { FOREIGN, refuseForeign } from './foreign-options.js';
 import type { AnyFile, AnyWritableFile, Operation, Reads, Writes } from './port.js';
 import { run, type Steps, wait } from './steps.js';
 import { syncViewOf, withSyncView } from './sync-view.js';
@@ -35,9 +36,25 @@ function driven(sync: boolean, methods: object, suffix = ''): Record<string | sy
   return result;
 }
 
+/** These take options behind so many arguments, or are given some by those who know Node's. */
+const OPTIONS_AT = { create: 1, append: 1, rename: 2 } as const;
+
+function refusingForeign(operations: Operations): Methods {
+  const methods = { ...operations } as Methods;
+  for (const name of ['create', 'append', 'rename'] as const) {
+    const method = methods[name];
+    if (!method) continue;
+    methods[name] = function* (...args) {
+      refuseForeign(name, args[OPTIONS_AT[name]], FOREIGN[name]);
+      return yield* method(...args);
+    };
+  }
+  return methods;
+}
+
 /** Builds a file system with plain methods, `…Sync` methods or both, from operations that are written once. */
 export function defineFS<T>(kinds: boolean[], operations: (sync: boolean) => Operations): T {
-  return Object.assign({}, ...kinds.map((sync) => driven(sync, operations(sync), sync ? 'Sync' : '')));
+  return Object.assign({}, ...kinds.map((sync) => driven(sync, refusingForeign(operations(sync)), sync ? 'Sync' : '')));
 }
 
 /** Builds an open file of one kind. Disposing of it closes it, unless that was done already. */

@@ -1,4 +1,5 @@
 import { ErrExist, ErrNotExist, errorIs } from './errors.js';
+import { FOREIGN, refuseForeign } from './foreign-options.js';
 import { checkName, childPath } from './names.js';
 import { asyncPort, type PortWith, syncPort, writable } from './port.js';
 import { readDirSteps } from './read-dir.js';
@@ -55,11 +56,15 @@ export function mkdirAllSync(fsys: SyncFSWith<'mkdir'>, name: string, mode?: num
 }
 
 /** Removes `name` and all below it, without following links. It is no error if it is missing. The root is emptied. */
-export async function removeAll(fsys: FSWith<'remove'>, name: string): Promise<void> {
+export function removeAll(fsys: FSWith<'remove'>, name: string): Promise<void>;
+export async function removeAll(fsys: FSWith<'remove'>, name: string, options?: unknown): Promise<void> {
+  refuseForeign('removeAll', options, FOREIGN.removeAll);
   return runAsync(removeAllSteps(writable(asyncPort(fsys), 'remove'), name));
 }
 
 /** The synchronous twin of `removeAll`. */
-export function removeAllSync(fsys: SyncFSWith<'remove'>, name: string): void {
+export function removeAllSync(fsys: SyncFSWith<'remove'>, name: string): void;
+export function removeAllSync(fsys: SyncFSWith<'remove'>, name: string, options?: unknown): void {
+  refuseForeign('removeAllSync', options, FOREIGN.removeAll);
   runSync(removeAllSteps(writable(syncPort(fsys), 'remove'), name));
 }

@@ -39,6 +39,7 @@ export interface Writes {
   symlink(target: string, name: string): Maybe<void>;
   chmod(name: string, mode: number): Maybe<void>;
   chtimes(name: string, accessTime: Date, modTime: Date): Maybe<void>;
+  lchown(name: string, uid: number, gid: number): Maybe<void>;
 }
 
 /**
@@ -78,7 +79,17 @@ export interface Port extends Reads, Partial<Writes> {
 export type WritePort = Port & Writes;
 
 export const READS = ['open', 'readDir', 'readFile', 'stat', 'lstat', 'readLink', 'glob'] as const;
-export const WRITES = ['create', 'append', 'mkdir', 'rename', 'remove', 'symlink', 'chmod', 'chtimes'] as const;
+export const WRITES = [
+  'create',
+  'append',
+  'mkdir',
+  'rename',
+  'remove',
+  'symlink',
+  'chmod',
+  'chtimes',
+  'lchown',
+] as const;
 export const OPERATIONS = [...READS, ...WRITES];
 export type Operation = (typeof OPERATIONS)[number];
 

@@ -65,6 +65,7 @@ export function redirected(port: Port, locate: Locate, root?: string): Operation
     symlink: (target, name) => at('symlink', name, false, (inner) => wait(out.symlink(target, inner))),
     chmod: (name, mode) => at('chmod', name, true, (inner) => wait(out.chmod(inner, mode))),
     chtimes: (name, ...times) => at('chtimes', name, true, (inner) => wait(out.chtimes(inner, ...times))),
+    lchown: (name, ...ids) => at('lchown', name, false, (inner) => wait(out.lchown(inner, ...ids))),
     *rename(from, to) {
       const target = yield* at('rename', to, false, wait);
       const source = yield* at('rename', from, false, wait);

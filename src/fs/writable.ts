@@ -6,6 +6,8 @@ export interface CreateOptions {
   mode?: number;
   /** Fail with `ErrExist` if the name is taken, even by a link. */
   exclusive?: boolean;
+  /** How many bytes it will have, if that is known. A bucket chooses the size of its parts by that. */
+  size?: number;
 }
 
 /** A file that is open for writing. */
@@ -42,6 +44,8 @@ export interface WritableFS extends FS {
   symlink(target: string, name: string): Promise<void>;
   chmod(name: string, mode: number): Promise<void>;
   chtimes(name: string, accessTime: Date, modTime: Date): Promise<void>;
+  /** Sets the owner and the group, of a link itself. With it, a file that is replaced keeps those. -1 leaves one as it is. */
+  lchown?(name: string, uid: number, gid: number): Promise<void>;
 }
 
 /** A file system that has some of the methods of `WritableFS`, such as `FSWith<'create' | 'remove'>`. */
@@ -60,4 +64,5 @@ export interface SyncWritableFS extends SyncFS {
   symlinkSync(target: string, name: string): void;
   chmodSync(name: string, mode: number): void;
   chtimesSync(name: string, accessTime: Date, modTime: Date): void;
+  lchownSync?(name: string, uid: number, gid: number): void;
 }

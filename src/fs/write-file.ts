@@ -1,90 +1,86 @@
-import { split } from '../path/slash.js';
 import { bytesOf } from './bytes.js';
-import { ErrIsDir, PathError, withPath } from './errors.js';
-import { isRegular, modePerm } from './mode.js';
-import { checkName } from './names.js';
-import { type AnyWritableFile, asyncPort, type PortWith, syncPort, writable } from './port.js';
-import { lstatIfPresent } from './read-link.js';
+import { FOREIGN, refuseForeign } from './foreign-options.js';
+import { type AnyWritableFile, asyncPort, type Port, syncPort, writable } from './port.js';
 import { isBytes } from './realms.js';
+import { filling, replaceFile } from './replace-file.js';
 import { attempt, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { FSWith, SyncFSWith } from './writable.js';
 
-/** Options of `writeFile`. */
+/** Options of `writeFile`. A string stands for the `encoding`. */
 export interface WriteFileOptions {
   /** The permission bits, before the umask. The default is those of the file that is replaced, or else 0o666. */
   mode?: number;
+  /** As in Node: `a` appends, and an `x` stands for `exclusive`. Only `w`, the default, is atomic. */
+  flag?: 'w' | 'wx' | 'a' | 'ax';
+  /** Fail with `ErrExist` if the name is taken. */
+  exclusive?: boolean;
+  /** How a string stands for bytes. The default is UTF-8. */
+  encoding?: BufferEncoding | null;
+  /** Stops the writing, which then throws the signal's reason. */
+  signal?: AbortSignal;
 }
 
-const DRAFT_PREFIX = `.ebfs-${globalThis.process?.pid ?? 0}-`;
+type Piece = string | Uint8Array;
+type Given = WriteFileOptions | BufferEncoding;
+type Write = (piece: Piece) => Steps<void>;
 
-/** Tells whether `name` is a file that this process is still writing, and that a walk should leave out. */
-export const isDraft = (name: string): boolean => name.startsWith(DRAFT_PREFIX);
+/** Reading makes no difference here, nor does `s`, since each write is waited for. */
+const FLAG = /^[wa]x?s?\+?$/;
 
-/** Runs `fill`, and closes `file`. After a failure it is given up instead, if it can be. */
-export function* filling(file: AnyWritableFile, fill: Steps<void>): Steps<void> {
+function* writeFileSteps(
+  port: Port,
+  name: string,
+  given: Given,
+  size: number | undefined,
+  fill: (write: Write) => Steps<void>,
+): Steps<void> {
+  const options: WriteFileOptions = typeof given === 'string' ? { encoding: given } : (given ?? {});
+  const { mode, flag = 'w', encoding, signal } = options;
+  refuseForeign('writeFile', options, FOREIGN.writeFile);
+  if (!FLAG.test(flag)) throw new TypeError(`writeFile has no option flag of ${flag}. Use w, wx, a or ax`);
+  const exclusive = options.exclusive || flag.includes('x');
+  function pourInto(file: AnyWritableFile): Steps<void> {
+    return fill((piece) => {
+      signal?.throwIfAborted();
+      return wait(file.write(typeof piece === 'string' ? bytesOf(piece, encoding ?? undefined) : piece));
+    });
+  }
+  signal?.throwIfAborted();
+  if (flag[0] === 'a') {
+    const file = yield* wait(writable(port, 'append').append(name, { mode, exclusive }));
+    return yield* filling(file, pourInto(file));
+  }
+  const target = writable(port, 'create');
+  if (!exclusive) return yield* replaceFile(target, name, { mode, size }, pourInto);
+  const file = yield* wait(target.create(name, { mode, exclusive, size }));
   try {
-    yield* fill;
+    yield* filling(file, pourInto(file));
   } catch (error) {
-    yield* attempt(() => wait(file.abort ? file.abort() : file.close()));
+    if (!file.abort) yield* attempt(() => wait(port.remove?.(name)));
     throw error;
   }
-  yield* wait(file.close());
 }
 
-/** Has `fill` write a file under another name, then moves it to `name`. Without `rename`, it is written in place. */
-export function* replaceFile(
-  port: PortWith<'create'>,
-  name: string,
-  mode: number | undefined,
-  fill: (file: AnyWritableFile) => Steps<void>,
-): Steps<void> {
-  checkName('open', name);
-  const old = yield* lstatIfPresent(port, name);
-  if (old?.isDir()) throw new PathError('open', name, ErrIsDir);
-  if (!port.rename) {
-    const file = yield* wait(port.create(name, { mode }));
-    return yield* filling(file, fill(file));
-  }
-  const kept = mode === undefined && old && isRegular(old.mode) ? modePerm(old.mode) : undefined;
-  const draft = `${split(name)[0]}${DRAFT_PREFIX}${Math.random().toString(36).slice(2)}.tmp`;
-  try {
-    const file = yield* wait(port.create(draft, { mode: mode ?? kept, exclusive: true }));
-    function* write(): Steps<void> {
-      yield* fill(file);
-      yield* wait(file.flush?.());
-    }
-    yield* filling(file, write());
-    if (kept !== undefined) yield* wait(port.chmod?.(draft, kept));
-    yield* wait(port.rename(draft, name));
-  } catch (error) {
-    yield* attempt(() => wait(port.remove?.(draft)));
-    throw error instanceof PathError && error.path === draft ? withPath(error, name) : error;
-  }
-}
-
-function writeFileSteps(port: PortWith<'create'>, name: string, data: string | Uint8Array, mode?: number): Steps<void> {
-  return replaceFile(port, name, mode, (file) => wait(file.write(typeof data === 'string' ? bytesOf(data) : data)));
-}
+const sizeOf = (data: unknown): number | undefined => (isBytes(data) ? data.length : undefined);
 
 /**
  * Writes a whole file atomically: a reader sees the old contents or the new, and a failure leaves the old.
- * That takes `rename`, or files that have `abort`.
+ * That takes `rename`, or files that have `abort`. A file that is replaced keeps its owner and its permissions.
  * A link at `name` is replaced, not followed. `data` may arrive in pieces.
+ *
+ * @example
+ * await writeFile(dirFS('.'), 'log.txt', 'one more line\n', { flag: 'a' });
  */
 export async function writeFile(
   fsys: FSWith<'create'>,
   name: string,
   data: string | Uint8Array | AsyncIterable<string | Uint8Array>,
-  options: WriteFileOptions = {},
+  options: WriteFileOptions | BufferEncoding = {},
 ): Promise<void> {
-  const port = writable(asyncPort(fsys), 'create');
-  if (typeof data === 'string' || isBytes(data)) {
-    return runAsync(writeFileSteps(port, name, data, options.mode));
+  async function pour(write: Write): Promise<void> {
+    for await (const piece of typeof data === 'string' || isBytes(data) ? [data] : data) await runAsync(write(piece));
   }
-  const pour = async (file: AnyWritableFile): Promise<void> => {
-    for await (const piece of data) await file.write(typeof piece === 'string' ? bytesOf(piece) : piece);
-  };
-  return runAsync(replaceFile(port, name, options.mode, (file) => wait(pour(file))));
+  return runAsync(writeFileSteps(asyncPort(fsys), name, options, sizeOf(data), (write) => wait(pour(write))));
 }
 
 /** The synchronous twin of `writeFile`. */
@@ -92,7 +88,7 @@ export function writeFileSync(
   fsys: SyncFSWith<'create'>,
   name: string,
   data: string | Uint8Array,
-  options: WriteFileOptions = {},
+  options: WriteFileOptions | BufferEncoding = {},
 ): void {
-  runSync(writeFileSteps(writable(syncPort(fsys), 'create'), name, data, options.mode));
+  runSync(writeFileSteps(syncPort(fsys), name, options, sizeOf(data), (write) => write(data)));
 }

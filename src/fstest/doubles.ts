@@ -2,6 +2,7 @@ import { getSystemErrorMap } from 'node:util';
 import { defineFS, kindsOf, type Wrapped } from '../fs/define.js';
 import { codedError, PathError } from '../fs/errors.js';
 import { portOf } from '../fs/port.js';
+import { finalName } from '../fs/replace-file.js';
 import { wait } from '../fs/steps.js';
 import type { FS, SyncFS } from '../fs/types.js';
 import { compilePattern } from '../path/match.js';
@@ -10,7 +11,7 @@ import { type Call, intercept } from './intercept.js';
 /** Which calls fail, and how. A call must meet every condition that is given. */
 export interface Fault {
   op?: Call['op'] | readonly Call['op'][];
-  /** A pattern in the syntax of `path.match`, or a regular expression. */
+  /** A pattern in the syntax of `path.match`, or a regular expression. It also fits the draft that `writeFile` makes of such a name. */
   path?: string | RegExp;
   /** Fail only this one of the calls that meet the conditions, counting from 1. */
   nth?: number;
@@ -30,7 +31,9 @@ function armed({ op, path, nth, after = 0, error = 'EIO' }: Fault): (call: Call)
   const fits = typeof path === 'string' ? compilePattern(path) : (name: string) => !path || name.search(path) >= 0;
   let seen = 0;
   return (call) => {
-    if ((ops && !ops.includes(call.op)) || !fits(call.path)) return;
+    // A draft stands for the file that it is to become, but must still be cleared away after a fault.
+    const isNamed = fits(call.path) || (call.op !== 'remove' && fits(finalName(call.path)));
+    if ((ops && !ops.includes(call.op)) || !isNamed) return;
     seen++;
     if (seen > after && (nth === undefined || seen === nth)) {
       throw new PathError(call.op.toLowerCase(), call.path, causeOf(error));
