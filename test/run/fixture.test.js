@@ -292,3 +292,13 @@ test.each([
 ])('%j is refused', async (args, text) => {
   expect(await shell().ebfs(...args)).toMatchObject({ code: 2, stderr: expect.stringContaining(text) });
 });
+
+test('the next run removes the unmasked traffic that a kill has left', async () => {
+  const [{ url }, temp] = [await api(), tempDir()];
+  const { ebfs } = shell(undefined, { TMPDIR: temp });
+  const script = `fetch('${url}/login').then(() => process.kill(process.ppid, 'SIGKILL'))`;
+  await ebfs('run', '--mock', 'api.zip', '--record-all', '--redact', '--', process.execPath, '-e', script);
+  expect(fs.readdirSync(temp)).toHaveLength(2);
+  await ebfs('run', '--mock', 'api.zip', '--record-missing', ...fetching());
+  expect(fs.readdirSync(temp)).toEqual([]);
+});

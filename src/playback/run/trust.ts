@@ -1,12 +1,12 @@
 /** The authority of one run, and the files that make a command trust it besides all that it trusted before. */
-import { mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { delimiter, join } from 'node:path';
 import { rootCertificates } from 'node:tls';
 import type { AuthorityOptions } from '../../net/tls/authority.js';
 import { makeAuthority } from '../../net/tls/certificates.js';
 import type { TrustOptions } from '../../net/tls/client.js';
 import { readCertificates } from '../../net/tls/pem-files.js';
+import { makeScratch } from '../scratch.js';
 import { wgetAuthorities } from './clients/wget.js';
 import { preloadFile } from './preload-file.js';
 
@@ -75,7 +75,7 @@ export async function makeTrust(env: NodeJS.ProcessEnv, options: AuthorityOption
   const system = await certificatesIn(SYSTEM_BUNDLES);
   const others = [...forNode, ...inherited, ...(system.length > 0 ? system : rootCertificates)];
 
-  const dir = await mkdtemp(join(tmpdir(), 'ebfs-run-'));
+  const dir = await makeScratch('run');
   async function write(name: string, data: string | Buffer): Promise<string> {
     await writeFile(join(dir, name), data, { mode: 0o600 });
     return join(dir, name);
