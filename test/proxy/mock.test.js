@@ -109,6 +109,12 @@ describe('meaning', () => {
     );
   });
 
+  test('the nearest recording is one of the same host, though another is spelled more alike', async () => {
+    const other = get('/a?t=abcdefgh&sid=1').replace('example.test', 'other.test');
+    const mock = await mockOf([other, ok('other'), get('/a?t=zyxwvuts'), ok('same')]);
+    expect(await converse(mock.address, get('/a?t=abcdefgX'))).toContain('The nearest is GET /a?t=zyxwvuts');
+  });
+
   test('ignored parameters and fields are left out, by the mock and by replay', async () => {
     const turns = [get('/a?ts=1&q=x'), ok('get'), post('{"meta":{"id":1},"id":5,"list":[{"at":1}]}'), ok('post')];
     const mock = await mockOf(turns, { ignoreParams: ['ts'], ignoreFields: ['meta.id', 'at'] });

@@ -106,21 +106,21 @@ export async function describeChanges(
   });
 }
 
-function nearKeys(index: MockIndex, meaning: Meaning): string[] {
+function nearKeys(index: MockIndex, meaning: Meaning, host: number | undefined): string[] {
   const own = keyOf(meaning, NO_MASKS);
-  const likeness = likenessTo(own.slice(0, own.lastIndexOf(' ')));
+  const likenessOf = likenessTo(own.slice(0, own.lastIndexOf(' ')));
   const routes = index.routesFor(meaning.route).slice(1);
   const isMaskedRoute = (key: string): boolean =>
     routes.some((route) => key.startsWith(route) && ' ?'.includes(key.charAt(route.length)));
-  let best: string[] = [];
-  let top = -1;
+  let best: { key: string; score: number }[] = [];
   for (const key of index.keys()) {
-    const score = likeness(key, key.lastIndexOf(' ')) + Number(isMaskedRoute(key));
-    if (score > top) best = [];
-    if (score >= top && best.length < NEAR_KEYS) best.push(key);
-    top = Math.max(top, score);
+    const likeness = likenessOf(key, key.lastIndexOf(' ')) + Number(isMaskedRoute(key));
+    // From 1 on, the path is the same.
+    const score = likeness + Number(likeness >= 1 && index.lastHostOf(key) === host);
+    if (best.length === NEAR_KEYS && score <= (best.at(-1)?.score as number)) continue;
+    best = [...best, { key, score }].sort((a, b) => b.score - a.score).slice(0, NEAR_KEYS);
   }
-  return [...index.keysFor(meaning), ...best];
+  return [...index.keysFor(meaning), ...best.map(({ key }) => key)];
 }
 
 async function compare(index: MockIndex, row: Row, asked: Asked, { masker }: LiveSecrets): Promise<Comparison> {
@@ -144,7 +144,7 @@ async function compare(index: MockIndex, row: Row, asked: Asked, { masker }: Liv
 /** Names the recording that comes closest to a request which has none, and the parts that differ. */
 export async function describeMiss(asked: Asked, index: MockIndex, secrets: LiveSecrets): Promise<string> {
   const host = index.hostNumberOf(asked.head);
-  const rows = nearKeys(index, asked.meaning).flatMap((key) => {
+  const rows = nearKeys(index, asked.meaning, host).flatMap((key) => {
     const all = index.rowsOf([key]);
     return all.find((row) => row.host === host) ?? all[0] ?? [];
   });

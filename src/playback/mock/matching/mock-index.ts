@@ -173,6 +173,10 @@ export class MockIndex {
     return rows.sort((a, b) => a.time - b.time || a.number - b.number);
   }
 
+  lastHostOf(key: string): number {
+    return this.#table.get(this.#latest.get(key) as number).host;
+  }
+
   /** The number that the rows of this request's host have. */
   hostNumberOf(head: RequestHead): number | undefined {
     return this.#hosts.get(hostOf(head));
