@@ -1,3 +1,4 @@
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { Masker } from '../../src/inspect/secrets/masker.js';
 
@@ -143,6 +144,46 @@ describe('at any nesting', () => {
   });
 });
 
+describe('where the name stands beside the value', () => {
+  const json = JSON.stringify;
+  const SECRET = 'Zq123456789x';
+  const gone = (text) => text.replaceAll(SECRET, 'REDACTED');
+
+  test.each([
+    json({ keys: [{ n: 'AQAB', d: SECRET, qi: SECRET, kty: 'RSA' }, { kty: 'oct', k: SECRET }, { d: 'day' }] }),
+    json([
+      { op: 'replace', path: '/user/password', value: SECRET },
+      { op: 'add', path: '/age', value: 'ten' },
+    ]),
+    json([
+      { type: 'password', value: SECRET },
+      { type: 'token', value: 'Hi' },
+    ]),
+    json({ headers: [['x-api-key', SECRET]], required: ['password', 'email'] }),
+    json({ args: ['--password', SECRET, '--token', '--verbose'] }),
+    json({ rows: [['bob', SECRET]], columns: ['user', 'password'] }),
+    json({
+      variables: { u: 'bob', p: SECRET },
+      query: 'mutation($p: String!) { login(user: $u, password: $p) { id } }',
+    }),
+    json({ cmd: `app --token ${SECRET} --port 1; curl -u bob:${SECRET} x`, help: 'use --token to log in' }),
+    json({ dsn: `bob:${SECRET}@tcp(db:3306)/x`, netrc: `machine a login b password ${SECRET}` }),
+    json({ csv: `u,password\nb,${SECRET}\n` }),
+    json({ seed_phrase: SECRET, psk: SECRET, oauth_verifier: SECRET, refresh: 'daily' }),
+    `const apiKey: string = "${SECRET}"; const token = \`${SECRET}\`; define('DB_PASSWORD', '${SECRET}');`,
+    `<html><textarea name="api_key">${SECRET}</textarea><input type=password name=p value=${SECRET}></html>`,
+  ])('%s', (text) => expect(masker.body(text)).toBe(gone(text)));
+
+  test('gzip in base64 is read too', () => {
+    const text = json({ d: gzipSync(json({ password: SECRET })).toString('base64') });
+    const { d } = JSON.parse(masker.with({ isAnswer: true }).body(text));
+    expect([String(gunzipSync(Buffer.from(d, 'base64'))), masker.body(text)]).toEqual([
+      '{"password":"REDACTED"}',
+      '{"d":"REDACTED"}',
+    ]);
+  });
+});
+
 describe('by shape', () => {
   const part = (fields) => Buffer.from(JSON.stringify(fields)).toString('base64url');
   const claims = `${part({ alg: 'HS256' })}.${part({ sub: 'ann', exp: 1 })}`;
@@ -199,6 +240,9 @@ test.each([
   ],
   [JSON_TYPE, JSON.stringify({ patch: 'const token = getToken();\nsort(key=len)\nuse <token> and <b>this</b>' })],
   [JSON_TYPE, '{"products":[{"code":"9e107d9d372bb6826bd81d3542a419d6"}]}'],
+  [JSON_TYPE, '{"errors":{"password":["is too short"]},"paths":{"/oauth/token":{"post":{"operationId":"get"}}}}'],
+  [JSON_TYPE, '{"authorization":{"amount":500,"currency":"usd"},"token":{"symbol":"USDC","decimals":6}}'],
+  [JSON_TYPE, '{"auth":{"user":{"name":"Bob","role":"admin"}},"cookies":[{"name":"Chocolate chip","price":3}]}'],
   [XML, '<Credentials><Expiration>2030-01-01T00:00:00Z</Expiration></Credentials>'],
   ['text/javascript', 'x={"key":"Enter","token":1,"credentials":"include"};e.token=u8;a&&key==1'],
 ])('%s %j stays', (type, text) => expect(masker.body(text, type)).toBe(text));

@@ -1,6 +1,6 @@
 /** The runs of base64 in a text that hold a text themselves. */
 import { isUtf8 } from 'node:buffer';
-import { base64 } from './escapings.js';
+import { base64, bytesInBase64, GZIP_START } from './escapings.js';
 import { type Place, passage, type Slot } from './slot.js';
 
 const LINE = { shortest: 60, longest: 76 };
@@ -52,8 +52,8 @@ function beginsAsText(run: string): boolean {
 }
 
 function isTextInBase64(run: string): boolean {
-  if (run.length < MIN_BASE64 || !beginsAsText(run)) return false;
-  const bytes = Buffer.from(run, 'base64');
+  if (run.length < MIN_BASE64 || !(beginsAsText(run) || run.startsWith(GZIP_START))) return false;
+  const bytes = bytesInBase64(run);
   return isUtf8(bytes) && !CONTROL.test(bytes.toString('latin1'));
 }
 

@@ -1,5 +1,7 @@
 /** The ways in which one text is written inside another, and how a change of the inner one is carried out to the outer. */
 
+import { gunzipSync, gzipSync } from 'node:zlib';
+
 /** A span of a text, and what is to stand there. `name` tells why. */
 export interface Edit {
   start: number;
@@ -117,18 +119,33 @@ export function unescaped(text: string, limit = 16): string {
   return limit > 0 && hasEscapes(text) ? unescaped(anyEscapes.decode(text), limit - 1) : text;
 }
 
+/** How gzip begins, in base64. */
+export const GZIP_START = 'H4sI';
+const MAX_UNZIPPED = 16 * 2 ** 20;
+
+/** What a run of base64 holds, also inside gzip. */
+export function bytesInBase64(run: string): Buffer {
+  const bytes = Buffer.from(run, 'base64');
+  try {
+    return run.startsWith(GZIP_START) ? gunzipSync(bytes, { maxOutputLength: MAX_UNZIPPED }) : bytes;
+  } catch {
+    return bytes;
+  }
+}
+
 /**
  * No part of it stands for a part of the text, so it is written anew: in its alphabet, and with its line ends. But an edit
  * of all the text stands in its place as it is.
  */
 export const base64: Escaping = {
-  decode: (raw) => Buffer.from(raw, 'base64').toString(),
+  decode: (raw) => bytesInBase64(raw).toString(),
   lift(raw, edits) {
     const [first] = edits;
     const decoded = base64.decode(raw);
     if (first?.start === 0 && first.end === decoded.length) return [{ ...first, end: raw.length }];
     const isStandard = /[+/=]/.test(raw) || (raw.replace(/\s/g, '').length % 4 === 0 && !/[_-]|^eyJ/.test(raw));
-    const flat = Buffer.from(applyEdits(decoded, edits)).toString(isStandard ? 'base64' : 'base64url');
+    const edited = Buffer.from(applyEdits(decoded, edits));
+    const flat = (raw.startsWith(GZIP_START) ? gzipSync(edited) : edited).toString(isStandard ? 'base64' : 'base64url');
     const { 0: lineEnd, index: width = 0 } = /\r?\n/.exec(raw) ?? {};
     const text = lineEnd ? flat.replace(new RegExp(`.{${width}}(?=.)`, 'g'), `$&${lineEnd}`) : flat;
     return edits.slice(0, 1).map(({ name }) => ({ start: 0, end: raw.length, text, name }));

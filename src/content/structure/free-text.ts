@@ -1,6 +1,7 @@
 /** What has a structure in a text of no known format: JSON, markup, pairs, logins in URLs, base64, and escapes. */
 import { readBase64 } from './base64-runs.js';
 import { anyEscapes, hasEscapes } from './escapings.js';
+import { readIdioms } from './idioms.js';
 import { readJson } from './json.js';
 import { readMarkup } from './markup.js';
 import { pairAt, type Surroundings } from './pairs.js';
@@ -56,6 +57,7 @@ export function readFreeText(text: string, surroundings: Surroundings, slots: Sl
     const found: Slot[] = [];
     isEscaped ||= hasEscapes(text.slice(start, end));
     readBase64(text.slice(start, end), parent, found);
+    readIdioms(text.slice(start, end), surroundings, found);
     for (const slot of found) slots.push({ ...slot, start: start + slot.start, end: start + slot.end });
   }
   const type = prose === 'script' ? SCRIPT : FREE_TEXT;

@@ -1,16 +1,21 @@
 /** The values of JSON. It may be cut off, or turn out to be something else halfway. */
+import { nameFromItem, noteMember } from './aliases.js';
 import { backslashes } from './escapings.js';
-import { noteMember, type Place, passage, type Slot, type Sureness } from './slot.js';
+import { type Place, passage, type Slot, type Sureness } from './slot.js';
 
 const LITERAL = /-?\d[\d.eE+-]*(?![\w:])|(?:true|false|null)\b/y;
 /** Only such a key can hold a text of its own. */
 const RICH_KEY = /[\\%=]|.{24}/;
+/** The second of a list may as well be another name, which has no digits or signs. */
+const MAY_BE_SECRET = /[^a-z_-]/i;
 
 interface Container {
   place: Place;
   start: number;
   isObject: boolean;
   count: number;
+  /** In a list, the item before, if that is a string. */
+  last?: string;
 }
 
 /** Where the string whose text begins at `from` ends: at its closing `quote`, or else with the text. */
@@ -56,6 +61,10 @@ export function readJson(text: string, from: number, root: Place, slots: Slot[],
       } else {
         const place = nextPlace(inside);
         noteMember(place, () => plain(text.slice(start, end)));
+        const item = inside && !inside.isObject ? text.slice(start, end) : undefined;
+        const named = inside?.last && item ? nameFromItem(inside.last, item, inside.count - 1) : undefined;
+        if (inside) inside.last = item;
+        if (named && (named.isSure || MAY_BE_SECRET.test(item as string))) place.alias = named.alias;
         slots.push({ start, end, place, sureness, escaping: backslashes });
       }
       doubtful = at;

@@ -1,6 +1,7 @@
 /** The texts and attributes of XML and HTML. */
+import { noteMember } from './aliases.js';
 import { entities } from './escapings.js';
-import { noteMember, type Place, passage, SCRIPT, type Slot } from './slot.js';
+import { type Place, passage, SCRIPT, type Slot } from './slot.js';
 
 const TOKEN = /<!\[CDATA\[|<!--|<(\/?)([\w:.-]{1,200})(?=[\s/>])(?:"[^"<]*"|'[^'<]*'|[^<>]){0,10000}>/g;
 const ATTRIBUTE = /(?<=[\s"'])([\w:.-]{1,200})\s{0,9}=\s{0,9}(?:"([^"]*)"|'([^']*)'|([^\s"'>]+))/dg;
@@ -100,6 +101,12 @@ export function readMarkup(text: string, from: number, root: Place, dialect: Dia
       readAttributes(tag, found.index, { name: '', parent: root }, true, slots);
       const end = endAt(text, `</${name}`, at);
       slots.push(passage(at, end, root, { type: SCRIPT }));
+      at = end;
+    } else if (isHtml && /^textarea$/i.test(name)) {
+      const place: Place = { name: 'value', parent: { name: '', parent: root } };
+      const end = endAt(text, `</${name}`, at);
+      readAttributes(tag, found.index, place.parent as Place, true, slots);
+      slots.push({ start: at, end, place, sureness: 'field', escaping: entities });
       at = end;
     } else begin(tag, found.index, localName(name));
     if (dialect === 'fragment' && open.length === 0) break;

@@ -97,7 +97,7 @@ export function pairAt(text: string, at: number, { parent, prose, wants }: Surro
     return slotOf(raw.replace(/[.,;')\]]{1,9}$/, ''), { sureness: 'pair', escaping: formEscapes });
   }
   if (quoted) return { ...quoted, place, sureness: prose === 'script' ? 'code' : 'pair' };
-  if (prose === 'script' || !wants(name)) return undefined;
+  if (prose === 'script' || !wants(name) || text[start] === '`') return undefined;
   if (/^[[{]\s*["{[]/.test(text.slice(start, start + 200))) return undefined;
   const header = spelled[0] === ':' && /(?:authorization|cookie)$/i.test(name) && matchAt(HEADER_VALUE, text, start);
   if (header) return { start, end: start + header.length, place, sureness: 'pair', kind: 'header' };

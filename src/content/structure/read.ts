@@ -10,7 +10,7 @@ import { readMarkup } from './markup.js';
 import type { Prose } from './pairs.js';
 import { BINARY, readEvents, readParts } from './parts.js';
 import { FREE_TEXT, type Place, type Slot } from './slot.js';
-import { readTable } from './table.js';
+import { looksLikeTable, readTable } from './table.js';
 import { looksLikeYaml, readYaml, YAML_FLOW } from './yaml.js';
 
 /** The type of a URL, or of the target of a request. */
@@ -48,6 +48,7 @@ export function slotsOf(
   else if (first === '<' && /xml|x-www-form/.test(type)) readMarkup(text, 0, parent, 'xml', slots);
   else if (type.includes('x-www-form')) readForm(text, parent, slots);
   else if (/ya?ml$/.test(type)) readYaml(text, parent, 'field', slots);
+  else if (looksLikeTable(text, wants)) readTable(text, parent, slots);
   else if (looksLikeYaml(text)) readYaml(text, parent, 'pair', slots);
   else readFreeText(text, { parent, prose: proseOf(type, text), wants }, slots);
   return slots;

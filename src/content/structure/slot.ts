@@ -13,6 +13,12 @@ export interface Place {
   hasValue?: boolean;
   /** A name that stands beside it, as in a property list. */
   alias?: string;
+  /** Set if it is a key in the form of RFC 7517. */
+  isJwk?: boolean;
+  /** The names that its member `columns` lists, for the rows beside that. */
+  columns?: string[];
+  /** For each variable of its query of GraphQL, the argument that takes it. */
+  variables?: Map<string, string>;
   /** Set for an element of XML. */
   isElement?: boolean;
 }
@@ -46,24 +52,3 @@ export const SCRIPT = 'text/javascript';
 export function passage(start: number, end: number, parent: Place, more?: Pick<Slot, 'escaping' | 'type'>): Slot {
   return { start, end, place: { name: '', parent }, sureness: 'field', kind: 'passage', ...more };
 }
-
-const LABEL = /^(?:name|key|(?:parameter|option|header|field|property|variable|attribute)_?(?:name|key)|field)$/i;
-const VALUE =
-  /^(?:values?|val|content|(?:parameter|option|header|field|property|variable|attribute|string|current)_?value)$/i;
-const MAX_LABEL = 200;
-
-/** Notes on the holder of `place` what this member tells of its siblings. `text` gives its value, if that is a plain one. */
-export function noteMember({ name, parent }: Place, text?: () => string): void {
-  if (!parent) return;
-  if (VALUE.test(name)) parent.hasValue = true;
-  else if (text && LABEL.test(name))
-    parent.label = `${parent.label ? `${parent.label}.` : ''}${text()}`.slice(-MAX_LABEL);
-}
-
-/** The name that another part of the text gives to `place`. It is known only once all the text is read. */
-export function aliasOf({ name, parent, alias }: Place): string | undefined {
-  return alias ?? (parent?.label !== undefined && VALUE.test(name) ? parent.label : undefined);
-}
-
-/** Tells whether `place` holds the name of a sibling. */
-export const isLabel = ({ name, parent }: Place): boolean => parent?.hasValue === true && LABEL.test(name);

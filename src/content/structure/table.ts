@@ -1,6 +1,13 @@
 /** The cells of CSV and its kin, named by the first row. */
+import { noteMember } from './aliases.js';
 import { doubledQuotes } from './escapings.js';
-import { noteMember, type Place, type Slot } from './slot.js';
+import type { Place, Slot } from './slot.js';
+
+const HEADING = /^\ufeff?"?\w{1,60}"?(?:([,;\t])"?\w{1,60}"?){1,200}\r?\n(?=.{0,9999}\1)/;
+
+/** Only a table with a column that is wanted is told from free text. */
+export const looksLikeTable = (text: string, wants: (name: string) => boolean): boolean =>
+  HEADING.exec(text)?.[0].split(/\W+/).some(wants) === true;
 
 function endOfQuoted(text: string, from: number): number {
   let at = text.indexOf('"', from);

@@ -1,7 +1,8 @@
 /** The values of YAML, line by line. It is as lenient as it must be for a text that only looks like YAML. */
+import { noteMember } from './aliases.js';
 import { backslashes, doubledApostrophes } from './escapings.js';
 import { endOfString } from './json.js';
-import { FREE_TEXT, noteMember, type Place, passage, type Slot, type Sureness } from './slot.js';
+import { FREE_TEXT, type Place, passage, type Slot, type Sureness } from './slot.js';
 
 const LINE = /[^\r\n]+/g;
 const ENTRY = /^( *)((?:- +)*)(?:(["']?)([\w$./-]{1,200})\3 ?:(?: +|$))?(?:[&!]\S* +)?/;

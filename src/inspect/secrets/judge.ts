@@ -1,6 +1,8 @@
 /** Decides whether a value that the reader has found is a secret, by its place and its look. */
+
+import { aliasOf } from '../../content/structure/aliases.js';
 import type { Visit } from '../../content/structure/read.js';
-import { aliasOf, type Place, type Sureness } from '../../content/structure/slot.js';
+import type { Place, Sureness } from '../../content/structure/slot.js';
 import { isSecret, type SecretNames, type Verdict } from './names.js';
 import { isUuid, looksRandom } from './shapes.js';
 
@@ -23,6 +25,12 @@ function isMeant(value: string, sureness: Sureness, isStrong: boolean): boolean 
   if (sureness === 'pair') return isStrong || !/\s/.test(value);
   if (sureness === 'code') return isStrong && !/^[a-z ._:-]*$/i.test(value);
   return isStrong && value.length >= 6 && /\d/.test(value) && /[a-z]/i.test(value) && !/\s/.test(value);
+}
+
+/** What a server says of a field, as in `{"errors":{"password":["is too short"]}}`. */
+function isComplaint(value: string, { parent, index }: Place): boolean {
+  const holder = index === undefined ? parent : parent?.parent;
+  return /^(?:field_?)?errors?$/i.test(holder?.name ?? '') && value.includes(' ');
 }
 
 /** It remembers the places of one text. */
@@ -84,6 +92,7 @@ export class Judge {
     const verdict = this.names.verdictAt(place);
     if (verdict === 'exempt') return verdict;
     if (verdict === 'public' || (kind === 'literal' && sureness === 'code')) return undefined;
+    if (isComplaint(value, place)) return undefined;
     const cover = this.#coverOf(place.parent);
     if (verdict === 'harmless' && !cover) {
       return /^code$/i.test(place.name) && this.#isOAuthCode(visit) ? { name: place.name, isStrong: true } : undefined;

@@ -23,8 +23,9 @@ export interface Habits {
   onMask?(name: string): void;
 }
 
-/** A login in a URL, or a text in base64. */
-export const mayHide = (text: string): boolean => text.includes('@') || holdsBase64(text);
+/** A login in a URL or a command, a JSON Web Key, or a text in base64. */
+export const mayHide = (text: string): boolean =>
+  text.includes('@') || text.includes('curl ') || text.includes('"kty"') || holdsBase64(text);
 const NO_EDITS: Edit[] = [];
 
 export class Masking implements Visitor {

@@ -1,10 +1,11 @@
 /** Which names speak of a secret. */
-import { aliasOf, isLabel, type Place } from '../../content/structure/slot.js';
+import { aliasOf, isLabel } from '../../content/structure/aliases.js';
+import type { Place } from '../../content/structure/slot.js';
 import { percentDecoded } from '../../content/text.js';
 
 const STRONG_PART =
-  /authorization|authentication|passw(?:or)?d|pass_?(?:phrase|code)|secret(?!ar)|token(?!iz)|credential|code_verifier|(?:api|app|access|account|private|license|ssh|master|signing|encryption)_?key|(?:device|auth|recovery|backup)_codes?_?$|saml_?(?:response|request|art)|(?:^|client_|saml_)assertion_?$|mnemonic/;
-const STRONG_WORD = /(?:^|_)(?:pwd?|(?:db|user|admin|root)_?pass|jwt|t?otp|bearer|cv[vc])(?:_|$)/;
+  /authorization|authentication|passw(?:or)?d|pass_?(?:phrase|code)|secret(?!ar)|token(?!iz)|credential|code_verifier|(?:api|app|access|account|private|license|ssh|master|signing|encryption)_?key|(?:device|auth|recovery|backup)_codes?_?$|saml_?(?:response|request|art)|(?:^|client_|saml_)assertion_?$|mnemonic|seed_?phrase|oauth_verifier/;
+const STRONG_WORD = /(?:^|_)(?:pwd?|(?:db|user|admin|root)_?pass|jwt|psk|t?otp|bearer|cv[vc])(?:_|$)/;
 const WEAK_PART = /signature|cookie|session_?id|[cx]srf/;
 const WEAK_WORD = /(?:^|_)(?:key|pass|auth|sig|sid)(?:_|$)/;
 const SESSION = /(?:^|_)session_?$/;
@@ -13,10 +14,13 @@ const PUBLIC = /(?:^|_)(?:token_type|(?:page|next|continuation)_token|public_?ke
 /** These say something about a secret. */
 const DESCRIPTION =
   /(?:^|_)(?:types?|endpoint|ur[il]|supported|methods?|expires(?:_in|_on)?|expiry|expiration|at|time|lifetime|ttl|count|limit|length|size|enabled|required|names?|arn|scopes?|alg|algorithms?|version|format|status|policy|use|usage|expression|schema|conditions|marker|prefix|region)_?$|(?:^|_)(?:partition|sort|range|hash|row|primary|foreign|cache|routing|object|project|issue)_key_?$/;
+/** Below a secret's name, these still tell of something else. */
+const ORDINARY =
+  /(?:^|_)(?:amount|currency|price|symbol|decimals|roles?|title|summary|description|message|label|created|updated)_?$/;
 const QUANTITY = /(?:^|_)(?:tokens|count|limit|length|ttl|expires|expiry)(?:_|$)/;
 /** Finds something wherever a name above may stand. It is far quicker than they are. */
 const MAY_BE_NAMED =
-  /auth|pass|secret|token|credential|sig|cookie|session|verifier|key|pw|sid|jwt|otp|code|saml|assertion|mnemonic|bearer|cv[vc]|srf|[\u0130\u212a]/i;
+  /auth|pass|secret|token|credential|sig|cookie|session|verifier|key|pw|sid|jwt|otp|code|saml|assertion|mnemonic|phrase|psk|bearer|cv[vc]|srf|[\u0130\u212a]/i;
 const MAX_VERDICTS = 4096;
 /** V8 may keep all of a text alive for the sake of a longer slice of it. */
 const MAX_SLICE = 12;
@@ -116,6 +120,8 @@ export class SecretNames {
     const verdict = this.verdictOf(name);
     if (!isSecret(verdict)) return alias === undefined || verdict === 'exempt' ? verdict : this.verdictOf(alias);
     if (this.#isAdded(name)) return verdict;
+    // A description of an API lists its paths so.
+    if (name[0] === '/' && parent?.name === 'paths') return 'harmless';
     // `Key` is how S3 calls the name of an object, and `logprobs` list the pieces of a language model's text.
     if (isElement && name === 'Key') return 'public';
     if (name === 'token' && /logprobs/.test(`${parent?.parent?.name} ${parent?.parent?.parent?.name}`)) return 'public';
@@ -125,7 +131,8 @@ export class SecretNames {
 
   /** Tells whether a name says something about the secret that it stands beside, as `expires_at` does. */
   isDescription(name: string): boolean {
-    return DESCRIPTION.test(wordsOf(name));
+    const words = wordsOf(name);
+    return DESCRIPTION.test(words) || ORDINARY.test(words);
   }
 
   /** Tells whether a number under this name is a mere amount, as under `total_tokens`. */
