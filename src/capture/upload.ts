@@ -7,7 +7,7 @@ import { readFile } from '../fs/read-file.js';
 import { readChunks } from '../fs/read-stream.js';
 import { stat } from '../fs/stat.js';
 import { drain, runAsync, wait } from '../fs/steps.js';
-import type { Store } from '../fs/store.js';
+import { type Store, StoreError } from '../fs/store.js';
 import type { FS } from '../fs/types.js';
 import type { FSWith } from '../fs/writable.js';
 import { writeFile } from '../fs/write-file.js';
@@ -52,7 +52,8 @@ export class Uploader {
   lookAround(): Promise<void> {
     const list = () =>
       this.#next ? this.store.listAfter('.', connectionName(this.#next - 1)) : readDir(this.bucket, '.');
-    this.#looking ??= list()
+    this.#looking ??= this.#checkStore()
+      .then(list)
       .then((entries) => {
         this.#next = entries.reduce((next, { name }) => Math.max(next, (uidOf(name) ?? -1) + 1), this.#next ?? 0);
         this.#claimedAt = Date.now();
@@ -61,6 +62,12 @@ export class Uploader {
         this.#looking = undefined;
       });
     return this.#looking;
+  }
+
+  async #checkStore(): Promise<void> {
+    if (await this.store.hasExclusiveWrites()) return;
+    const cause = 'the store ignores If-None-Match, so two recorders could overwrite each other';
+    throw new StoreError('ENOTSUP', `${cause}. Record into a directory, and copy that with ebfs cp`);
   }
 
   /** `spooled` is the connection's directory. It may be called again after any failure. */

@@ -19,6 +19,8 @@ export interface Store {
   checkRoot(): Promise<void>;
   /** Writes a small file in one request. */
   put(name: string, data: Uint8Array, exclusive: boolean): Promise<void>;
+  /** Tells whether an exclusive `put` is refused by the store itself, so that of two at once only one succeeds. */
+  hasExclusiveWrites(): Promise<boolean>;
   /** Makes the requests that are under way fail. */
   interrupt(): void;
   /** How many requests have been answered. */

@@ -92,7 +92,7 @@ describe('settings', () => {
     expect(() => s3FS('s3://bucket', { regoin: 'x' })).toThrow('there is no option regoin');
   });
 
-  test('the region that the server names is taken, unless one is set', async () => {
+  test('the region that the server names is taken, even if another is set', async () => {
     const bucket = await fakeBucket();
     await bucket.fill({ a: 'text' });
     bucket.fault = ({ headers }) =>
@@ -102,7 +102,7 @@ describe('settings', () => {
         { 'x-amz-bucket-region': 'eu-west-3' },
       ];
     expect(await readFile(bucket.open(), 'a', 'utf8')).toBe('text');
-    await expect(bucket.open('', { region: 'us-west-1' }).stat('a')).rejects.toThrow('Set AWS_REGION=eu-west-3');
+    expect((await bucket.open('', { region: 'us-west-1' }).stat('a')).size).toBe(4);
   });
 
   test.each([

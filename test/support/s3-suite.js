@@ -183,7 +183,7 @@ function writing(newBucket) {
     const tree = mapFS({ 'a/b': 'b', 'a/c d': '', empty: dir(), large: LARGE });
     const fsys = bucket.open('p');
     const sent = await bucket.during(() => copyFS(fsys, tree));
-    expect(sent.filter(({ path }) => path.includes('/p/a')).map(({ method }) => method)).toEqual(['PUT', 'PUT']);
+    expect(sent.filter(({ path }) => /\/p\/a\/[bc]/.test(path)).map(({ method }) => method)).toEqual(['PUT', 'PUT']);
     await copyFS(back, fsys);
     expect(await pathsOf(back)).toEqual(await pathsOf(tree));
     expect(LARGE.equals(await back.readFile('large'))).toBe(true);

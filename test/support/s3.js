@@ -41,11 +41,16 @@ function listing(objects, query) {
   return tag('ListBucketResult', tag('EncodingType', 'url'), more, items.join(''));
 }
 
-/** It has any bucket, all with the same objects, and checks no signature. */
-export async function fakeS3() {
+/**
+ * It has any bucket, all with the same objects, and checks no signature. `vendor` is one of those in `vendors.js`: it sees
+ * each request first, and may change its headers or answer it.
+ */
+export async function fakeS3(vendor = () => undefined) {
   const [objects, uploads] = [new Map(), new Map()];
   function store(key, body, headers) {
-    const kept = Object.entries(headers).filter(([name]) => /^x-amz-meta|^content-encoding/.test(name));
+    const kept = Object.entries(headers).filter(([name]) =>
+      /^x-(?:amz|goog)-meta|^content-encoding|^x-amz-storage-class/.test(name),
+    );
     const [time, etag] = [new Date(), `"${createHash('md5').update(body).digest('hex')}"`];
     objects.set(key, {
       body,
@@ -86,13 +91,11 @@ export async function fakeS3() {
   const port = await httpServer(async (request, response) => {
     const [path, search] = request.url.split('?');
     const key = decodeURIComponent(path.replace(/^\/[^/]*\/?/, ''));
-    const [status, body = '', headers] = answer(
-      request,
-      key,
-      Object.fromEntries(new URLSearchParams(search)),
-      await bytesOf(request),
-    );
-    response.writeHead(status, { ...headers, 'content-length': Buffer.byteLength(body) }).end(body);
+    const [query, sent] = [Object.fromEntries(new URLSearchParams(search)), await bytesOf(request)];
+    const seen = { method: request.method, headers: request.headers, key, query, body: sent, object: objects.get(key) };
+    const [status, body = '', headers] = vendor(seen) ?? answer(request, key, query, sent);
+    const length = headers?.['transfer-encoding'] ? {} : { 'content-length': Buffer.byteLength(body) };
+    response.writeHead(status, { ...headers, ...length }).end(body);
   });
   return `http://127.0.0.1:${port}`;
 }

@@ -1,4 +1,5 @@
 /** Signs and sends requests to one bucket, a bounded number at a time, and tries again what may pass. */
+import { createHash } from 'node:crypto';
 import http from 'node:http';
 import https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -21,10 +22,17 @@ export interface Request {
   accepts?: number[];
 }
 
+/** By `If-None-Match`, by Google's `x-goog-if-generation-match`, or not at all. */
+export type Condition = 'etag' | 'generation' | 'none';
+
+type Sending = https.RequestOptions & { takesGzip: boolean };
+
 const SILENCE_MS = 30_000;
 const BACK_OFF_MS = { first: 100, longest: 5000 };
 /** An unwanted body up to this size is read anyway, which keeps the connection. */
 const WORTH_DRAINING = 256 * 1024;
+const MAX_REDIRECTS = 3;
+const MAX_TRANSCODED = 10_000;
 const LASTING = /CERT|SSL|TLS|ERR_INVALID|EPROTO/;
 
 const escaped = (text: string): string =>
@@ -33,10 +41,20 @@ const escaped = (text: string): string =>
 const given = (fields: Request['query'] = {}): [string, string][] =>
   Object.entries(fields).filter((field): field is [string, string] => field[1] !== undefined);
 
-function receive(response: http.IncomingMessage, { method, wants }: Request): Promise<Answer> {
+/** So Google and Cloudflare send an object that they decompress on the way: all of it, and without a length. */
+function isTranscoded({ method, key }: Request, { status, headers }: Omit<Answer, 'body'>): boolean {
+  const isRead = key !== undefined && (method === 'GET' || method === 'HEAD') && status === 200;
+  const isStoredSo = headers['x-goog-stored-content-encoding'] === 'gzip' || headers['content-length'] === undefined;
+  return isRead && isStoredSo && headers['content-encoding'] === undefined;
+}
+
+/** Ends it at once if it is not to be read, and gives it without its body then. */
+function receive(response: http.IncomingMessage, request: Request, mayAskAgain: boolean): Promise<Answer> {
+  const { method, wants } = request;
   const { statusCode: status = 0, headers } = response;
   const length = Number(headers['content-length']);
-  const isWanted = status >= 300 || !wants || wants(length);
+  const isVoid = mayAskAgain && isTranscoded(request, { status, headers });
+  const isWanted = status >= 300 || (!isVoid && (!wants || wants(length)));
   if (!isWanted && !(length <= WORTH_DRAINING)) {
     response.destroy();
     return Promise.resolve({ status, headers, body: undefined });
@@ -55,10 +73,14 @@ function receive(response: http.IncomingMessage, { method, wants }: Request): Pr
 
 export class Client {
   answered = 0;
+  /** How the store keeps a write from replacing an object, once that has been asked. */
+  condition: Promise<Condition> | undefined;
   #settings: Promise<Settings> | undefined;
   #agent: http.Agent | undefined;
-  /** What the server has told us, where no region is set. */
+  /** What the server has told us. It counts before any that is set. */
   #region: string | undefined;
+  /** The objects that the server decompresses, unless it is told that we take gzip. */
+  readonly #transcoded = new Set<string | undefined>();
   #free: number;
   readonly #waiting: (() => void)[] = [];
   #era = new AbortController();
@@ -104,7 +126,7 @@ export class Client {
   }
 
   async #attempts(request: Request, settings: Settings, signal: AbortSignal): Promise<Answer & { isRepeat: boolean }> {
-    for (let attempt = 1; ; attempt++) {
+    for (let attempt = 1, redirects = 0; ; ) {
       const { asker, options } = await this.#sign(request, settings);
       const unreachable = (cause: string, isPassing: boolean): Error =>
         new StoreError(
@@ -118,23 +140,45 @@ export class Client {
         const isPassing = !LASTING.test(codeOf(error) ?? '');
         if (isLast || !isPassing) throw unreachable(codeOf(error) ?? messageOf(error), isPassing);
       });
+      if (answer && isTranscoded(request, answer) && !options.takesGzip) {
+        if (this.#transcoded.size >= MAX_TRANSCODED) this.#transcoded.clear();
+        this.#transcoded.add(request.key);
+        continue;
+      }
+      const region = answer && (await this.#regionFor(request, answer, settings));
+      if (region && region !== asker.region && redirects++ < MAX_REDIRECTS) {
+        this.#region = region;
+        continue;
+      }
       if (answer && (answer.status < 300 || request.accepts?.includes(answer.status))) {
         this.answered++;
         return { ...answer, isRepeat: attempt > 1 };
       }
-      const region = answer && !settings.region && regionIn(answer);
-      if (region && region !== asker.region && !isLast) this.#region = region;
-      else if (answer && (isLast || !mayPass(answer))) throw failureOf(answer, asker);
-      else await sleep(Math.min(BACK_OFF_MS.first * 2 ** (attempt - 1), BACK_OFF_MS.longest) * (0.5 + Math.random()));
+      if (answer && (isLast || !mayPass(answer))) throw failureOf(answer, asker);
+      await sleep(Math.min(BACK_OFF_MS.first * 2 ** (attempt - 1), BACK_OFF_MS.longest) * (0.5 + Math.random()));
+      attempt++;
     }
+  }
+
+  /** The region that a refusal names. That of a HEAD for an object may name none, and then the bucket is asked. */
+  async #regionFor({ method, key }: Request, answer: Answer, settings: Settings): Promise<string | undefined> {
+    if (answer.status < 300) return undefined;
+    const isBare = method === 'HEAD' && key !== undefined && (answer.status === 400 || answer.status === 301);
+    if (regionIn(answer) || !isBare) return regionIn(answer);
+    const request = { method } as const;
+    const { options } = await this.#sign(request, settings);
+    return this.#exchange(options, request).then(
+      (it) => regionIn(it) ?? this.#region,
+      () => undefined,
+    );
   }
 
   async #sign(
     { method, key, query, headers, body }: Request,
     settings: Settings,
-  ): Promise<{ asker: Asker; options: https.RequestOptions }> {
+  ): Promise<{ asker: Asker; options: Sending }> {
     const { bucket } = this;
-    const region = settings.region ?? this.#region ?? 'us-east-1';
+    const region = this.#region ?? settings.region ?? 'us-east-1';
     const base =
       settings.endpoint ?? new URL(`https://s3.${region}.amazonaws.com${region.startsWith('cn-') ? '.cn' : ''}`);
     // A name with a dot would not fit the server's certificate.
@@ -150,6 +194,12 @@ export class Client {
       host: front + base.host,
       'user-agent': 'ebfs',
       ...length,
+      // A bucket with Object Lock takes no bytes without a checksum.
+      ...(method === 'PUT' && {
+        'content-md5': createHash('md5')
+          .update(body ?? '')
+          .digest('base64'),
+      }),
       ...Object.fromEntries(given(headers)),
     };
     const credentials = await settings.credentials();
@@ -157,6 +207,7 @@ export class Client {
       credentials &&
       aws4.sign({ service: 's3', region, method, path, headers: unsigned, body: body as Buffer }, credentials);
     const { protocol, port } = base;
+    const takesGzip = this.#transcoded.has(key);
     this.#agent ??= new (protocol === 'http:' ? http : https).Agent({
       keepAlive: true,
       ca: settings.ca,
@@ -170,17 +221,19 @@ export class Client {
         port,
         method,
         path,
-        headers: signed?.headers ?? unsigned,
+        // Google changes this header on the way, so it is not signed.
+        headers: { ...(signed?.headers ?? unsigned), ...(takesGzip && { 'accept-encoding': 'gzip' }) },
+        takesGzip,
         agent: this.#agent,
         timeout: SILENCE_MS,
       },
     };
   }
 
-  #exchange(options: https.RequestOptions, request: Request): Promise<Answer> {
+  #exchange({ takesGzip, ...options }: Sending, request: Request): Promise<Answer> {
     return new Promise((resolve, reject) => {
       const sent = (options.protocol === 'http:' ? http : https).request(options, (response) =>
-        resolve(receive(response, request)),
+        resolve(receive(response, request, !takesGzip)),
       );
       sent.on('timeout', () => sent.destroy(new Error(`no answer in ${SILENCE_MS / 1000} s`)));
       sent.on('error', reject).end(request.body);

@@ -76,6 +76,18 @@ export function failureOf(answer: Answer, asker: Asker): Error {
   if (advice) return new StoreError(code === 'NoSuchBucket' ? 'ERR_S3_NO_BUCKET' : 'ERR_S3_SETTINGS', advice);
   if (status === 404 && code !== 'NoSuchUpload') return ErrNotExist;
   if (code === 'KeyTooLongError') return codedError('ENAMETOOLONG', 'a key may have at most 1,024 bytes', ErrInvalid);
+  if (code === 'InvalidObjectState') {
+    const place = fieldOf(answer, 'StorageClass') ?? 'cold storage';
+    return codedError(
+      'EACCES',
+      `the object is archived in ${place}. Bring it back first, with aws s3api restore-object`,
+      ErrPermission,
+    );
+  }
+  if (code === 'InvalidPart') {
+    const advice = 'Past 8 GiB we can send those only of a file whose size is known: pack on disk, and copy that';
+    return codedError('EIO', `${asker.host} refused the parts. It may want parts of one size. ${advice}`);
+  }
   if (status === 403) {
     const hint = asker.isSigned
       ? "Check the bucket's policy"

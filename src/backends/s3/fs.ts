@@ -14,6 +14,7 @@ import { validPath } from '../../path/valid.js';
 import { closable } from '../archive-index.js';
 import { Bucket, describe } from './bucket.js';
 import { Client } from './client.js';
+import { conditionAt } from './conditions.js';
 import { Download } from './download.js';
 import { parseLocation } from './keys.js';
 import { type Contents, listDirectory } from './listing.js';
@@ -80,6 +81,7 @@ function storeOn(bucket: Bucket): Store {
     listAfter: (dir, name) => narrowed(dir, (prefix) => ({ 'start-after': prefix + name })),
     put: (name, data, exclusive) =>
       runAsync(at('open', name, () => putObject(client, bucket.keyOf(name), data, exclusive))),
+    hasExclusiveWrites: async () => (await conditionAt(client, `${root}any`)) !== 'none',
     checkRoot: () => bucket.checkRoot(),
     interrupt: () => client.interrupt(),
     get answered() {
@@ -132,12 +134,12 @@ function fsOn(bucket: Bucket, onWarning: S3Options['onWarning']): ReadableFS {
       return yield* closing(file, readToEnd(file, name));
     },
     readLink: (name) => at('readlink', name, () => bucket.find(name).then(() => Promise.reject(ErrInvalid))),
-    create: (name, { exclusive } = {}) =>
+    create: (name, { exclusive, size } = {}) =>
       at('open', name, async () => {
         if (name === '.') throw ErrIsDir;
         const refuseTaken = exclusive ? () => bucket.refuseTaken(name) : undefined;
         await refuseTaken?.();
-        const upload = new Upload(client, bucket.keyOf(name), refuseTaken);
+        const upload = new Upload(client, bucket.keyOf(name), refuseTaken, size);
         return defineFile<AnyWritableFile>(false, {
           write: (data) => blame('write', name, wait(upload.write(data))),
           abort: () => blame('close', name, wait(upload.abort())),

@@ -1,10 +1,7 @@
 /** Where S3 is and who we are, from the same places as for the AWS tools. */
 import { readFile } from 'node:fs/promises';
-import { homedir } from 'node:os';
-import { join } from 'node:path';
-import { codeOf, messageOf, reasonOf } from '../../fs/errors.js';
-import { StoreError } from '../../fs/store.js';
-import { textDecoder } from '../../fs/text-decoder.js';
+import { messageOf, reasonOf } from '../../fs/errors.js';
+import { type Profile, readProfile, variable, wrong } from './profiles.js';
 
 /** A pair of keys. */
 export interface S3Credentials {
@@ -41,8 +38,6 @@ export interface Settings {
   credentials(): Promise<S3Credentials | undefined>;
 }
 
-type Profile = Record<string, string | undefined>;
-
 const SDK = '@aws-sdk/credential-provider-node';
 const SDK_SETTINGS = ['role_arn', 'credential_process', 'sso_session', 'sso_start_url'];
 const SDK_VARIABLES = [
@@ -50,47 +45,6 @@ const SDK_VARIABLES = [
   'CONTAINER_CREDENTIALS_RELATIVE_URI',
   'CONTAINER_CREDENTIALS_FULL_URI',
 ];
-
-const wrong = (message: string): Error => new StoreError('ERR_S3_SETTINGS', message);
-const variable = (name: string): string | undefined => process.env[`AWS_${name}`]?.trim() || undefined;
-
-async function readText(path: string): Promise<string> {
-  const bytes = await readFile(path).catch((error) =>
-    ['ENOENT', 'ENOTDIR'].includes(codeOf(error) ?? '')
-      ? Buffer.alloc(0)
-      : Promise.reject(wrong(`cannot read ${path}: ${reasonOf(error)}`)),
-  );
-  return textDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes);
-}
-
-/** The settings under one of `headings`. Nested ones, such as those below `s3 =`, count as the others do. */
-function sectionIn(text: string, headings: string[]): Profile | undefined {
-  let section: Profile | undefined;
-  let isInside = false;
-  for (const line of text.split(/\r\n?|\n/)) {
-    const heading = /^\s*\[\s*(.*?)\s*\]/.exec(line)?.[1];
-    if (heading !== undefined) isInside = headings.includes(heading.replace(/\s+/g, ' '));
-    if (!isInside) continue;
-    section ??= {};
-    const [, name, value] = /^\s*(\w+)\s*=\s*(.*?)(?:\s+[#;].*)?\s*$/.exec(line) ?? [];
-    if (name && value) section[name.toLowerCase()] = value;
-  }
-  return section;
-}
-
-async function readProfile(named: string | undefined): Promise<Profile> {
-  const name = named ?? 'default';
-  const configPath = variable('CONFIG_FILE') ?? join(homedir(), '.aws', 'config');
-  const config = await readText(configPath);
-  const keys = sectionIn(
-    await readText(variable('SHARED_CREDENTIALS_FILE') ?? join(homedir(), '.aws', 'credentials')),
-    [name],
-  );
-  const own = sectionIn(config, [`profile ${name}`, ...(name === 'default' ? [name] : [])]);
-  if (name !== 'default' && !own && !keys)
-    throw wrong(`there is no AWS profile ${name}. Add it to ${configPath}, or unset AWS_PROFILE`);
-  return { ...own, ...keys };
-}
 
 function keysIn(accessKeyId?: string, secretAccessKey?: string, sessionToken?: string): S3Credentials | undefined {
   if (!accessKeyId && !secretAccessKey) return undefined;
@@ -101,12 +55,13 @@ function keysIn(accessKeyId?: string, secretAccessKey?: string, sessionToken?: s
 /** Roles, SSO and the like are left to the SDK. Unless one `isNeeded`, it only asks whether this machine has a role. */
 async function sdkCredentials(
   profile: string | undefined,
+  { paths }: Profile,
   isNeeded: boolean,
 ): Promise<Settings['credentials'] | undefined> {
   const sdk = await import(/* webpackIgnore: true */ '@aws-sdk/credential-provider-node').catch(() => undefined);
   if (!sdk && isNeeded)
     throw wrong(`roles, SSO and credential_process need the package ${SDK}. Install it beside ebfs`);
-  const provider = sdk?.defaultProvider({ profile });
+  const provider = sdk?.defaultProvider({ profile, configFilepath: paths.config, filepath: paths.credentials });
   if (!provider || (!isNeeded && !(await provider().catch(() => undefined)))) return undefined;
   return () =>
     provider().catch((error) =>
@@ -126,10 +81,17 @@ async function credentialsOf(
     ? undefined
     : keysIn(variable('ACCESS_KEY_ID'), variable('SECRET_ACCESS_KEY'), variable('SESSION_TOKEN'));
   if (inherited) return async () => inherited;
-  const stored = keysIn(profile.aws_access_key_id, profile.aws_secret_access_key, profile.aws_session_token);
-  const isNeeded = SDK_SETTINGS.some((name) => profile[name]) || (!stored && SDK_VARIABLES.some(variable));
+  const { keys, settings } = profile;
+  const stored = keysIn(
+    keys.aws_access_key_id,
+    keys.aws_secret_access_key,
+    keys.aws_session_token ?? keys.aws_security_token,
+  );
+  const isNeeded = SDK_SETTINGS.some((name) => settings[name]) || (!stored && SDK_VARIABLES.some(variable));
   const mayHaveRole = !stored && isAmazon && variable('EC2_METADATA_DISABLED')?.toLowerCase() !== 'true';
-  return ((isNeeded || mayHaveRole) && (await sdkCredentials(options.profile, isNeeded))) || (async () => stored);
+  return (
+    ((isNeeded || mayHaveRole) && (await sdkCredentials(options.profile, profile, isNeeded))) || (async () => stored)
+  );
 }
 
 function endpointOf(text: string | undefined): URL | undefined {
@@ -138,18 +100,25 @@ function endpointOf(text: string | undefined): URL | undefined {
   throw wrong('the endpoint of S3 is no URL of a server. Set AWS_ENDPOINT_URL to one such as https://s3.example.com');
 }
 
+/** One that is nested below `s3` in the profile itself is for a plug-in of the aws command, which some vendors advise. */
+function configuredEndpoint({ settings, services }: Profile): string | undefined {
+  const isIgnored = variable('IGNORE_CONFIGURED_ENDPOINT_URLS') ?? settings.ignore_configured_endpoint_urls;
+  if (isIgnored?.toLowerCase() === 'true') return undefined;
+  const inFile = services['s3.endpoint_url'] ?? settings['s3.endpoint_url'] ?? settings.endpoint_url;
+  return variable('ENDPOINT_URL_S3') ?? variable('ENDPOINT_URL') ?? inFile;
+}
+
 export async function readSettings(options: S3Options): Promise<Settings> {
   const profile = await readProfile(options.profile ?? variable('PROFILE') ?? variable('DEFAULT_PROFILE'));
-  const endpoint = endpointOf(
-    options.endpoint ?? variable('ENDPOINT_URL_S3') ?? variable('ENDPOINT_URL') ?? profile.endpoint_url,
-  );
-  const region = options.region ?? variable('REGION') ?? variable('DEFAULT_REGION') ?? profile.region;
+  const { settings } = profile;
+  const endpoint = endpointOf(options.endpoint ?? configuredEndpoint(profile));
+  const region = options.region ?? variable('REGION') ?? variable('DEFAULT_REGION') ?? settings.region;
   if (region !== undefined && !/^[\w-]+$/.test(region))
     throw wrong('the region is no name of one. Set AWS_REGION to one such as eu-west-1');
-  const maxAttempts = Number(options.maxAttempts ?? variable('MAX_ATTEMPTS') ?? profile.max_attempts ?? 5);
+  const maxAttempts = Number(options.maxAttempts ?? variable('MAX_ATTEMPTS') ?? settings.max_attempts ?? 5);
   if (!(maxAttempts >= 1)) throw wrong('the number of attempts must be at least 1. See AWS_MAX_ATTEMPTS');
-  const bundle = variable('CA_BUNDLE') ?? profile.ca_bundle;
-  const style = profile.addressing_style ?? 'auto';
+  const bundle = variable('CA_BUNDLE') ?? settings.ca_bundle;
+  const style = settings['s3.addressing_style'] ?? settings.addressing_style ?? 'auto';
   return {
     endpoint,
     region,

@@ -1,15 +1,25 @@
 /** Writes one object: in one request if it is small, and else in parts. It appears only as a whole. */
 import { randomUUID } from 'node:crypto';
 import { lookup } from 'mrmime';
-import { codedError, ErrClosed, ErrExist } from '../../fs/errors.js';
-import type { Client, Request } from './client.js';
+import { codedError, ErrClosed, ErrExist, ErrPermission, errorIs } from '../../fs/errors.js';
+import type { Client, Condition, Request } from './client.js';
+import { conditionAt, HEADERS_FOR } from './conditions.js';
 import { escaped, textIn } from './xml.js';
 
 const PART = 8 * 2 ** 20;
-/** An object has at most 10,000 parts, so they double in size after each so many. */
+/** An object has at most 10,000 parts. Some room is left for a file that grows. */
+const PLANNED_PARTS = 9500;
 const PARTS_OF_A_SIZE = 1000;
 const PARTS_AT_ONCE = 3;
-const WRITE_ID = 'x-amz-meta-ebfs-write';
+/** Google takes no request that has both its own headers and Amazon's. */
+const writeIdName = (condition: Condition | undefined): string =>
+  `x-${condition === 'generation' ? 'goog' : 'amz'}-meta-ebfs-write`;
+
+/** Cloudflare's R2 wants all parts equal. Where the size is not known, they must double now and then to stay few enough. */
+export function partSizeFor(size: number | undefined, part: number): number {
+  if (size) return Math.max(PART, Math.ceil(size / PLANNED_PARTS));
+  return PART * 2 ** Math.floor(part / PARTS_OF_A_SIZE);
+}
 
 function typeOf(key: string): string {
   const type = key.includes('.') ? lookup(key) : undefined;
@@ -24,9 +34,9 @@ async function publish(
   client: Client,
   request: Request & { key: string },
   id: string | undefined,
-  exclusive: boolean,
+  condition: Condition = 'none',
 ): Promise<void> {
-  const headers = { ...request.headers, 'if-none-match': exclusive ? '*' : undefined };
+  const headers = { ...request.headers, ...HEADERS_FOR[condition] };
   const { status, isRepeat } = await client.send({
     ...request,
     headers,
@@ -34,18 +44,33 @@ async function publish(
   });
   if (status < 300) return;
   const there = isRepeat ? await client.send({ method: 'HEAD', key: request.key, accepts: [403, 404] }) : undefined;
-  if (there?.headers[WRITE_ID] === id && id !== undefined) return;
+  if (id !== undefined && id === (there?.headers[writeIdName('etag')] ?? there?.headers[writeIdName('generation')]))
+    return;
   throw status === 412 ? ErrExist : codedError('EIO', 'the server no longer has the upload');
 }
 
-export function putObject(client: Client, key: string, body: Uint8Array, exclusive: boolean): Promise<void> {
-  const id = exclusive ? randomUUID() : undefined;
-  return publish(
-    client,
-    { method: 'PUT', key, body, headers: { 'content-type': typeOf(key), [WRITE_ID]: id } },
-    id,
-    exclusive,
+/** How a new object is kept from replacing another. Where the store has no way, or may not be asked, a look comes first. */
+async function guardOf(client: Client, key: string): Promise<Condition> {
+  const condition = await conditionAt(client, key).catch((error) =>
+    errorIs(error, ErrPermission) ? undefined : Promise.reject(error),
   );
+  if (condition === 'etag' || condition === 'generation') return condition;
+  const { status } = await client.send({ method: 'HEAD', key, accepts: [403, 404] });
+  if (status === 200) throw ErrExist;
+  if (status === 403 && condition === 'none')
+    throw codedError(
+      'EACCES',
+      'this store cannot refuse to replace it, and we may not look whether it exists',
+      ErrPermission,
+    );
+  return condition ?? 'etag';
+}
+
+export async function putObject(client: Client, key: string, body: Uint8Array, exclusive: boolean): Promise<void> {
+  const id = exclusive ? randomUUID() : undefined;
+  const condition = exclusive ? await guardOf(client, key) : undefined;
+  const headers = { 'content-type': typeOf(key), [writeIdName(condition)]: id };
+  return publish(client, { method: 'PUT', key, body, headers }, id, condition);
 }
 
 export class Upload {
@@ -63,13 +88,14 @@ export class Upload {
     private readonly client: Client,
     private readonly key: string,
     private readonly refuseTaken: (() => Promise<void>) | undefined,
+    private readonly size: number | undefined,
   ) {}
 
   async write(data: Uint8Array): Promise<void> {
     if (this.#isOver) throw this.#failure?.error ?? ErrClosed;
     await this.#orAbort(async () => {
       for (let at = 0; at < data.length; ) {
-        const size = PART * 2 ** Math.floor(this.#parts.length / PARTS_OF_A_SIZE);
+        const size = partSizeFor(this.size, this.#parts.length);
         if (this.#heldSize === size) await this.#sendPart();
         else {
           const piece = Buffer.from(data.subarray(at, at + size - this.#heldSize));
@@ -100,7 +126,9 @@ export class Upload {
         query: { uploadId: await this.#uploadId },
         headers: { 'content-type': 'application/xml' },
       };
-      await publish(client, { method: 'POST', ...request }, this.#id, exclusive);
+      // Google's condition is for an object in one piece.
+      const condition = exclusive && (await guardOf(client, key)) === 'etag' ? 'etag' : 'none';
+      await publish(client, { method: 'POST', ...request }, this.#id, condition);
     });
   }
 
@@ -131,7 +159,7 @@ export class Upload {
   }
 
   async #start(): Promise<string> {
-    const headers = { 'content-type': typeOf(this.key), [WRITE_ID]: this.#id };
+    const headers = { 'content-type': typeOf(this.key), [writeIdName('etag')]: this.#id };
     const { body } = await this.client.send({ method: 'POST', key: this.key, query: { uploads: '' }, headers });
     const uploadId = textIn(String(body), 'UploadId');
     if (!uploadId) throw codedError('EIO', 'the server began no upload');
