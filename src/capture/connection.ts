@@ -69,12 +69,12 @@ const UPLOAD_MS = 24 * 3600_000;
 const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
 
-const batchesBehind = new WeakMap<Connection['chunks'], () => AsyncIterable<Chunk[]>>();
+const batchesBehind = new WeakMap<Connection['chunks'], (from: number) => AsyncIterable<Chunk[]>>();
 
-/** `connection.chunks()` for consumers to whom a promise for each chunk is too dear. */
-export async function* chunkBatchesOf(connection: Connection): AsyncGenerator<Chunk[]> {
+/** `connection.chunks()` for consumers to whom a promise for each chunk is too dear. It may leave out the segments before the number `from`. */
+export async function* chunkBatchesOf(connection: Connection, from = 0): AsyncGenerator<Chunk[]> {
   const batches = batchesBehind.get(connection.chunks);
-  if (batches) return yield* batches();
+  if (batches) return yield* batches(from);
   for await (const chunk of connection.chunks()) yield [chunk];
 }
 
@@ -151,13 +151,17 @@ export async function readConnection(
   let listed: Promise<Segment[]> | undefined;
   const list = async (): Promise<Segment[]> => (await preloaded.contents())?.segments ?? readSegments(fsys, dir);
   const segments = (): Promise<Segment[]> => (listed ??= list());
-  async function* chunkBatches(): AsyncGenerator<Chunk[]> {
-    if (isLong({ status, ...totals }) && !listed) {
+  async function* chunkBatches(from = 0): AsyncGenerator<Chunk[]> {
+    if (isLong({ status, ...totals }) && !listed && from === 0) {
       isKnownSound = yield* chunksByLog(fsys, dir, totals.segmentCount);
       return;
     }
     const loaded = await preloaded.contents();
-    if (!loaded) return yield* chunksOf(fsys, await segments());
+    if (!loaded)
+      return yield* chunksOf(
+        fsys,
+        (await segments()).filter(({ number }) => number >= from),
+      );
     yield loaded.chunks;
     await pause();
   }

@@ -8,11 +8,13 @@ import type { Half, Pair } from './pairing.js';
 
 const NO_HEAD = { line: '', headers: [], contentType: undefined, head: undefined };
 
+const canBeReadAgain = ({ framing, isCut }: Start): boolean => framing !== undefined && !isCut;
+
 /** Drops the heads that can be read again from where they lie, so that very many exchanges can wait their turn. */
 export function dropHeads(pair: Pair): Pair {
   const { request, response } = pair;
-  if (request.start.framing !== undefined) Object.assign(request.start, NO_HEAD, { target: '' });
-  if (response?.start.framing !== undefined) Object.assign(response.start, NO_HEAD);
+  if (canBeReadAgain(request.start)) Object.assign(request.start, NO_HEAD, { target: '' });
+  if (response && canBeReadAgain(response.start)) Object.assign(response.start, NO_HEAD);
   return pair;
 }
 
@@ -37,12 +39,12 @@ function withHead<S extends Start, H extends Head>(half: Half<S>, head: H): Half
 /** Undoes `dropHeads`, in a copy. */
 export async function withHeads(connection: Connection, pair: Pair): Promise<Pair> {
   let { request, response } = pair;
-  if (request.start.framing !== undefined) {
+  if (canBeReadAgain(request.start)) {
     const head = await readHead(connection, request.start, parseRequestLine);
     request = withHead(request, head);
     request.start.target = urlOf(connection, head);
   }
-  if (response?.start.framing !== undefined) {
+  if (response && canBeReadAgain(response.start)) {
     response = withHead(response, await readHead(connection, response.start, parseStatusLine));
   }
   return { ...pair, request, response };

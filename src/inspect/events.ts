@@ -16,7 +16,10 @@ export const endedCleanly = ({ status, truncated, reason }: Connection): boolean
 
 export function* eventsOfChunks(decoder: TrafficDecoder, chunks: readonly Chunk[]): Generator<TrafficEvent> {
   for (const { kind, data, time, gap } of chunks) {
-    if (!isData(kind)) continue;
+    if (!isData(kind)) {
+      decoder.disconnectedAt ??= time;
+      continue;
+    }
     if (gap) yield* decoder.gap(kind, gap, time);
     yield* decoder.push(kind, data, time);
   }

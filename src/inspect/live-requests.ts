@@ -6,6 +6,7 @@ import { endedCleanly, eventsOfChunks } from './events.js';
 import { rowFilter } from './filter.js';
 import { selectionOf } from './ids.js';
 import { type Pair, Pairing } from './pairing.js';
+import { withStop } from './pairs.js';
 import { type RequestOptions, requestBatches } from './requests.js';
 import { type RequestRow, rowOf } from './rows.js';
 
@@ -40,6 +41,7 @@ export async function* followRequests(
     if (update.type === 'chunk' && !decoder.isOver) done = pairing.take(eventsOfChunks(decoder, [update.chunk]));
     else if (update.type === 'close') {
       done = [...pairing.take(decoder.end(endedCleanly(connection))), ...pairing.rest()];
+      for (const pair of done) withStop(pair, connection, decoder);
       open.delete(connection.path);
     }
     pairing.begun.length = 0;

@@ -77,8 +77,11 @@ export async function* messagesOfBody(
   }
 }
 
-/** Tells whether all that one side says comes before all that the other does, so that each body can be read by itself. */
-const takesTurns = ({ response, isDuplex }: Pair): boolean => !response?.start.opensStream && !isDuplex;
+const cameAtOnce = ({ bodyTime, endTime }: Half): boolean => bodyTime?.getTime() === endTime.getTime();
+
+/** Tells whether the messages of each side share one time and no other's come between, so that each body can be read by itself. */
+const takesTurns = (pair: Pair): boolean =>
+  !pair.response?.start.opensStream && !pair.isDuplex && streamsOf(pair).every(cameAtOnce);
 
 async function* inTurns(connection: Connection, pair: Pair, options: MessageOptions): AsyncGenerator<TimedMessage> {
   for (const half of streamsOf(pair)) {

@@ -9,6 +9,8 @@ export interface Half<S extends Start = Start> {
   /** When its first and last bytes passed. */
   time: Date;
   endTime: Date;
+  /** When the first bytes of its body passed. */
+  bodyTime: Date | undefined;
   /** Before it is decompressed. */
   bodySize: number;
   /** The body, while that is small. */
@@ -26,6 +28,8 @@ export interface Pair {
   response: Half<ResponseStart> | undefined;
   /** How the answer ended, which may be known of one that never began. */
   ending: End | undefined;
+  /** When the wait for the rest of its answer was given up. */
+  stoppedAt: Date | undefined;
   /** Set if the body of the request went on after that of the answer had begun. */
   isDuplex: boolean;
   /** Set if the request so much as ended only then: its client may have waited for that. */
@@ -47,6 +51,12 @@ const MAX_INTERIM = 100;
 export const trailersOf = (half: Half | undefined): Header[] => half?.end?.trailers ?? [];
 export const verdictOf = ({ ending, response }: Pair): Verdict | undefined =>
   ending?.verdict ?? response?.start.verdict;
+
+/** When its last byte passed, or it was given up. */
+export function endTimeOf({ request, response, stoppedAt }: Pair): Date {
+  const last = response && response.endTime > request.endTime ? response.endTime : request.endTime;
+  return stoppedAt && stoppedAt > last ? stoppedAt : last;
+}
 
 export class Pairing {
   /** The exchanges that have begun, for the caller to take away. */
@@ -87,7 +97,7 @@ export class Pairing {
   #halfOf<S extends Start & { time: Date }>(start: S): Half<S> {
     const { time, hasBody, framing } = start;
     const ranges = hasBody && framing === undefined ? [] : undefined;
-    return { start, time, endTime: time, bodySize: 0, kept: [], ranges, end: undefined };
+    return { start, time, endTime: time, bodyTime: undefined, bodySize: 0, kept: [], ranges, end: undefined };
   }
 
   #begin(event: RequestStart & TrafficEvent, done: Pair[]): void {
@@ -97,6 +107,7 @@ export class Pairing {
       interim: [],
       response: undefined,
       ending: undefined,
+      stoppedAt: undefined,
       isDuplex: false,
       isInteractive: false,
       isDone: false,
@@ -120,6 +131,7 @@ export class Pairing {
       this.#addBody(half, event);
     } else if (event.type === 'end') {
       if (event.direction === 'input') pair.ending = event;
+      if (event.direction === 'input' && event.stop) pair.stoppedAt = event.time;
       if (half) half.end = event;
       if (half && event.complete && half.start.framing === undefined) half.endTime = event.time;
     }
@@ -137,6 +149,7 @@ export class Pairing {
     if (offset === undefined || (half.ranges?.length ?? 0) > MAX_RANGES) half.ranges = undefined;
     else half.ranges?.push(offset, offset + data.length);
     half.bodySize += data.length;
+    half.bodyTime ??= time;
     half.endTime = time;
   }
 

@@ -1,7 +1,7 @@
 import type { Connection } from '../capture/connection.js';
 import { headerText } from '../content/text.js';
 import type { RequestStart } from '../protocols/events.js';
-import { type Pair, verdictOf } from './pairing.js';
+import { endTimeOf, type Pair, verdictOf } from './pairing.js';
 import { maskPasswords } from './secrets/passwords.js';
 
 /** A request and its answer, in any protocol. */
@@ -14,7 +14,7 @@ export interface RequestRow {
   /** `http/1`, `http/2`, `grpc`, `redis` or `postgres`. */
   protocol: string;
   time: Date;
-  /** Milliseconds until the last byte that has passed. */
+  /** Milliseconds until its last byte so far, or until it was given up. */
   duration: number;
   method: string;
   /** The URL, the command's arguments or the statement, without passwords. */
@@ -34,14 +34,13 @@ export function rowOf({ uid, status: state }: Connection, pair: Pair): RequestRo
   const verdict = verdictOf(pair);
   // A body that a live connection leaves unfinished may yet be finished.
   const isCutOff = !ending?.complete && (state !== 'open' || ending?.note !== undefined);
-  const endTime = Math.max(request.endTime.getTime(), response?.endTime.getTime() ?? 0);
   return {
     id: `${uid}.${index}`,
     uid,
     index,
     protocol: response?.start.protocol ?? request.start.protocol,
     time: request.time,
-    duration: endTime - request.time.getTime(),
+    duration: endTimeOf(pair).getTime() - request.time.getTime(),
     method,
     target: headerText(head ? maskPasswords(target) : target),
     status: verdict?.status,

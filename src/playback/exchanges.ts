@@ -3,13 +3,15 @@ import type { Pair } from '../inspect/pairing.js';
 import { pairBatches } from '../inspect/pairs.js';
 import { switchesProtocol } from '../protocols/http1/head.js';
 import { http1 } from '../protocols/http1/protocol.js';
+import { TrafficDecoder } from '../protocols/traffic.js';
 
 const switches = ({ request, response }: Pair): boolean =>
   response?.start.head !== undefined && switchesProtocol(response.start.head, request.start.method);
 
 /** The exchanges that are played as such: those of HTTP/1, up to any switch of protocols. All else goes by its bytes. */
 export async function* playablePairs(connection: Connection, keptBody?: number): AsyncGenerator<Pair[]> {
-  for await (const pairs of pairBatches(connection, { keptBody, protocols: [http1] })) {
+  const decoder = new TrafficDecoder(connection, [http1]);
+  for await (const pairs of pairBatches(connection, { keptBody, decoder })) {
     const last = pairs.findIndex(switches);
     if (last >= 0) return yield pairs.slice(0, last + 1);
     yield pairs;

@@ -2,7 +2,7 @@
  * What every protocol's decoder gives. `exchange` counts a connection's requests from 0, in the order in which they
  * began. An offset counts the bytes of one direction. Texts from the wire are Latin-1, so that no byte is lost.
  */
-import type { Direction } from '../capture/format.js';
+import type { Direction, Side } from '../capture/format.js';
 import type { Header } from '../content/headers.js';
 import type { Framing, RequestHead, ResponseHead } from './http1/head.js';
 
@@ -22,6 +22,8 @@ export interface Start {
   size: number;
   /** Set if the body follows the head as in HTTP/1. */
   framing?: Framing;
+  /** Set if the end of its head is missing from the capture. */
+  isCut?: boolean;
 }
 
 /** How an exchange went. */
@@ -67,6 +69,10 @@ export interface End {
   size?: number;
   /** Why it is not complete. */
   note?: string;
+  /** Set if a side gave up this exchange alone. `code` is one of HTTP/2's. */
+  stop?: { by: Side; code?: number };
+  /** Set if only later bytes have shown that it ended. */
+  time?: Date;
 }
 
 /** Something that is neither a request nor an answer, such as a WebSocket message or a notification. */

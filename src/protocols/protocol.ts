@@ -1,4 +1,4 @@
-import type { Direction } from '../capture/format.js';
+import type { Direction, Side } from '../capture/format.js';
 import type { ByteQueue } from '../content/byte-queue.js';
 import type { DecoderEvent } from './events.js';
 
@@ -16,6 +16,8 @@ export interface Context {
   connection: { server: string; tls?: boolean };
   /** The protocols that it may hand over to. */
   protocols: readonly Protocol[];
+  /** The time of the bytes in hand. It is that of each event which is given no other. */
+  now(): Date;
 }
 
 /** The last thing that a decoder says if its protocol ends before the connection does. */
@@ -62,6 +64,8 @@ export interface Protocol {
   title: string;
   /** The values that its exchanges have as their `protocol`. */
   names: readonly string[];
+  /** Set if it only leads up to a stream, which another protocol then has. */
+  isPreamble?: boolean;
   /** Judges the first bytes of both sides. It is not given `'more'` time if `hurry` is set and the bytes could be plain text. */
   recognise?(client: Buffer, server: Buffer, hurry: boolean): boolean | 'more';
   /** Likewise for a turn of the client in mid-connection, if `recognise` would not know that. */
@@ -74,7 +78,7 @@ export interface Protocol {
 }
 
 export const opposite = (direction: Direction): Direction => (direction === 'output' ? 'input' : 'output');
-export const sideOf = (direction: Direction): string => (direction === 'output' ? 'client' : 'server');
+export const sideOf = (direction: Direction): Side => (direction === 'output' ? 'client' : 'server');
 
 export const gapNote = (size: number): string =>
   `${size} ${size === 1 ? 'byte is' : 'bytes are'} missing from the capture here`;

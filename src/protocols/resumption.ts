@@ -18,6 +18,8 @@ export class Resumption {
   #hasOverlapped = false;
   #triesLeft: number;
   #speaker: Direction = 'input';
+  /** Set if bytes of the server are missing since the last that were seen. */
+  #lacksAnswer = false;
 
   constructor(isMidstream: boolean) {
     this.#triesLeft = isMidstream ? MAX_TRIES : 0;
@@ -28,11 +30,18 @@ export class Resumption {
     return this.#triesLeft > 0;
   }
 
-  /** Takes note of bytes, or of their lack, and tells whether they begin a turn of the client. */
+  /** Takes note of bytes, and tells whether they begin a turn of the client. */
   beginsClientTurn(direction: Direction): boolean {
     const begins = direction === 'output' && this.#speaker === 'input';
     this.#speaker = direction;
+    this.#lacksAnswer = false;
     return begins;
+  }
+
+  /** Where bytes of both sides are missing, a whole exchange may be, and the client may begin the next. */
+  seeGap(direction: Direction): void {
+    this.#lacksAnswer ||= direction === 'input';
+    this.#speaker = this.#lacksAnswer ? 'input' : direction;
   }
 
   countTry(): void {

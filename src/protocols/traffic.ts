@@ -38,6 +38,10 @@ const MAX_UNRECOGNISED = 256 * 1024;
  * they passed, cut anywhere, and read each result to its end. It never throws: what it cannot read comes out as `raw`.
  */
 export class TrafficDecoder {
+  /** When the first side disconnected, for the caller to note. */
+  disconnectedAt: Date | undefined;
+  /** What has led up to the stream. */
+  readonly preambles: Protocol[] = [];
   readonly #queues: Queues = { output: new ByteQueue(), input: new ByteQueue() };
   readonly #tls: TlsFilter;
   #state: State = { name: 'recognising', held: [], first: 0 };
@@ -52,7 +56,7 @@ export class TrafficDecoder {
       truncated?: boolean;
       midstream?: boolean;
     },
-    private readonly protocols = PROTOCOLS,
+    readonly protocols = PROTOCOLS,
   ) {
     this.#time = connection.time;
     this.#tls = new TlsFilter(connection.mode);
@@ -84,7 +88,7 @@ export class TrafficDecoder {
   /** Says that `size` bytes of one direction are missing here. No message is read across them. */
   gap(direction: Direction, size: number, time: Date): Iterable<TrafficEvent> {
     this.#time = time;
-    this.#resumption?.beginsClientTurn(direction);
+    this.#resumption?.seeGap(direction);
     return this.#watch(this.#bridge(direction, size));
   }
 
@@ -115,6 +119,8 @@ export class TrafficDecoder {
       isNoted ||= event.type === 'end' && !event.complete && event.direction === direction;
       yield event;
     }
+    // What a cut head would have said of its body is not known.
+    if (skipped) this.#resumption?.search();
     if (!isNoted) yield* this.#stamp([{ type: 'note', direction, text: note }]);
   }
 
@@ -189,9 +195,11 @@ export class TrafficDecoder {
 
   #start(protocol: Protocol, first: number, how: Beginning): void {
     const { connection, protocols } = this;
+    if (protocol.isPreamble) this.preambles.push(protocol);
     const upgraded = how === 'upgraded';
     const resumed = how === 'resumed';
-    const decoder = protocol.create({ queues: this.#queues, first, upgraded, resumed, connection, protocols });
+    const now = (): Date => this.#time;
+    const decoder = protocol.create({ queues: this.#queues, first, upgraded, resumed, connection, protocols, now });
     this.#state = { name: 'decoding', protocol, decoder };
   }
 
@@ -202,7 +210,7 @@ export class TrafficDecoder {
   }
 
   #timed(event: DecoderEvent & { time?: Date }): TrafficEvent {
-    event.time = this.#time;
+    event.time ??= this.#time;
     return event as TrafficEvent;
   }
 

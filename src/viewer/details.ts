@@ -5,7 +5,7 @@ import type { Header } from '../content/headers.js';
 import { endingOf } from '../content/media-type.js';
 import { headerText } from '../content/text.js';
 import { hasMessages } from '../inspect/messages.js';
-import { type Half, type Pair, trailersOf, verdictOf } from '../inspect/pairing.js';
+import { endTimeOf, type Half, type Pair, trailersOf, verdictOf } from '../inspect/pairing.js';
 import { rowOf } from '../inspect/rows.js';
 import { type TranscriptOptions, transcript } from '../inspect/transcript.js';
 import { startLine } from '../protocols/http1/head.js';
@@ -60,12 +60,14 @@ function halfDetail(half: Half, path: string): HalfDetail {
   return { line: shown(line), headers: fieldsOf(headers), trailers: fieldsOf(trailersOf(half)), body };
 }
 
-function phasesOf({ request, response }: Pair): Phase[] {
+function phasesOf(pair: Pair): Phase[] {
+  const { request, response, stoppedAt } = pair;
   const phase = (name: string, start: Date, end: Date): Phase => ({ name, start: +start, end: Math.max(+start, +end) });
   const sending = phase('Sending', request.time, request.endTime);
-  if (!response) return [sending];
+  if (!response) return stoppedAt ? [sending, phase('Waiting', request.endTime, stoppedAt)] : [sending];
   const waitsFrom = new Date(Math.min(+request.endTime, +response.time));
-  return [sending, phase('Waiting', waitsFrom, response.time), phase('Receiving', response.time, response.endTime)];
+  const receiving = phase('Receiving', response.time, stoppedAt ? endTimeOf(pair) : response.endTime);
+  return [sending, phase('Waiting', waitsFrom, response.time), receiving];
 }
 
 function causesOf(connection: Connection, pair: Pair): string[] {

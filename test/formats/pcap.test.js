@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { dirFS, openFS, readFile } from 'ebfs';
 import { openArchive } from 'ebfs/capture';
 import { testFS } from 'ebfs/fstest';
-import { decodedFS, httpEvents, pcapFS, requests, toPcapng, transcript } from 'ebfs/inspect';
+import { decodedFS, httpEvents, pcapFS, redactedFS, requests, toPcapng, transcript } from 'ebfs/inspect';
 import { memFS } from 'ebfs/memfs';
 import { replay } from 'ebfs/proxy';
 import fc from 'fast-check';
@@ -12,6 +12,7 @@ import { rawZip } from '../support/archives.js';
 import { get, ok, record } from '../support/captures.js';
 import { BIN, run, shell } from '../support/cli.js';
 import { conversation, ip, LINKS, pcap, pcapng, START, tcp } from '../support/packets.js';
+import { END_STREAM, GRPC, h2Frame, h2Headers, h2Request } from '../support/protocols.js';
 import { bytesOf, closing, collect, onDisk, SEED, snapshot } from '../support/trees.js';
 
 const TURNS = [get('/a'), ok('first answer'), get('/b'), ok('second answer')];
@@ -290,5 +291,53 @@ test('to the commands it is a plain file, unless a tree is asked for', async () 
   expect(await ebfs('requests', '-a', 'no.pcap')).toMatchObject({
     code: 2,
     stderr: expect.stringMatching(/^ebfs: .*nor a packet capture.*\n$/),
+  });
+});
+
+describe('rows that tshark has', () => {
+  const [A, B] = ['http://example.test/a', 'http://example.test/b'];
+  const hex = (text) => Buffer.from(text.replaceAll(' ', ''), 'hex');
+  const ETHERNET = '020000000001 020000000002 0800';
+  const udp = (port, header) => [17, `c000 ${port.toString(16)} 0000 0000 ${header}`];
+
+  test.each([
+    ['VXLAN', udp(4789, `08000000 00000100 ${ETHERNET}`)],
+    ["Linux's VXLAN", udp(8472, `08000000 00000100 ${ETHERNET}`)],
+    ['Geneve with an option', udp(6081, `0200 6558 00000100 01020301 00000000 ${ETHERNET}`)],
+    ['GRE', [47, '0000 0800']],
+    ['GRE with a key and Ethernet', [47, `2000 6558 00000001 ${ETHERNET}`]],
+    ['ERSPAN', [47, `1000 88be 00000001 1000000000000000 ${ETHERNET}`]],
+    ['IP in IP', [4, '']],
+  ])('%s is entered', async (_, [protocol, header]) => {
+    for (const v6 of [false, true]) {
+      const inside = (it) => ip({ fromClient: true, v6, protocol }, Buffer.concat([hex(header), ip(it, tcp(it))]));
+      const segments = conversation(TURNS).map((it) => ({ ...it, v6, packet: inside(it) }));
+      expect(await rowsOf(open(segments))).toEqual([`${A} 200`, `${B} 200`]);
+    }
+  });
+
+  test('a whole exchange right behind a lost one', async () => {
+    const segments = conversation([get('/0'), ok('zero'), ...TURNS]);
+    const rows = await rowsOf(open(without(without(segments, 'GET /a'), 'first answer')));
+    expect(rows).toEqual(['http://example.test/0 200', `${B} 200`]);
+  });
+
+  test.each([
+    [96, [`${A} 200!`, `${B} 200!`]],
+    [68, ['http://10.0.0.2/a 200!', 'http://10.0.0.2/b 200!']],
+  ])('heads that are cut at a snapshot length of %i', async (keep, rows) => {
+    const long = 'X-Long: 0123456789012345678901234567890';
+    const turns = [get('/a', long), ok('x'.repeat(3000), long), get('/b', long), ok('second', long)];
+    const fsys = await open(conversation(turns).map((it) => ({ ...it, keep })));
+    for (const each of [fsys, redactedFS(fsys)])
+      expect((await rowsOf(each)).map((it) => it.replace(':80', ''))).toEqual(rows);
+  });
+
+  test('gRPC in mid-connection has no status where its trailers refer to earlier ones', async () => {
+    const asked = h2Headers(5, h2Request('POST', '/a.B/C', GRPC), END_STREAM);
+    const trailers = h2Frame(1, 5, 5, '\xbe\xbf');
+    const fsys = await open(conversation([asked, h2Headers(5, { ':status': 200, ...GRPC }) + trailers]).slice(3));
+    const [row] = await collect(requests(fsys));
+    expect([row.protocol, row.status, row.failed]).toEqual(['grpc', undefined, false]);
   });
 });

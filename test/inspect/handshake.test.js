@@ -100,3 +100,12 @@ test('a live handshake is named as soon as it is whole, whatever the pauses', as
     ]);
   expect(String(await bytesOf(liveTranscript([{ type: 'open', connection }, ...updates])))).toMatch(UNDECODED);
 });
+
+test.each([
+  [['postgresql'], 'sslmode=disable'],
+  [['h2'], 'encrypted: ebfs http --intercept'],
+  [['h2', 'http/1.1'], '-d tls://'],
+])('a client that offers %j is given advice that works for it', async (ALPNProtocols, advice) => {
+  const connection = await connectionOf([await helloOf({ ALPNProtocols }), ALERT]);
+  expect(String(await bytesOf(transcript(connection)))).toContain(advice);
+});

@@ -87,6 +87,8 @@ export const LINKS = {
   SLL: [113, (it) => hex('00'.repeat(14) + typeOf(it))],
   SLL2: [276, (it) => hex(typeOf(it) + '00'.repeat(18))],
   loopback: [0, (it) => hex(it.v6 ? '1e000000' : '02000000')],
+  // One field in front of the packet, whose own field has no true length here.
+  NFLOG: [239, () => hex('02000000 06000a00 6100 0000 ffff0900')],
   raw: [101, () => hex('')],
 };
 

@@ -6,7 +6,7 @@ import { formFields } from '../../content/fields.js';
 import { type Header, headerValue, headerValues } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import { streamMessages } from '../../inspect/messages.js';
-import type { Half, Pair } from '../../inspect/pairing.js';
+import { endTimeOf, type Half, type Pair } from '../../inspect/pairing.js';
 import type { Masker } from '../../inspect/secrets/masker.js';
 import type { Head, RequestHead, ResponseHead } from '../../protocols/http1/head.js';
 import { type Piece, quickSurvey, type Survey, stringBody, survey } from './body.js';
@@ -127,11 +127,12 @@ async function* messagesJson(connection: Connection, pair: Pair, masks: Masks): 
   yield ']';
 }
 
-function timingsJson(connection: Connection, { index, request, response }: Pair): string {
+function timingsJson(connection: Connection, pair: Pair): string {
+  const { index, request, response } = pair;
   const sent = response && response.time < request.endTime ? response.time : request.endTime;
   const send = between(request.time, sent);
-  const wait = between(sent, response?.time);
-  const receive = between(response?.time, response?.endTime);
+  const wait = between(sent, response?.time ?? endTimeOf(pair));
+  const receive = between(response?.time, pair.stoppedAt ? endTimeOf(pair) : response?.endTime);
   return opened({
     startedDateTime: request.time.toJSON(),
     time: send + wait + receive,

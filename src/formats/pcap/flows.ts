@@ -1,9 +1,10 @@
 /** Sorts TCP segments into connections, and holds only so many of those at once. */
+
+import { formatAddress } from '../../content/addresses.js';
 import type { ConnectionDraft, ImportIndex } from '../imported/index.js';
 import { readComment } from './comment.js';
 import { Flow } from './flow.js';
 import type { Frame } from './frames.js';
-import { formatAddress } from './ip.js';
 import type { TcpSegment } from './segments.js';
 
 /** A connection that may get more segments. Side 0 sent its `first`. */

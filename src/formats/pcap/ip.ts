@@ -3,6 +3,7 @@ import type { Frame } from './frames.js';
 
 /** The payload of an IP packet. It is `length` bytes from `start` on, of which the frame may have only some. */
 export interface Datagram {
+  protocol: number;
   /** The bytes of the addresses, as Latin-1 text. */
   from: string;
   to: string;
@@ -11,8 +12,6 @@ export interface Datagram {
   fragment: { id: number; offset: number; isLast: boolean } | undefined;
 }
 
-const TCP = 6;
-const PROTOCOL_NAMES: Record<number, string> = { 1: 'ICMP', 17: 'UDP', 47: 'GRE', 50: 'ESP', 58: 'ICMP', 132: 'SCTP' };
 const V4_HEADER = 20;
 const V6_HEADER = 40;
 const FRAGMENT_HEADER = 44;
@@ -22,13 +21,13 @@ const EXTENSIONS = [0, 43, 60, FRAGMENT_HEADER, AUTHENTICATION_HEADER];
 
 function readV4({ bytes, end }: Frame, at: number): Datagram | string {
   const protocol = bytes[at + 9] as number;
-  if (protocol !== TCP) return PROTOCOL_NAMES[protocol] ?? 'other';
   const headerSize = ((bytes[at] as number) & 15) * 4;
   // A network card that cuts segments itself is handed them without a length.
   const total = bytes.readUInt16BE(at + 2) || end - at;
   if (headerSize < V4_HEADER || total < headerSize) return 'malformed';
   const bits = bytes.readUInt16BE(at + 6) & 0x3fff;
   return {
+    protocol,
     from: bytes.toString('latin1', at + 12, at + 16),
     to: bytes.toString('latin1', at + 16, at + 20),
     start: at + headerSize,
@@ -54,24 +53,15 @@ function readV6({ bytes, end }: Frame, at: number): Datagram | string {
     protocol = bytes[start] as number;
     start += size;
   }
-  if (protocol !== TCP) return PROTOCOL_NAMES[protocol] ?? 'other';
   if (last < start) return 'malformed';
   const from = bytes.toString('latin1', at + 8, at + 24);
-  return { from, to: bytes.toString('latin1', at + 24, at + 40), start, length: last - start, fragment };
+  return { protocol, from, to: bytes.toString('latin1', at + 24, at + 40), start, length: last - start, fragment };
 }
 
-/** Reads the IP packet at `at` if it carries TCP, and otherwise gives a word for what it is. */
+/** Reads the IP packet at `at`, or gives a word for what is there. */
 export function readIp(frame: Frame, at: number): Datagram | string {
   const version = (frame.bytes[at] ?? 0) >> 4;
   if (at + (version === 6 ? V6_HEADER : V4_HEADER) > frame.end) return 'too short';
   if (version === 4) return readV4(frame, at);
   return version === 6 ? readV6(frame, at) : 'other';
-}
-
-/** An address, given as its bytes in Latin-1, with a port. */
-export function formatAddress(address: string, port: number): string {
-  const bytes = Buffer.from(address, 'latin1');
-  if (bytes.length === 4) return `${bytes.join('.')}:${port}`;
-  const groups = bytes.toString('hex').replace(/(?<=^(?:.{4})+)(?!$)/g, ':');
-  return `${new URL(`http://[${groups}]`).hostname}:${port}`;
 }

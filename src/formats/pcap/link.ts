@@ -8,6 +8,9 @@ const ARP = 0x0806;
 const PPPOE = 0x8864;
 const PPP_IP_TYPES = [0x21, 0x57];
 const TAG_SIZE = 4;
+/** The EtherType by which tunnels say that a whole frame follows. */
+export const ETHERNET = { type: 0x6558, size: 14 };
+const NFLOG = { linkType: 239, header: 4, payload: 9 };
 
 /** The size of each header, and where it has the type of what follows. Without that, IP follows. */
 const LINKS: Record<number, { size: number; typeAt?: number }> = {
@@ -23,14 +26,23 @@ const LINKS: Record<number, { size: number; typeAt?: number }> = {
   276: { size: 20, typeAt: 0 }, // Linux SLL2
 };
 
-/** Where the IP header of `frame` begins, or else a word for what it is. */
-export function findIp({ bytes, start, end, linkType }: Frame): number | string {
-  const link = LINKS[linkType];
-  if (!link) return `of link type ${linkType}`;
-  let at = start + link.size;
+/** Linux's netfilter log has a list of attributes, in the byte order of its machine. One of them is the packet. */
+function inNflog({ bytes, start, end }: Frame): number | string {
+  for (let at = start + NFLOG.header; at + 4 <= end; ) {
+    // No type is over 255.
+    const isLittleEndian = bytes[at + 3] === 0;
+    const size = isLittleEndian ? bytes.readUInt16LE(at) : bytes.readUInt16BE(at);
+    if (bytes[isLittleEndian ? at + 2 : at + 3] === NFLOG.payload) return at + 4;
+    at += Math.max(4 * Math.ceil(size / 4), 4);
+  }
+  return 'other';
+}
+
+/** Where the IP header begins in what lies at `start` and has this EtherType, or else a word for what that is. */
+export function behindType({ bytes, end }: Frame, etherType: number, start: number): number | string {
+  let at = etherType === ETHERNET.type ? start + ETHERNET.size : start;
   if (at > end) return 'too short';
-  if (link.typeAt === undefined) return at;
-  let type = bytes.readUInt16BE(start + link.typeAt);
+  let type = etherType === ETHERNET.type ? bytes.readUInt16BE(at - 2) : etherType;
   for (; VLAN_TYPES.includes(type) && at + TAG_SIZE <= end; at += TAG_SIZE) type = bytes.readUInt16BE(at + 2);
   if (IP_TYPES.includes(type)) return at;
   if (type === PPPOE && at + 8 <= end && PPP_IP_TYPES.includes(bytes.readUInt16BE(at + 6))) return at + 8;
@@ -39,4 +51,15 @@ export function findIp({ bytes, start, end, linkType }: Frame): number | string 
     if (isLastLabel) return at + TAG_SIZE;
   }
   return type === ARP ? 'ARP' : 'other';
+}
+
+/** Likewise for a whole frame. */
+export function findIp(frame: Frame): number | string {
+  const { bytes, start, end, linkType } = frame;
+  if (linkType === NFLOG.linkType) return inNflog(frame);
+  const link = LINKS[linkType];
+  if (!link) return `of link type ${linkType}`;
+  const at = start + link.size;
+  if (at > end) return 'too short';
+  return link.typeAt === undefined ? at : behindType(frame, bytes.readUInt16BE(start + link.typeAt), at);
 }

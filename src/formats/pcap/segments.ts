@@ -1,8 +1,9 @@
 /** Finds the TCP segments (RFC 9293, section 3.1) in frames. Checksums are not checked: a sender's capture lacks them. */
 import type { Frame } from './frames.js';
-import { type Datagram, readIp } from './ip.js';
+import type { Datagram } from './ip.js';
 import { findIp } from './link.js';
 import { FLAGS } from './packets.js';
+import { findTcp } from './tunnels.js';
 
 /** Where a payload lies in the file. `size` of its `length` bytes were captured. */
 interface Payload {
@@ -53,7 +54,7 @@ export class SegmentFinder {
 
   add(frame: Frame): void {
     const at = findIp(frame);
-    const datagram = typeof at === 'string' ? at : readIp(frame, at);
+    const datagram = typeof at === 'string' ? at : findTcp(frame, at);
     const other = typeof datagram === 'string' ? datagram : this.#addDatagram(frame, datagram);
     if (other) this.others.set(other, (this.others.get(other) ?? 0) + 1);
   }

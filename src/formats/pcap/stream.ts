@@ -1,4 +1,5 @@
 /** One direction of a TCP connection. Offsets count its sequence numbers, without their wrap. */
+import { Heap } from './heap.js';
 
 /** A segment that waits for its turn. */
 export interface Waiting {
@@ -26,18 +27,16 @@ export class Stream {
   cutUntil = Number.NEGATIVE_INFINITY;
   hasEnded = false;
   #origin: number | undefined;
-  /** By their offsets, from `#first` on. */
-  #waiting: Waiting[] = [];
-  #first = 0;
+  readonly #waiting = new Heap<Waiting>((a, b) => (a.offset - b.offset || a.order - b.order) < 0);
 
   constructor(readonly side: number) {}
 
   get head(): Waiting | undefined {
-    return this.#waiting[this.#first];
+    return this.#waiting.first;
   }
 
   get waitingCount(): number {
-    return this.#waiting.length - this.#first;
+    return this.#waiting.size;
   }
 
   /** The offset nearest to those so far that has this sequence number. */
@@ -53,18 +52,10 @@ export class Stream {
   }
 
   enqueue(segment: Waiting): void {
-    const waiting = this.#waiting;
-    let at = waiting.length;
-    while (at > this.#first && (waiting[at - 1] as Waiting).offset > segment.offset) at--;
-    if (at === waiting.length) waiting.push(segment);
-    else if (at === this.#first && at > 0) waiting[--this.#first] = segment;
-    else waiting.splice(at, 0, segment);
+    this.#waiting.add(segment);
   }
 
   dequeue(): void {
-    this.#first++;
-    if (2 * this.#first < this.#waiting.length) return;
-    this.#waiting = this.#waiting.slice(this.#first);
-    this.#first = 0;
+    this.#waiting.dropFirst();
   }
 }

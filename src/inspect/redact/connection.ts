@@ -15,6 +15,7 @@ const NOTHING = { output: 0, input: 0 };
 
 /** What a first reading tells. `undecodedFrom` is where bytes begin that belong to no exchange of HTTP, up to the end. */
 interface Survey {
+  preambles: Protocol[];
   protocol: Protocol | undefined;
   undecoded: number;
   undecodedFrom: Record<Direction, number>;
@@ -23,13 +24,19 @@ interface Survey {
 async function survey(connection: Connection): Promise<Survey> {
   const decoder = new TrafficDecoder(connection);
   const never = Number.POSITIVE_INFINITY;
-  const found: Survey = { protocol: undefined, undecoded: 0, undecodedFrom: { output: never, input: never } };
+  const { preambles } = decoder;
+  const found: Survey = {
+    preambles,
+    protocol: undefined,
+    undecoded: 0,
+    undecodedFrom: { output: never, input: never },
+  };
   /** The exchanges whose requests have been seen, and whose answers have not ended. */
   const asked = new Set<number>();
   for await (const events of eventBatches(connection, decoder)) {
     for (const event of events) {
       const { direction } = event;
-      found.protocol ??= event.type === 'raw' ? undefined : decoder.protocol;
+      found.protocol ??= event.type === 'raw' || decoder.protocol?.isPreamble ? undefined : decoder.protocol;
       if (found.protocol?.redactor) return found;
       const isStray = direction === 'input' && 'exchange' in event && !asked.has(event.exchange ?? -1);
       if (event.type === 'request') {
@@ -76,9 +83,11 @@ async function copyHttp(job: Job): Promise<number> {
 
 export async function redactConnection(job: Job): Promise<void> {
   const { connection, copy } = job;
-  let { protocol, undecoded, undecodedFrom } = await survey(connection);
+  let { preambles, protocol, undecoded, undecodedFrom } = await survey(connection);
+  let start = NOTHING;
+  for (const preamble of preambles) start = await copyMessages(job, preamble, start);
   if (protocol?.redactor) {
-    undecodedFrom = await copyMessages(job, protocol);
+    undecodedFrom = await copyMessages(job, protocol, start);
     undecoded = connection.bytes - undecodedFrom.output - undecodedFrom.input;
   } else {
     const others = await copyHttp(job);

@@ -9,18 +9,17 @@ import {
   splitTarget,
 } from '../../protocols/http1/head.js';
 import { dataFrames, framedSize, frameHead, headerFrames } from '../../protocols/http2/encode.js';
-import { FLAG, FRAME } from '../../protocols/http2/frames.js';
+import { ERROR, FLAG, FRAME } from '../../protocols/http2/frames.js';
 import { PREFACE } from '../../protocols/http2/protocol.js';
 import { frameHeader } from '../../protocols/websocket/frames.js';
 import { webSocketMessages } from '../events.js';
-import { type Half, type Pair, trailersOf } from '../pairing.js';
+import { endTimeOf, type Half, type Pair, trailersOf } from '../pairing.js';
 import { withRenewedDigests } from '../secrets/digests.js';
 import { type MaskedBody, maskBody, maskedBytes, withoutKnown } from './bodies.js';
 import type { Span } from './copy.js';
 import type { Job } from './job.js';
 import { printOf } from './prints.js';
 
-const RESET_CODES = { cancel: 8, internalError: 2 };
 /** They would no longer be true of a body that has changed, and a digest lets what was masked be guessed. */
 const DIGESTS = /^(?:.*[-_])?(?:md5|digest|hash|crc(?:32c?|64\w*)|sha-?(?:1|256|512)|checksum)$/i;
 const OF_HTTP1 = /^(?:host|connection|upgrade|http2-settings|transfer-encoding)$/i;
@@ -31,6 +30,8 @@ interface Sending {
   time: Date;
   bytes: Buffer | Span;
   order?: number;
+  /** Set if bytes are missing behind these. */
+  isCut?: boolean;
 }
 
 const sizeOf = ({ pieces }: MaskedBody): number => pieces.reduce((sum, { size }) => sum + size, 0);
@@ -68,9 +69,11 @@ function trailersFor({ maskers }: Job, half: Half, body: MaskedBody): Header[] {
 }
 
 function inHttp1(job: Job, half: Half, body: MaskedBody): Sending[] {
-  const { direction, framing } = half.start;
+  const { direction, framing, isCut } = half.start;
   const latin1 = (text: string): Buffer => Buffer.from(text, 'latin1');
-  const sendings: Sending[] = [{ direction, time: half.time, bytes: serializeHead(headFor(job, half, body)) }];
+  const head = serializeHead(headFor(job, half, body));
+  if (isCut) return [{ direction, time: half.time, bytes: head.subarray(0, -'\r\n'.length), isCut }];
+  const sendings: Sending[] = [{ direction, time: half.time, bytes: head }];
   for (const piece of body.pieces.filter(({ size }) => size > 0)) {
     const parts = framing === 'chunked' ? [latin1(`${piece.size.toString(16)}\r\n`), piece, latin1('\r\n')] : [piece];
     sendings.push(...parts.map((bytes) => ({ direction, time: piece.time, bytes })));
@@ -114,13 +117,13 @@ function inHttp2(job: Job, half: Half, body: MaskedBody, stream: number, url: st
 }
 
 /** The reset that ended a stream, if one did. */
-function resetOf({ request, response, ending }: Pair, stream: number): Sending[] {
-  const note = ending?.note ?? request.end?.note;
+function resetOf(pair: Pair, stream: number): Sending[] {
+  const { note, stop } = (pair.ending?.note ? pair.ending : pair.request.end) ?? {};
   if (!note) return [];
-  const isServers = note.startsWith('the server');
-  const code = Buffer.of(0, 0, 0, isServers ? RESET_CODES.internalError : RESET_CODES.cancel);
+  const code = Buffer.alloc(4);
+  code.writeUInt32BE(stop?.code ?? ERROR.cancel);
   const bytes = Buffer.concat([frameHead(FRAME.reset, 0, stream, code.length), code]);
-  return [{ direction: isServers ? 'input' : 'output', time: (response ?? request).endTime, bytes }];
+  return [{ direction: stop?.by === 'server' ? 'input' : 'output', time: endTimeOf(pair), bytes }];
 }
 
 /** Within one millisecond the order of the messages decides. In doubt the answer is first, for which no client can wait in vain. */
@@ -168,8 +171,10 @@ export class HttpWriter {
     ];
     const asked = write(request, bodies[0]);
     const sendings = isHttp2 && pair.isInteractive ? interleaved(asked, answered) : [...asked, ...answered];
-    for (const { direction, time, bytes } of [...sendings, ...(isHttp2 ? resetOf(pair, stream) : [])])
+    for (const { direction, time, bytes, isCut } of [...sendings, ...(isHttp2 ? resetOf(pair, stream) : [])]) {
       job.copy.add(direction, time, bytes);
+      if (isCut) job.copy.addGap(direction, time, 1);
+    }
     this.#previous = pair;
     if (response?.start.head && isWebSocketAnswer(response.start.head)) await this.#addMessages();
   }

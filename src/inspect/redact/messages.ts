@@ -5,6 +5,8 @@ import type { Protocol, Queues, Redactor } from '../../protocols/protocol.js';
 import { PROTOCOLS } from '../../protocols/table.js';
 import type { Job } from './job.js';
 
+type Offsets = Record<Direction, number>;
+
 const newQueues = (): Queues => ({ output: new ByteQueue(), input: new ByteQueue() });
 
 /** Adds the whole messages that the queue holds to `into`. Tells whether all made sense. */
@@ -21,8 +23,8 @@ function drain(redact: Redactor, queues: Queues, direction: Direction, into: Buf
   }
 }
 
-/** Copies a connection as far as it can be masked. Gives how many bytes of each direction that was. */
-export async function copyMessages(job: Job, protocol: Protocol): Promise<Record<Direction, number>> {
+/** Copies a connection from the offsets `from` on, as far as it can be masked. Gives the offsets that it has reached. */
+export async function copyMessages(job: Job, protocol: Protocol, from: Offsets): Promise<Offsets> {
   const { connection, copy } = job;
   const masker = job.maskers.output;
   const queues = newQueues();
@@ -31,7 +33,9 @@ export async function copyMessages(job: Job, protocol: Protocol): Promise<Record
     if (gap) break;
     if (!isData(kind)) continue;
     const messages: Buffer[] = [];
+    const passed = Math.min(from[kind] - queues[kind].offset, data.length);
     queues[kind].push(data);
+    if (passed > 0) queues[kind].take(passed);
     const isSound = drain(redact, queues, kind, messages);
     const bytes = Buffer.concat(messages);
     masker.knownInPlace(bytes);
@@ -48,7 +52,7 @@ export function maskedClientStream(): (data: Buffer) => Buffer {
   let isFirst = true;
   return (data) => {
     const fits = (it: Protocol): boolean =>
-      it.redactor !== undefined && it.recognise?.(data, Buffer.alloc(0), false) !== false;
+      it.redactor !== undefined && !it.isPreamble && it.recognise?.(data, Buffer.alloc(0), false) !== false;
     if (isFirst) redact = PROTOCOLS.find(fits)?.redactor?.(queues);
     isFirst = false;
     if (!redact) return data;

@@ -28,7 +28,7 @@ import { isLetThrough, type Mock, type Session } from './session.js';
 const PATIENCE_MS = 200;
 const MAX_START = 65_536;
 const HTTP2_START = 'PRI * HTTP/2.0';
-const REQUEST_LINE = /^\s*\S+ \S+ HTTP\/1\.\d\r?\n/;
+const REQUEST_LINE = /^\s*[^\0- ]+ \S+ HTTP\/1\.\d\r?\n/;
 const PROTOCOLS = ['http/1.1', 'h2'];
 
 /** What one connection to the mock has. */

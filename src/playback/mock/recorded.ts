@@ -23,6 +23,7 @@ const RECENT_CONNECTIONS = 256;
 export function recordedOf(connection: Connection, pair: Pair): Recorded | undefined {
   const request = pair.request.start.head;
   const response = pair.response?.start.head;
+  if (pair.request.start.isCut || pair.response?.start.isCut) return undefined;
   return request && response && { connection, pair: pair as Recorded['pair'], request, response };
 }
 
@@ -32,9 +33,7 @@ export function recordedOf(connection: Connection, pair: Pair): Recorded | undef
  */
 export function fateOf({ connection, pair: { response, ending } }: Recorded): 'whole' | 'cut' | 'dropped' | 'left' {
   const { reason = '' } = connection;
-  const isServers = ending?.note
-    ? ending.note.startsWith('the server')
-    : reason.startsWith('server') || reason === 'error';
+  const isServers = ending?.note ? ending.stop?.by === 'server' : reason.startsWith('server') || reason === 'error';
   const isStream = mediumOf(response.start.contentType)?.isStream && typeof response.start.framing !== 'number';
   const isOpenEnded = !ending?.complete || response.start.framing === 'close';
   if (isStream && isOpenEnded && !isServers) return 'left';

@@ -2,6 +2,7 @@ import type { Direction } from '../../capture/format.js';
 import { type Header, headerTokens } from '../../content/headers.js';
 import { asBuffer } from '../../fs/bytes.js';
 import { messageOf } from '../../fs/errors.js';
+import { cutRequest, cutResponse } from './cut-head.js';
 import {
   type Framing,
   type Head,
@@ -36,6 +37,8 @@ interface Lane {
   body?: number;
   /** Set once its bytes are no longer HTTP. */
   isRaw?: boolean;
+  /** Set if that is because the end of a head is missing. */
+  isCut?: boolean;
 }
 
 /** How much may follow a request to switch protocols before its answer is seen. */
@@ -90,11 +93,25 @@ export class Http1Decoder {
     if (direction === 'input' && output.parser.unread.length > 0) yield* this.#read(output);
   }
 
-  /** Passes over missing bytes, if they all lie within a body. That ends there, and the rest of it is `raw`. */
+  /** Passes over missing bytes, if they all lie within a body or end a head. The message ends there, and its rest is `raw`. */
   skip(direction: Direction, size: number): Http1Event[] | undefined {
     const lane = this.#lanes[direction];
-    if (lane.isRaw || !lane.parser.skip(size)) return undefined;
+    if (lane.isRaw) return lane.isCut ? [] : undefined;
+    if (lane.parser.isAtHead) return this.#cutHead(lane);
+    if (!lane.parser.skip(size)) return undefined;
     return [...this.#endBody(lane, [], false), ...this.#read(lane)];
+  }
+
+  /** The answer to a request that is cut can still be read. Nothing can after an answer that is. */
+  #cutHead(lane: Lane): Http1Event[] | undefined {
+    const { direction, parser } = lane;
+    const head = (direction === 'output' ? cutRequest : cutResponse)(parser.unread);
+    if (!head || this.#switching !== undefined) return undefined;
+    const token: Token = { type: 'head', raw: parser.takeUnread(), head };
+    const start = 'method' in head ? this.#request(token, head, 0) : this.#response(token, head, 0);
+    const events = [...Array.from(start, (event) => ({ ...event, isCut: true })), ...this.#endBody(lane, [], false)];
+    Object.assign(lane, { isRaw: true, isCut: true });
+    return direction === 'output' ? events : [...events, ...this.#giveUp(this.#lanes.output)];
   }
 
   /** Says that live traffic pauses. A lone word such as `PING` is then no longer taken for the start of a request. */
@@ -180,9 +197,8 @@ export class Http1Decoder {
     if (data.length > 0) yield { type: 'raw', direction, data, offset: parser.offset - data.length };
   }
 
-  *#request({ raw }: Token, head: RequestHead): Generator<Http1Event> {
+  *#request({ raw }: Token, head: RequestHead, framing = requestFraming(head, false)): Generator<Http1Event> {
     const lane = this.#lanes.output;
-    const framing = requestFraming(head, false);
     const exchange = Math.max(this.#requests, this.#responses);
     this.#requests = exchange + 1;
     lane.parser.expect(framing);
@@ -193,7 +209,7 @@ export class Http1Decoder {
     yield { type: 'request', direction: 'output', exchange, head, offset, size: raw.length, framing };
   }
 
-  *#response({ raw }: Token, head: ResponseHead): Generator<Http1Event> {
+  *#response({ raw }: Token, head: ResponseHead, givenFraming?: Framing): Generator<Http1Event> {
     const lane = this.#lanes.input;
     const exchange = this.#responses;
     const offset = lane.parser.offset - raw.length;
@@ -202,7 +218,7 @@ export class Http1Decoder {
     }
 
     const method = this.#methods.get(exchange);
-    const framing = responseFraming(head, method);
+    const framing = givenFraming ?? responseFraming(head, method);
     this.#methods.delete(exchange);
     this.#responses++;
     lane.parser.expect(framing);

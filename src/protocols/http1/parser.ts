@@ -53,6 +53,10 @@ export class MessageParser<H extends Head> {
     return this.#started !== undefined;
   }
 
+  get isAtHead(): boolean {
+    return this.#state === 'head';
+  }
+
   /** Tells whether the end of the connection would be the proper end of the body in hand. */
   get endsWithClose(): boolean {
     return this.#state === 'close';

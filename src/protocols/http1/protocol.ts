@@ -46,12 +46,14 @@ class Http1 implements Decoder {
 
   #translate(event: Http1Event): DecoderEvent | undefined {
     const { direction } = event;
+    const isCut = 'isCut' in event;
     if ('exchange' in event) event.exchange += this.context.first;
     if ('offset' in event) event.offset += this.#offsets[direction];
     switch (event.type) {
       case 'request':
-        return this.#request(event);
+        return isCut ? { ...this.#request(event), isCut } : this.#request(event);
       case 'response':
+        if (isCut) return { ...this.#response(event), isCut };
         return this.#decoder.hasSwitched ? this.#switch(event) : this.#response(event);
       case 'interim':
         return { ...event, line: startLine(event.head) };

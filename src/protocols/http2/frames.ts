@@ -14,6 +14,9 @@ const ERRORS =
     /\s+/,
   );
 
+/** The codes that mean something to us. */
+export const ERROR = { none: 0, internal: 2, refused: 7, cancel: 8, calm: 11, insecure: 12 };
+
 export const errorName = (code: number): string => ERRORS[code] ?? `error ${code}`;
 export const streamIdAt = (bytes: Buffer, at: number): number => bytes.readUInt32BE(at) & 0x7fff_ffff;
 

@@ -4,7 +4,16 @@ import type { Header } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import type { DecoderEvent, End } from '../events.js';
 import { type Context, type Decoder, type Protocol, sideOf } from '../protocol.js';
-import { errorName, FRAME, FRAME_HEADER, type Frame, FrameReader, leadsToRequest, streamIdAt } from './frames.js';
+import {
+  ERROR,
+  errorName,
+  FRAME,
+  FRAME_HEADER,
+  type Frame,
+  FrameReader,
+  leadsToRequest,
+  streamIdAt,
+} from './frames.js';
 import { requestStart, responseStart } from './heads.js';
 import { HpackDecoder } from './hpack.js';
 
@@ -13,7 +22,6 @@ const MAX_STREAMS = 10_000;
 /** The stream on which a request that asked for an upgrade is answered. */
 const UPGRADE_STREAM = 1;
 const CODE_SIZE = 4;
-const NO_ERROR = 0;
 
 /** Each side of a stream is before its `head`, in its `body`, or has `ended`. */
 interface Stream extends Record<Direction, 'head' | 'body' | 'ended'> {
@@ -96,7 +104,7 @@ class Http2 implements Decoder {
   }
 
   /** Ends what is left of a stream. */
-  #cutOff(stream: Stream, note: string | undefined): End[] {
+  #cutOff(stream: Stream, stop?: End['stop'], note?: string): End[] {
     const { id, exchange } = stream;
     const sides = (['output', 'input'] as const).filter((direction) => stream[direction] !== 'ended');
     this.#streams.delete(id);
@@ -106,7 +114,8 @@ class Http2 implements Decoder {
       exchange,
       offset: this.context.queues[direction].offset,
       trailers: [],
-      complete: note === undefined,
+      complete: !stop,
+      stop,
       note: direction === sides.at(-1) ? note : undefined,
     }));
   }
@@ -156,11 +165,10 @@ class Http2 implements Decoder {
     const code = payload.readUInt32BE(0);
     if (!stream) return [];
     // So a server that has answered says that it needs no more of the request.
-    const isHarmless = code === NO_ERROR && stream.input === 'ended';
-    return this.#cutOff(
-      stream,
-      isHarmless ? undefined : `the ${sideOf(direction)} reset the stream: ${errorName(code)}`,
-    );
+    const isHarmless = code === ERROR.none && stream.input === 'ended';
+    if (isHarmless) return this.#cutOff(stream);
+    const by = sideOf(direction);
+    return this.#cutOff(stream, { by, code }, `the ${by} reset the stream: ${errorName(code)}`);
   }
 
   #goAway(direction: Direction, { payload }: Frame): DecoderEvent[] {
@@ -171,10 +179,9 @@ class Http2 implements Decoder {
     const text = `GOAWAY, ${errorName(code)}${detail && `: ${detail}`}`;
     const isRefused = ({ id }: Stream): boolean => id > last && id % 2 === (direction === 'input' ? 1 : 0);
     const refused = [...this.#streams.values()].filter(isRefused);
-    const ends = refused.flatMap((stream) =>
-      this.#cutOff(stream, `the ${sideOf(direction)} went away before this stream`),
-    );
-    return code === NO_ERROR ? ends : [{ type: 'remark', direction, text }, ...ends];
+    const stop = { by: sideOf(direction), code: ERROR.refused };
+    const ends = refused.flatMap((stream) => this.#cutOff(stream, stop, `the ${stop.by} went away before this stream`));
+    return code === ERROR.none ? ends : [{ type: 'remark', direction, text }, ...ends];
   }
 }
 

@@ -28,7 +28,7 @@ class Postgres implements Decoder {
   #state: State;
 
   constructor(private readonly context: Context) {
-    this.#session = new Session(context.first);
+    this.#session = new Session(context.first, context.now);
     this.#state = { name: context.resumed ? 'ready' : 'opening' };
   }
 

@@ -101,18 +101,22 @@ export class Query {
   }
 
   /** Without rows, the line of the answer is its error, or else its last result. */
-  finish(message: Message): DecoderEvent[] {
+  finish(message: Message, time?: Date): DecoderEvent[] {
     const events = this.endRequest(message);
     if (!this.#hasAnswer) {
       const at = this.#trailers.findLastIndex(([name]) => name === 'error' || name === 'result');
       const line = at < 0 ? 'no result' : (this.#trailers.splice(at, 1)[0] as Header)[1];
       events.push(this.#start(line, this.#trailers.splice(0), message));
     }
-    return [...events, { ...this.#end('input', message), trailers: this.#trailers, verdict: this.#verdict }];
+    events.push({ ...this.#end('input', message), trailers: this.#trailers, verdict: this.#verdict });
+    return time ? events.map((event) => ({ ...event, time })) : events;
   }
 
   skip(message: Message): DecoderEvent[] {
     const note = 'the server skipped this, after an earlier error';
-    return [...this.endRequest(message), { ...this.#end('input', message), complete: false, note }];
+    return [
+      ...this.endRequest(message),
+      { ...this.#end('input', message), complete: false, note, stop: { by: 'server' } },
+    ];
   }
 }

@@ -77,11 +77,16 @@ export class Session {
   /** The query that data of a COPY belongs to. */
   #copying: Query | undefined;
   /** An execution whose Sync may still fail, as that of a deferred constraint does. */
-  #committing: Query | undefined;
+  #committing: { query: Query; last: Message; doneAt: Date | undefined } | undefined;
+  /** The client's last query, until a Sync follows it. */
+  #unsynced: Query | undefined;
   /** After an error in the extended protocol, the server skips all up to the next Sync. */
   #isSkipping = false;
 
-  constructor(private nextExchange: number) {}
+  constructor(
+    private nextExchange: number,
+    private readonly now: () => Date,
+  ) {}
 
   takeExchange(): number {
     return this.nextExchange++;
@@ -112,6 +117,7 @@ export class Session {
       }
       case 'S':
         this.#unclaimed.output = 0;
+        this.#unsynced = undefined;
         return this.#expect({ type: 'sync' });
       default:
         return [];
@@ -154,7 +160,9 @@ export class Session {
     this.#unclaimed.output = 0;
     this.#expected.push({ type, query, portal });
     if (query.isRequestOpen) this.#copying = query;
-    return query.ask(portal.parameters, message, size);
+    const ended = this.#committing?.query === this.#unsynced ? this.#commit() : [];
+    this.#unsynced = query;
+    return [...ended, ...query.ask(portal.parameters, message, size)];
   }
 
   #copyIn(message: Message): DecoderEvent[] {
@@ -181,20 +189,24 @@ export class Session {
     if (type === 'S') return [];
     if (type === 'A') return [this.#notification(message)];
     if (type === 'Z') return this.#ready(message);
-    if (this.#committing && (type === 'E' || type === 'N')) return this.#report(this.#committing, message);
-    const events = this.#commit(message);
+    const isReport = type === 'E' || type === 'N';
+    if (this.#committing && isReport && this.#expected.first?.type === 'sync') {
+      if (type === 'E') this.#committing.doneAt = undefined;
+      return this.#report(this.#committing.query, message);
+    }
     // A Sync that was sent during a COPY is never answered.
     while (type !== 'N' && this.#expected.first?.type === 'sync') this.#expected.shift();
     const expected = this.#expected.first;
     this.#unclaimed.input += message.size;
-    if (expected && 'query' in expected) return [...events, ...this.#answer(expected, message)];
-    if (type === 'E' || type === 'N') return [...events, ...this.#reportOutside(expected, message)];
+    if (expected && 'query' in expected) return [...this.#commit(message), ...this.#answer(expected, message)];
+    if (type === 'N') return this.#reportOutside(expected, message);
+    if (type === 'E') return [...this.#commit(message), ...this.#reportOutside(expected, message)];
     if (!expected || !('statement' in expected)) throw new Error(`a message of type ${type} answers nothing`);
     const { statement } = expected;
     if (statement && type === 't') statement.types = message.list(() => message.int32());
     if (statement && type === 'T') statement.columns = readColumns(message);
     if (type !== 't') this.#expected.shift();
-    return events;
+    return [];
   }
 
   #notification(message: Message): DecoderEvent {
@@ -202,10 +214,10 @@ export class Session {
     return textMessage('input', `notification on ${headerText(message.text())}`, message.text());
   }
 
-  #commit(message: Message): DecoderEvent[] {
-    const query = this.#committing;
+  #commit(message?: Message): DecoderEvent[] {
+    const held = this.#committing;
     this.#committing = undefined;
-    return query?.finish(message) ?? [];
+    return held?.query.finish(message ?? held.last, held.doneAt) ?? [];
   }
 
   #report(query: Query, message: Message): DecoderEvent[] {
@@ -248,8 +260,9 @@ export class Session {
     // A simple query may hold more statements, and ends when the server is ready.
     if (asked === 'query') return [];
     this.#expected.shift();
-    if (this.#expected.first?.type !== 'sync') return query.finish(message);
-    this.#committing = query;
+    if (query.hasFailed) return query.finish(message);
+    // Only a Sync that follows at once is part of the time that it takes.
+    this.#committing = { query, last: message, doneAt: this.#expected.first?.type === 'sync' ? undefined : this.now() };
     return [];
   }
 

@@ -1,10 +1,12 @@
 import type { TrafficEvent } from '../events.js';
 import { HandshakeFinder } from './handshake.js';
+import { readClientHello } from './hello.js';
 
 type Raw = TrafficEvent & { type: 'raw' };
 
 export const INTERCEPT_ADVICE = 'ebfs http --intercept records what is inside';
 const DIRECT_ADVICE = 'give ebfs proxy -d tls://HOST:PORT a plain client, or use ebfs http --intercept';
+const POSTGRES_ADVICE = 'connect with sslmode=disable, and without sslnegotiation=direct, to record the queries';
 const STARTTLS_ADVICE = 'turn STARTTLS or the like off in the client';
 
 /** Watches the bytes that no protocol decodes for the start of TLS, and marks all that follow as encrypted. */
@@ -51,14 +53,19 @@ export class TlsFilter {
     this.#turn = undefined;
     this.#encrypted = this.#finder.found;
     if (this.#encrypted) {
-      const text = `TLS, which is encrypted: ${this.advice ?? this.#usualAdvice()}`;
+      const text = `TLS, which is encrypted: ${this.advice ?? this.#usualAdvice(data)}`;
       yield { type: 'remark', direction: start.direction, text, time: start.time };
     }
     if (data.length > 0) yield { ...start, data, encrypted: this.#encrypted };
   }
 
-  #usualAdvice(): string {
+  #usualAdvice(start: Buffer): string {
+    const hello = readClientHello(start);
+    const offered = typeof hello === 'object' ? hello.protocols : [];
+    if (offered.includes('postgresql')) return POSTGRES_ADVICE;
     if (this.#anyPlain) return STARTTLS_ADVICE;
-    return this.mode === 'tcp' ? DIRECT_ADVICE : INTERCEPT_ADVICE;
+    // A destination of tls:// is offered no protocol by ALPN.
+    const needsAlpn = offered.length > 0 && !offered.includes('http/1.1');
+    return this.mode === 'tcp' && !needsAlpn ? DIRECT_ADVICE : INTERCEPT_ADVICE;
   }
 }

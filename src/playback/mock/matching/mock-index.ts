@@ -8,6 +8,7 @@ import { asError } from '../../../fs/errors.js';
 import { bodyAtHand, decodedBody } from '../../../inspect/bodies.js';
 import { pairBatches } from '../../../inspect/pairs.js';
 import { type RequestHead, splitTarget } from '../../../protocols/http1/head.js';
+import { TrafficDecoder } from '../../../protocols/traffic.js';
 import { type Recorded, RecordedLoader, recordedOf } from '../recorded.js';
 import { RecordedServers } from '../servers.js';
 import { type Profile, profileOf } from './header-fit.js';
@@ -88,7 +89,8 @@ export class MockIndex {
     this.isMasked ||= connection.redacted === true || connection.source === 'har';
     const source = this.#sources.push({ uid, path, mode }) - 1;
     let isHttp = false;
-    for await (const batch of pairBatches(connection, { keptBody: 1024 })) {
+    const decoder = new TrafficDecoder(connection);
+    for await (const batch of pairBatches(connection, { keptBody: 1024, decoder })) {
       isHttp ||= batch[0]?.request.start.head !== undefined;
       if (!isHttp) break;
       for (const pair of batch) {
@@ -102,7 +104,8 @@ export class MockIndex {
         if (!isOurAnswer) this.#addServersOf(recorded);
       }
     }
-    if (isHttp || connection.reason === 'error' || (await hasGaps(connection))) return;
+    const beginsWithHttp = isHttp && decoder.preambles.length === 0;
+    if (beginsWithHttp || connection.reason === 'error' || (await hasGaps(connection))) return;
     if ((await connection.segments()).some(({ kind }) => isData(kind))) this.scripts.push(connection);
   }
 

@@ -1,0 +1,60 @@
+/** What only leads up to a stream: a few messages in a fixed order, after which any protocol may follow. */
+import type { Direction } from '../../capture/format.js';
+import { type Concealer, MASK, type Protocol, type Queues, type Redactor } from '../protocol.js';
+
+export interface Message {
+  size: number;
+  /** What it says, for a reader. */
+  text?: string;
+  /** How many of its last bytes are a password. */
+  passwordSize?: number;
+  next?: Step;
+}
+
+/** `read` gives nothing until the message is whole, and throws at bytes that make no sense. */
+export interface Step {
+  direction: Direction;
+  read(bytes: Buffer): Message | undefined;
+}
+
+function redactor(first: Step, queues: Queues, concealer: Concealer | undefined): Redactor {
+  let step: Step | undefined = first;
+  return (direction) => {
+    if (!step) throw new Error('the preamble is over');
+    const { bytes } = queues[direction];
+    const message = step.direction === direction ? step.read(bytes) : undefined;
+    if (!message) return undefined;
+    step = message.next;
+    const copy = Buffer.from(queues[direction].take(message.size));
+    const password = copy.subarray(copy.length - (message.passwordSize ?? 0));
+    if (password.length > 0 && concealer) concealer.inPlace(password, 'password');
+    else password.fill(MASK);
+    return copy;
+  };
+}
+
+export function preamble(title: string, recognise: Protocol['recognise'], first: Step, advice?: string): Protocol {
+  return {
+    title,
+    names: [],
+    isPreamble: true,
+    recognise,
+    redactor: (queues, concealer) => redactor(first, queues, concealer),
+    create({ queues, first: exchange }) {
+      let step: Step | undefined = first;
+      return {
+        *read() {
+          while (step) {
+            const { direction } = step;
+            const message = step.read(queues[direction].bytes);
+            if (!message) return;
+            queues[direction].take(message.size);
+            step = message.next;
+            if (message.text) yield { type: 'remark', direction, text: message.text };
+          }
+          yield { type: 'handover', first: exchange, advice };
+        },
+      };
+    },
+  };
+}
