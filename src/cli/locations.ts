@@ -5,6 +5,7 @@ import { abs } from '../filepath/host.js';
 import { codedError, isMissing, PathError, withPath } from '../fs/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
 import type { ClosableFS } from '../fs/types.js';
+import { locateTraffic, openTraffic } from '../locations/captures.js';
 import { type Located, type LocateOptions, locate, openFS } from '../locations/open.js';
 import { exists, isRooted, joined } from '../locations/paths.js';
 import { refuseUnknownScheme } from '../locations/scheme.js';
@@ -23,6 +24,8 @@ export interface Where extends Decoding {
   encoding?: string;
   /** Set by a command that reads a pipe as it comes. */
   streams?: boolean;
+  /** Set by a command that decodes the traffic at its paths by itself. */
+  readsTraffic?: boolean;
   /** Given by a command that may have its answer before the last path. */
   isOver?: () => boolean;
 }
@@ -120,7 +123,7 @@ export async function neededArchive(where: Where): Promise<string> {
 /** Opens the archive of a capture command. */
 export async function openCaptures(where: Where): Promise<ClosableFS> {
   const location = await neededArchive(where);
-  const { fsys } = await locate(withoutDash(location), { ...openingOf(where), enter: 'always' }).catch((error) => {
+  const fsys = await openTraffic(withoutDash(location), openingOf(where)).catch((error) => {
     throw isMissing(error) && !schemeOf(location) ? codedError('ENOENT', `${error.message}. ${NO_ARCHIVE}`) : error;
   });
   announce(fsys);
@@ -139,7 +142,7 @@ export async function openPath(path: string, where: Where, enter: LocateOptions[
   const location = withoutDash(rooted ? path : joined(where.directory as string, path === '.' ? '' : path));
   const located = await (where.decode || where.redact
     ? openInView(location, where)
-    : locate(location, { ...openingOf(where), enter }));
+    : (where.readsTraffic ? locateTraffic : locate)(location, { ...openingOf(where), enter }));
   announce(located.fsys);
   const prefix = path === '.' ? '' : joined(path, '');
   const show = (name: string): string => (name === located.name ? path : prefix + name);

@@ -5,7 +5,8 @@ import { codedError, PathError, withPath } from '../fs/errors.js';
 import { subFS } from '../fs/sub.js';
 import type { ReadableFS } from '../fs/types.js';
 import { clean } from '../path/slash.js';
-import { type Located, type LocateOptions, locate } from './open.js';
+import { openTraffic } from './captures.js';
+import type { Located, LocateOptions } from './open.js';
 
 /** Cuts a location where it passes into a connection. One that does not is an archive as a whole. */
 function cutAtConnection(location: string): { archive: string; inside: string } {
@@ -26,7 +27,7 @@ export async function locateInView(
   view: (archive: ReadableFS) => ReadableFS,
 ): Promise<Located> {
   const { archive, inside } = cutAtConnection(location);
-  const { fsys: raw } = await locate(archive, { ...options, enter: 'always' });
+  const raw = await openTraffic(archive, options);
   try {
     const isOther =
       inside === '.' && (await openArchive(raw).directories()).length === 0 && (await raw.readDir('.')).length > 0;

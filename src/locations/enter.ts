@@ -26,7 +26,7 @@ export async function enterFile(
   const expected = kinds.includes(kindNamed(file.name) as FileKind);
   async function read(plain: Source): Promise<ClosableFS | undefined> {
     for (const kind of kinds) {
-      const fsys = await kind.read(plain, options, expected);
+      const fsys = await kind.read(plain, options, expected, file);
       if (fsys) return fsys;
     }
     return undefined;

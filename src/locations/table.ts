@@ -5,6 +5,7 @@ import type { Spooling } from '../backends/pipe.js';
 import { isMemoryLocation } from '../backends/remote/address.js';
 import type { Source } from '../backends/source.js';
 import type { RecorderOptions } from '../capture/recorder.js';
+import type { Place } from '../formats/har/attachments.js';
 import type { ClosableFS } from '../fs/types.js';
 import type { FSWith } from '../fs/writable.js';
 
@@ -49,7 +50,7 @@ export interface FileKind {
   /** Set if it is entered wherever a command is given it. Any other is a plain file, unless a tree is asked for. */
   isArchive: boolean;
   /** Gives `undefined` if `source` is of another kind, and leaves it open then. */
-  read(source: Source, options: ArchiveOptions, expected: boolean): Promise<ClosableFS | undefined>;
+  read(source: Source, options: ArchiveOptions, expected: boolean, place: Place): Promise<ClosableFS | undefined>;
   /** The names that can be written, and how. */
   pack?: { names: RegExp; write(target: PackTarget, sources: PackSource[], options: PackOptions): Promise<void> };
 }
@@ -104,7 +105,8 @@ export const FILE_KINDS: readonly FileKind[] = [
     title: 'tar',
     names: /\.(?:tar|tar\.(?:gz|xz|zst|bz2)|tgz|txz|tzst|tbz2?)$/i,
     isArchive: true,
-    read: async (...args) => (await import('../backends/tar/read.js')).readTar(...args),
+    read: async (source, options, expected) =>
+      (await import('../backends/tar/read.js')).readTar(source, options, expected),
     pack: {
       names: /\.(?:tar|tgz|tar\.gz)$/i,
       write: async (...args) => (await import('../backends/tar/write.js')).writeTar(...args),
@@ -120,7 +122,7 @@ export const FILE_KINDS: readonly FileKind[] = [
     title: 'HAR',
     names: /\.har(?:\.(?:gz|xz|zst|bz2))?$/i,
     isArchive: false,
-    read: async (source, options) => (await import('../formats/har/read.js')).readHar(source, options),
+    read: async (source, options, _, place) => (await import('../formats/har/read.js')).readHar(source, options, place),
   },
   {
     title: 'zip',

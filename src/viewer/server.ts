@@ -3,7 +3,7 @@ import type { DecodeOptions } from '../content/codings.js';
 import { codedError, isMissing } from '../fs/errors.js';
 import type { FS } from '../fs/types.js';
 import { type ProtoOptions, schemaOf } from '../inspect/schema.js';
-import { openFS } from '../locations/open.js';
+import { openTraffic } from '../locations/captures.js';
 import { formatEndpoint, parseListen } from '../net/address.js';
 import { type StartedServer, started } from '../net/listener.js';
 import { isPrivate, startWebServer } from '../net/web.js';
@@ -39,7 +39,7 @@ function tokenOf({
 
 export async function hold(archive: FS | string | URL): Promise<Held> {
   if (typeof archive !== 'string' && !(archive instanceof URL)) return { fsys: archive };
-  return held(await openFS(archive));
+  return held(await openTraffic(archive));
 }
 
 /** `startViewer`, for a caller that opens the archive itself. Without `first` that does not exist yet. */

@@ -100,7 +100,15 @@ async function run(args: string[], flags: GrepFlags, typed: string[]): Promise<v
   const search = new Search(matcher, flags);
   const exclude = [...(flags.exclude ?? []), ...(flags.excludeDir ?? []).map((name) => `${name}/`)];
   // The -i of grep is for the text, and not for -x. It decodes for itself, with labels in place of paths.
-  const where = { ...flags, exclude, ignoreCase: false, decode: false, streams: true, isOver: () => search.isOver };
+  const where = {
+    ...flags,
+    exclude,
+    ignoreCase: false,
+    decode: false,
+    readsTraffic: flags.decode,
+    streams: true,
+    isOver: () => search.isOver,
+  };
   await forEachIncluded(
     archive ? [archive] : args,
     where,

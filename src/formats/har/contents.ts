@@ -8,6 +8,8 @@ export interface Body {
   bytes: Buffer | AsyncIterable<Buffer>;
   /** Its media type, with the charset and boundary that its bytes have. */
   contentType: string;
+  /** Set if it is known to be compressed as it was sent. */
+  isAsSent?: boolean;
 }
 
 const CHARSET = /(;\s*charset=)"?([^";\s]+)"?/i;
@@ -66,6 +68,28 @@ async function* fromText(pieces: AsyncIterable<string>): AsyncGenerator<Buffer> 
   for await (const piece of pieces) yield Buffer.from(piece);
 }
 
+/** Polly keeps the chunks of a body as they came: a list in JSON, each in base64 or hex by itself. */
+async function* fromChunks(pieces: AsyncIterable<string> | string[], encoding: BufferEncoding): AsyncGenerator<Buffer> {
+  let held = '';
+  for await (const piece of pieces) {
+    const [first, ...others] = piece.split(/[^\w+/=]+/);
+    const chunks = [held + first, ...others];
+    held = chunks.pop() as string;
+    for (const chunk of chunks) yield Buffer.from(chunk, encoding);
+  }
+}
+
+/** Chrome has an event stream only as its messages. */
+export function eventsOf(messages: Fields[]): { time: unknown; bytes: Buffer }[] {
+  return messages.map(({ time, eventName, eventId, data }) => {
+    const name = textOf(eventName).replace(/^message$|[\r\n]/g, '');
+    const id = textOf(eventId).replace(/[\r\n]/g, '');
+    const lines = textOf(data).split(/\r\n?|\n/);
+    const fields = [name && `event: ${name}\n`, id && `id: ${id}\n`, ...lines.map((line) => `data: ${line}\n`)];
+    return { time, bytes: Buffer.from(`${fields.join('')}\n`) };
+  });
+}
+
 /** A string of the HAR, short or long, that stands for bytes. */
 export function bodyOfText(source: Source, text: unknown, isBase64: boolean, contentType = ''): Body {
   if (!isLongString(text)) {
@@ -92,9 +116,17 @@ function multipartOf(params: Fields[], contentType: string): Body {
 }
 
 /** The body that a `postData` or a `content` holds. A form may be there only as its parameters. */
-export function bodyOf(source: Source, content: Fields, contentType: string): Body {
+export async function bodyOf(source: Source, content: Fields, contentType: string): Promise<Body> {
   const isBase64 = [content.encoding, content._encoding].some((it) => textOf(it).toLowerCase() === 'base64');
-  if (content.text) return bodyOfText(source, content.text, isBase64, contentType);
+  const { text } = content;
+  if (text && (isBase64 || content._isBinary === true)) {
+    const pieces = () => (isLongString(text) ? piecesOf(source, text) : [textOf(text)]);
+    const start = isLongString(text) ? (await piecesOf(source, text).next()).value : textOf(text);
+    if (start.startsWith('["'))
+      return { bytes: fromChunks(pieces(), isBase64 ? 'base64' : 'hex'), contentType, isAsSent: true };
+    if (!isBase64 && !isLongString(text)) return { bytes: Buffer.from(start, 'hex'), contentType };
+  }
+  if (text) return bodyOfText(source, text, isBase64, contentType);
   const params = listOf(content.params);
   if (params.length === 0) return { bytes: EMPTY, contentType };
   if (/^multipart\//i.test(contentType)) return multipartOf(params, contentType);

@@ -1,5 +1,6 @@
 import type { ArchiveLimits } from '../../backends/archive-index.js';
 import { readInput } from '../../backends/compressed.js';
+import { hostFS } from '../../backends/disk.js';
 import {
   type ArchiveInput,
   chunksOf,
@@ -17,6 +18,7 @@ import { textDecoder } from '../../fs/text-decoder.js';
 import type { ClosableFS } from '../../fs/types.js';
 import { importedFS } from '../imported/fs.js';
 import { ImportIndex } from '../imported/index.js';
+import type { Place } from './attachments.js';
 import { objectOf } from './fields.js';
 import { rebuild, type Workspace } from './rebuild.js';
 import { EntryScanner, entryTexts, MAX_ENTRY } from './scanner.js';
@@ -71,7 +73,7 @@ async function readEntries(workspace: Workspace, limits: ArchiveLimits): Promise
 }
 
 /** Rebuilds the traffic of a HAR. Gives `undefined` if `source` is none, and leaves closing it then to the caller. */
-export async function readHar(source: Source, limits: ArchiveLimits): Promise<ClosableFS | undefined> {
+export async function readHar(source: Source, limits: ArchiveLimits, place?: Place): Promise<ClosableFS | undefined> {
   const start = await source.read(0, 4096);
   const charset = charsetOf(start);
   if (!/^\s*\{/.test(textDecoder(charset).decode(start))) return undefined;
@@ -86,7 +88,7 @@ export async function readHar(source: Source, limits: ArchiveLimits): Promise<Cl
   };
   const index = new ImportIndex(limits);
   const { isHar, faults, withoutBody } = await closingOnError(rebuilt, () =>
-    readEntries({ source: text, file, index }, limits).finally(() => text === source || text.close()),
+    readEntries({ source: text, file, index, place, limits }, limits).finally(() => text === source || text.close()),
   );
   if (!isHar) return file.close().then(() => undefined);
   return importedFS({
@@ -103,7 +105,7 @@ export async function readHar(source: Source, limits: ArchiveLimits): Promise<Cl
 
 /**
  * Opens a HAR, plain or compressed, as an archive with one connection for each entry. Their bytes are rebuilt as HTTP/1.1,
- * into a temporary file. Of a HAR that is cut off or has broken entries, the rest can be read and `damage` is set. Close it
+ * into a temporary file, with the bodies that lie in files beside it. Of a HAR that is cut off or has broken entries, the rest can be read and `damage` is set. Close it
  * when done.
  *
  * Throws `ERR_BAD_ARCHIVE` at any other file.
@@ -113,5 +115,11 @@ export async function readHar(source: Source, limits: ArchiveLimits): Promise<Cl
  * await using mock = await startMock({ archive: session });
  */
 export function harFS(input: ArchiveInput, limits: ArchiveLimits = {}): Promise<ClosableFS> {
-  return readInput(input, (source) => readHar(source, limits), 'not a HAR file: it has no log.entries');
+  const isPath = typeof input === 'string' || input instanceof URL;
+  const placeOf = ({ name }: Source) => (isPath ? { fsys: hostFS, name } : undefined);
+  return readInput(
+    input,
+    (source) => readHar(source, limits, placeOf(source)),
+    'not a HAR file: it has no log.entries',
+  );
 }

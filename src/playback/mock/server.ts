@@ -4,7 +4,7 @@ import { openArchive } from '../../capture/archive.js';
 import { codedError, isMissing } from '../../fs/errors.js';
 import type { ClosableFS, FS } from '../../fs/types.js';
 import type { RedactSummary } from '../../inspect/redact/tally.js';
-import { openFS } from '../../locations/open.js';
+import { openTraffic } from '../../locations/captures.js';
 import { schemeOf } from '../../locations/table.js';
 import { parseListen } from '../../net/address.js';
 import { listen, type StartedServer, started } from '../../net/listener.js';
@@ -94,7 +94,7 @@ async function openLocation(
   location: string | URL,
   mayBeMissing: boolean | undefined,
 ): Promise<ClosableFS | undefined> {
-  return openFS(location).catch((error) => (mayBeMissing && isMissing(error) ? undefined : Promise.reject(error)));
+  return openTraffic(location).catch((error) => (mayBeMissing && isMissing(error) ? undefined : Promise.reject(error)));
 }
 
 /** A directory may be in the midst of an update, or have been left so by a kill. */

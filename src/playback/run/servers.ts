@@ -4,7 +4,7 @@ import type { Recording } from '../../capture/recording.js';
 import type { FS } from '../../fs/types.js';
 import { requests } from '../../inspect/requests.js';
 import type { RequestRow } from '../../inspect/rows.js';
-import { openFS } from '../../locations/open.js';
+import { openTraffic } from '../../locations/captures.js';
 import type { Address } from '../../net/address.js';
 import type { Target } from '../../net/target.js';
 import { startHttpServer } from '../../proxy/http/server.js';
@@ -29,7 +29,7 @@ async function readBack(
   uids: number[],
   onError: (error: Error) => void,
 ): Promise<Pick<RunResult, 'requests' | 'earlier'>> {
-  const fsys = typeof archive === 'string' ? await openFS(archive) : undefined;
+  const fsys = typeof archive === 'string' ? await openTraffic(archive) : undefined;
   const rows: RequestRow[] = [];
   try {
     // A limit on the archive may have removed the first connections already.
