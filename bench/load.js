@@ -8,6 +8,7 @@ import { mapFS, openFS, readFile, walk } from 'ebfs';
 import { writeTar } from 'ebfs/tar';
 import { writeZip } from 'ebfs/zip';
 import { MODES, faults as withFaults } from './faults.js';
+import { growth } from './growth.js';
 import {
   EBFS,
   MiB,
@@ -206,5 +207,6 @@ await main(['Work', 'Result', 'Target'], {
   scale,
   requests,
   imports: largeImports,
+  growth,
   crowd,
 });
