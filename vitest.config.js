@@ -1,12 +1,12 @@
 import { existsSync, statfsSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { defineConfig } from 'vitest/config';
-import { at, ENTRIES } from './bin/build/project.js';
+import { at, ENTRIES } from './scripts/build/project.js';
 
 /** Tests import the package by its public names, and get the source. */
 const alias = Object.entries(ENTRIES).map(([name, file]) => ({
   find: new RegExp(`^${name}$`),
-  replacement: at('src', `${file}.ts`),
+  replacement: at('src', 'entries', `${file}.ts`),
 }));
 
 // Node parses that file at every start, which can take longer than the program does. Only npm needs it here.

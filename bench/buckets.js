@@ -1,6 +1,6 @@
 // Listing, download and upload of small objects, against the AWS command line and rclone. The server is Ceph.
 import fs from 'node:fs';
-import { startCeph, variablesFor } from '../bin/ceph.js';
+import { startCeph, variablesFor } from '../scripts/ceph.js';
 import {
   compare,
   EBFS,

@@ -6,7 +6,7 @@ import http from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { dirFS } from 'ebfs';
 import { createRecorder } from 'ebfs/capture';
-import { launchChromium } from '../bin/chromium.js';
+import { launchChromium } from '../scripts/chromium.js';
 import {
   compare,
   EBFS,

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { dirFS, findSync } from 'ebfs';
 import { expect, test } from 'vitest';
-import { ENTRIES } from '../bin/build/project.js';
+import { ENTRIES } from '../scripts/build/project.js';
 import { output, ROOT, run, shell } from './support/cli.js';
 import { tempDir } from './support/trees.js';
 
@@ -79,7 +79,7 @@ test('the types keep the kinds apart, also through wrappers', async () => {
 test('every export has a doc comment, and no declaration has an any', () => {
   const declarations = findSync(dirFS(ROOT), ['dist/**/*.d.ts', '!dist/types/cli']).map(read).join('\n');
   const named = ['browser', ...Object.values(ENTRIES)].flatMap((name) => [
-    ...read(`dist/types/${name}.d.ts`).matchAll(/export (?:type )?\{([^}]*)\}|export declare const (\w+)/g),
+    ...read(`dist/types/entries/${name}.d.ts`).matchAll(/export (?:type )?\{([^}]*)\}|export declare const (\w+)/g),
   ]);
   const names = named.flatMap(([, list, one]) => one ?? list.match(/\w+(?=\s*(?:,|$))/g));
   const documented = (name) =>
@@ -105,6 +105,6 @@ test('a page with `await using` says what to write in its place', () => {
 
 test("the README's picture is what show prints now", async () => {
   const path = `${tempDir()}/show.svg`;
-  await run(process.execPath, [`${ROOT}bin/screenshot.js`, path]);
+  await run(process.execPath, [`${ROOT}scripts/screenshot.js`, path]);
   expect(fs.readFileSync(path, 'utf8')).toBe(read('docs/show.svg'));
 });

@@ -11,14 +11,16 @@ const ROWS = [
   ['backends', 'filepath', 'node'],
   ['capture', 'fstest', 'serve'],
   ['content'],
-  ['protocols'],
+  ['protocols', 'grep'],
   ['inspect'],
   ['formats'],
   ['net', 'locations'],
+  ['spool'],
   ['proxy'],
   ['playback'],
   ['viewer'],
   ['cli'],
+  ['entries'],
 ];
 const files = findSync(dirFS(`${ROOT}src`), '**/*.{ts,tsx}');
 const textOf = (file) => fs.readFileSync(`${ROOT}src/${file}`, 'utf8');
@@ -36,8 +38,7 @@ test('a folder imports only from the rows below its own', () => {
   const allowed = (file, other) =>
     folderOf(file) === folderOf(other) ||
     rowOf(other) < rowOf(file) ||
-    (file === 'index.ts' && other === 'browser.ts') ||
-    (folderOf(file) === 'filepath' && other === 'backends/disk.ts');
+    (folderOf(file) === 'filepath' && other === 'backends/disk/fs.ts');
   expect(files.filter((file) => rowOf(file) < 0)).toEqual([]);
   expect(
     files.flatMap((file) =>
@@ -71,7 +72,7 @@ test('path imports nothing, capture no back end, and the decoders neither socket
       .filter((file) => folderOf(file) === 'backends'),
   ).toEqual([]);
   expect(
-    ['content', 'protocols', 'inspect', 'formats']
+    ['content', 'protocols', 'grep', 'inspect', 'formats']
       .flatMap(within)
       .flatMap(specifiers)
       .filter((name) => /^node:(?:net|tls|https?|fs)/.test(name)),

@@ -3,7 +3,7 @@ import { ModeSymlink } from '../fs/mode.js';
 import { readFile } from '../fs/read-file.js';
 import { readLink } from '../fs/read-link.js';
 import type { FS } from '../fs/types.js';
-import { type WalkOptions, walk } from '../fs/walk.js';
+import { type WalkOptions, walk } from '../fs/walk/walk.js';
 
 /** Options of `embedModule`. */
 export interface EmbedOptions extends WalkOptions {

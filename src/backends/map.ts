@@ -1,11 +1,11 @@
-import { bytesOf } from '../fs/bytes.js';
-import { BOTH_KINDS } from '../fs/define.js';
 import { ErrNotDir, PathError } from '../fs/errors.js';
+import { BOTH_KINDS } from '../fs/internal/define.js';
 import { type FileMode, isDir, ModeDir, ModeSymlink } from '../fs/mode.js';
 import { checkName, decodeName, encodeName } from '../fs/names.js';
-import { isBytes } from '../fs/realms.js';
+import { bytesOf } from '../fs/runtime/bytes.js';
+import { isBytes } from '../fs/runtime/realms.js';
 import type { ReadableFS, SyncReadableFS } from '../fs/types.js';
-import { impliedDir, place, type TreeNode, treeFS } from './tree.js';
+import { impliedDir, place, type TreeNode, treeFS } from './archive/tree.js';
 
 /** One file, directory or link of a `mapFS`. */
 export interface MapFile {

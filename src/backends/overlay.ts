@@ -1,14 +1,14 @@
-import { defineFS, kindsOf, type Operations } from '../fs/define.js';
 import { ErrNotDir, ErrNotExist, PathError, reasonOf, withPath } from '../fs/errors.js';
-import { fileOf } from '../fs/handle.js';
+import { defineFS, kindsOf, type Operations } from '../fs/internal/define.js';
+import { fileOf } from '../fs/internal/handle.js';
+import { type Port, portOf } from '../fs/internal/port.js';
+import { type Steps, wait } from '../fs/internal/steps.js';
 import { ModeSymlink } from '../fs/mode.js';
 import { checkName, childPath, inNameOrder } from '../fs/names.js';
-import { type Port, portOf } from '../fs/port.js';
 import { readDirSteps } from '../fs/read-dir.js';
 import { readFileSteps } from '../fs/read-file.js';
 import { lstatIfPresent, lstatSteps, readLinkSteps } from '../fs/read-link.js';
 import { statSteps } from '../fs/stat.js';
-import { type Steps, wait } from '../fs/steps.js';
 import type { DirEntry, FS, SyncFS } from '../fs/types.js';
 
 /** The kinds that every one of the layers `L` has. */

@@ -4,11 +4,11 @@ import { checkLimit } from '../fs/limits.js';
 import { ModeNamedPipe } from '../fs/mode.js';
 import { readChunks } from '../fs/read-stream.js';
 import type { ClosableFS } from '../fs/types.js';
-import { type ArchiveLimits, closable } from './archive-index.js';
-import { hostFS } from './disk.js';
-import { compressionOf } from './signatures.js';
-import { contentAt, type Source, spoolWhole } from './source.js';
-import { type Content, impliedDir, type TreeNode, treeFS } from './tree.js';
+import { type ArchiveLimits, closable } from './archive/archive-index.js';
+import { contentAt, type Source, spoolWhole } from './archive/source.js';
+import { type Content, impliedDir, type TreeNode, treeFS } from './archive/tree.js';
+import { compressionOf } from './decompress/signatures.js';
+import { hostFS } from './disk/fs.js';
 
 /** When to read a pipe to its end first, into a temporary file. Only then has it a size, and can be entered. */
 export type Spooling = 'always' | 'archives' | 'never';

@@ -1,8 +1,8 @@
+import { pause } from '../fs/batch/pace.js';
 import { asError, codedError, ErrNotExist } from '../fs/errors.js';
 import { childPath } from '../fs/names.js';
-import { pause } from '../fs/pace.js';
 import { readDir } from '../fs/read-dir.js';
-import { isError } from '../fs/realms.js';
+import { isError } from '../fs/runtime/realms.js';
 import type { FS } from '../fs/types.js';
 import { type Connection, readConnection } from './connection.js';
 import { connectionName, LOG_NAME, uidOf } from './format.js';

@@ -1,12 +1,12 @@
 /** A connection of very many segments is read by what its log names, so that no list of them all is held. */
 
-import { asBuffer } from '../fs/bytes.js';
-import { gather } from '../fs/gather.js';
+import { gather } from '../fs/batch/gather.js';
+import { pause } from '../fs/batch/pace.js';
+import { SMALL_FILE } from '../fs/batch/prefetch.js';
+import type { ReadResult } from '../fs/internal/port.js';
 import { childPath } from '../fs/names.js';
-import { pause } from '../fs/pace.js';
-import type { ReadResult } from '../fs/port.js';
-import { SMALL_FILE } from '../fs/prefetch.js';
 import { readChunks } from '../fs/read-stream.js';
+import { asBuffer } from '../fs/runtime/bytes.js';
 import type { FS } from '../fs/types.js';
 import { type CaptureEvent, LOG_NAME, SEGMENT_KINDS, segmentName } from './format.js';
 import { readLog, timeOf } from './log.js';

@@ -1,7 +1,7 @@
-import { asBuffer } from '../fs/bytes.js';
-import { gather } from '../fs/gather.js';
+import { gather } from '../fs/batch/gather.js';
+import { BATCH_STEPS } from '../fs/batch/read-batch.js';
 import { childPath } from '../fs/names.js';
-import { BATCH_STEPS } from '../fs/read-batch.js';
+import { asBuffer } from '../fs/runtime/bytes.js';
 import type { FS } from '../fs/types.js';
 import { type Archive, type ConnectionDir, type ListOptions, readConnections } from './archive.js';
 import { type Connection, readConnection } from './connection.js';

@@ -1,6 +1,6 @@
+import { pause } from '../fs/batch/pace.js';
 import { codedError, PathError, unlessMissing } from '../fs/errors.js';
 import { childPath } from '../fs/names.js';
-import { pause } from '../fs/pace.js';
 import { readDir } from '../fs/read-dir.js';
 import { type ByteRange, readChunks } from '../fs/read-stream.js';
 import type { DirEntry, FS } from '../fs/types.js';

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { gather } from '../fs/batch/gather.js';
 import { asError, codeOf, isMissing, unlessMissing } from '../fs/errors.js';
-import { gather } from '../fs/gather.js';
+import type { ReadStep } from '../fs/internal/port.js';
 import { childPath } from '../fs/names.js';
-import type { ReadStep } from '../fs/port.js';
 import { readChunks } from '../fs/read-stream.js';
 import { stat } from '../fs/stat.js';
-import { storeOf } from '../fs/store.js';
 import type { FS } from '../fs/types.js';
 import { watchFile } from '../fs/watch.js';
+import { storeOf } from '../fs/write/store.js';
 import type { Archive, ConnectionDir, ListOptions } from './archive.js';
 import { type Connection, readConnection } from './connection.js';
 import { connectionName, LOG_NAME, SEGMENT_KINDS, type SegmentKind, segmentName } from './format.js';

@@ -1,8 +1,8 @@
-import { asBuffer, charsetOfMark } from '../fs/bytes.js';
+import { gather } from '../fs/batch/gather.js';
 import { isMissing } from '../fs/errors.js';
-import { gather } from '../fs/gather.js';
 import { readChunks } from '../fs/read-stream.js';
-import { textDecoder } from '../fs/text-decoder.js';
+import { asBuffer, charsetOfMark } from '../fs/runtime/bytes.js';
+import { textDecoder } from '../fs/runtime/text-decoder.js';
 import type { FS } from '../fs/types.js';
 import type { CaptureEvent } from './format.js';
 import { LogParser } from './log-parser.js';

@@ -1,9 +1,9 @@
 /** A listing's connections are mostly read one after the other. This reads the next ones meanwhile, many in one batch. */
 
-import { asBuffer } from '../fs/bytes.js';
-import { gather } from '../fs/gather.js';
+import { gather } from '../fs/batch/gather.js';
+import { SMALL_FILE } from '../fs/batch/prefetch.js';
 import { childPath } from '../fs/names.js';
-import { SMALL_FILE } from '../fs/prefetch.js';
+import { asBuffer } from '../fs/runtime/bytes.js';
 import type { DirEntry, FS } from '../fs/types.js';
 import { LOG_NAME, parseSegmentName } from './format.js';
 import { type ParsedLog, readShortLog } from './log.js';

@@ -1,12 +1,12 @@
 import { codeOf, isMissing } from '../fs/errors.js';
-import { FOREIGN, refuseForeign } from '../fs/foreign-options.js';
+import { drain, runAsync, wait } from '../fs/internal/steps.js';
 import { childPath } from '../fs/names.js';
 import { readDir } from '../fs/read-dir.js';
 import { lstat } from '../fs/read-link.js';
 import { stat } from '../fs/stat.js';
-import { drain, runAsync, wait } from '../fs/steps.js';
 import type { FS } from '../fs/types.js';
-import type { FSWith } from '../fs/writable.js';
+import { FOREIGN, refuseForeign } from '../fs/write/foreign-options.js';
+import type { FSWith } from '../fs/write/writable.js';
 import { type ListOptions, openArchive } from './archive.js';
 import type { Connection } from './connection.js';
 import { LOG_NAME, parseSegmentName, uidOf } from './format.js';

@@ -1,9 +1,9 @@
-import { type BatchFailure, writeBatch } from '../fs/batch.js';
+import { type BatchFailure, writeBatch } from '../fs/batch/write-batch.js';
 import { codedError, codeOf, isMissing, messageOf, reasonOf } from '../fs/errors.js';
-import { asyncPort, writable } from '../fs/port.js';
+import { asyncPort, writable } from '../fs/internal/port.js';
 import { readDir } from '../fs/read-dir.js';
 import { stat } from '../fs/stat.js';
-import type { WritableFS } from '../fs/writable.js';
+import type { WritableFS } from '../fs/write/writable.js';
 import { connectionName, DIR_MODE, LOG_NAME, type Opening, uidOf } from './format.js';
 import { BufferedRecording, type Job, type Queue, type Recording } from './recording.js';
 import { Retention } from './retention.js';

@@ -1,5 +1,5 @@
-import type { RecordingStep } from '../fs/batch.js';
-import { isBytes } from '../fs/realms.js';
+import type { RecordingStep } from '../fs/batch/write-batch.js';
+import { isBytes } from '../fs/runtime/realms.js';
 import { encodeFields, textOf } from './fields.js';
 import {
   connectionName,

@@ -1,5 +1,5 @@
-import { drain, runAsync, wait } from '../fs/steps.js';
-import type { WritableFS } from '../fs/writable.js';
+import { drain, runAsync, wait } from '../fs/internal/steps.js';
+import type { WritableFS } from '../fs/write/writable.js';
 import type { ConnectionDir } from './archive.js';
 import { readConnection } from './connection.js';
 import { isRemovable, removeConnection } from './prune.js';

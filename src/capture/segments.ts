@@ -1,11 +1,11 @@
-import { asBuffer } from '../fs/bytes.js';
-import { gather } from '../fs/gather.js';
+import { gather } from '../fs/batch/gather.js';
+import { pause } from '../fs/batch/pace.js';
+import { SMALL_FILE } from '../fs/batch/prefetch.js';
+import { BATCH_STEPS } from '../fs/batch/read-batch.js';
 import { childPath } from '../fs/names.js';
-import { pause } from '../fs/pace.js';
-import { SMALL_FILE } from '../fs/prefetch.js';
-import { BATCH_STEPS } from '../fs/read-batch.js';
 import { readDir } from '../fs/read-dir.js';
 import { type ByteRange, readChunks } from '../fs/read-stream.js';
+import { asBuffer } from '../fs/runtime/bytes.js';
 import type { DirEntry, FS } from '../fs/types.js';
 import { type CaptureEvent, type Direction, isData, LOG_NAME, parseSegmentName, type SegmentKind } from './format.js';
 import { inOrder } from './in-order.js';

@@ -1,16 +1,16 @@
 /** Moves a finished connection from a spool into an archive in an object store, which other machines share. */
 import { randomUUID } from 'node:crypto';
-import { copyFS } from '../fs/copy.js';
+import { copyFS } from '../fs/copy/copy.js';
 import { ErrExist, errorIs, unlessMissing } from '../fs/errors.js';
+import { drain, runAsync, wait } from '../fs/internal/steps.js';
 import { readDir } from '../fs/read-dir.js';
 import { readFile } from '../fs/read-file.js';
 import { readChunks } from '../fs/read-stream.js';
 import { stat } from '../fs/stat.js';
-import { drain, runAsync, wait } from '../fs/steps.js';
-import { type Store, StoreError } from '../fs/store.js';
 import type { FS } from '../fs/types.js';
-import type { FSWith } from '../fs/writable.js';
-import { writeFile } from '../fs/write-file.js';
+import { type Store, StoreError } from '../fs/write/store.js';
+import type { FSWith } from '../fs/write/writable.js';
+import { writeFile } from '../fs/write/write-file.js';
 import { connectionName, FILE_MODE, LOG_NAME, parseSegmentName, uidOf } from './format.js';
 
 export type Bucket = FSWith<'create' | 'mkdir'>;

@@ -1,5 +1,5 @@
-import { decoderOfCodePage } from '../backends/code-pages.js';
-import { hostFS } from '../backends/disk.js';
+import { decoderOfCodePage } from '../backends/archive/code-pages.js';
+import { hostFS } from '../backends/disk/fs.js';
 import { openArchive } from '../capture/archive.js';
 import { abs } from '../filepath/host.js';
 import { codedError, isMissing, PathError, withPath } from '../fs/errors.js';

@@ -1,4 +1,4 @@
-import { allowBlockingReads } from '../backends/blocking.js';
+import { allowBlockingReads } from '../backends/disk/blocking.js';
 import { normalize, rawArguments } from './arguments.js';
 import { Command, CommanderError, withExamples } from './commander.js';
 import type { Definition, Row } from './definition.js';

@@ -2,7 +2,7 @@ import { escapeControls } from '../content/escape.js';
 import { codeOf, messageOf } from '../fs/errors.js';
 import { LimitError } from '../fs/limits.js';
 import { encodeName, hasStrayBytes } from '../fs/names.js';
-import { textDecoder } from '../fs/text-decoder.js';
+import { textDecoder } from '../fs/runtime/text-decoder.js';
 
 export const EXIT = { noMatch: 1, error: 2 };
 const BATCH = 64 * 1024;

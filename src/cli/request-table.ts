@@ -1,6 +1,6 @@
 import { escapeControls } from '../content/escape.js';
-import type { RequestRow } from '../inspect/rows.js';
-import { clockOf } from '../inspect/screen.js';
+import type { RequestRow } from '../inspect/requests/rows.js';
+import { clockOf } from '../inspect/transcript/screen.js';
 import { useColor } from './output.js';
 
 const HEADING = {

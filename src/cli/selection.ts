@@ -2,9 +2,9 @@
 import type { Archive } from '../capture/archive.js';
 import type { Connection } from '../capture/connection.js';
 import { codedError } from '../fs/errors.js';
-import { type RequestFilter, rowFilter } from '../inspect/filter.js';
-import { selectionOf } from '../inspect/ids.js';
-import { rowsOf } from '../inspect/requests.js';
+import { type RequestFilter, rowFilter } from '../inspect/requests/filter.js';
+import { selectionOf } from '../inspect/requests/ids.js';
+import { rowsOf } from '../inspect/requests/requests.js';
 import { type Command, InvalidArgumentError } from './commander.js';
 import { connectionOf, connectionsOf, withoutLast } from './connections.js';
 import { fail } from './output.js';

@@ -1,10 +1,10 @@
 import { basename, dirname } from 'node:path';
-import { dirFS, hostFS } from '../backends/disk.js';
-import { coalesce } from '../backends/transform.js';
+import { coalesce } from '../backends/decompress/transform.js';
+import { dirFS, hostFS } from '../backends/disk/fs.js';
 import { evalSymlinks } from '../filepath/eval-symlinks.js';
 import { codedError, PathError, reasonOf } from '../fs/errors.js';
 import { isRegular } from '../fs/mode.js';
-import { writeFile } from '../fs/write-file.js';
+import { writeFile } from '../fs/write/write-file.js';
 import { refuseUnknownScheme } from '../locations/scheme.js';
 import { schemeOf } from '../locations/table.js';
 import { flush } from './output.js';

@@ -1,9 +1,9 @@
 import * as zlib from 'node:zlib';
-import { GunzipStage } from '../backends/gzip.js';
-import { type Pieces, type Stage, zlibStage } from '../backends/transform.js';
-import { asBuffer } from '../fs/bytes.js';
+import { GunzipStage } from '../backends/decompress/gzip.js';
+import { type Pieces, type Stage, zlibStage } from '../backends/decompress/transform.js';
 import { messageOf } from '../fs/errors.js';
 import { DEFAULT_LIMITS, type Limits } from '../fs/limits.js';
+import { asBuffer } from '../fs/runtime/bytes.js';
 import { type Header, headerTokens } from './headers.js';
 import { ZstdStage } from './zstd.js';
 

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { asBuffer, charsetOfMark } from '../fs/bytes.js';
-import { textDecoder } from '../fs/text-decoder.js';
+import { asBuffer, charsetOfMark } from '../fs/runtime/bytes.js';
+import { textDecoder } from '../fs/runtime/text-decoder.js';
 import { escapeControls } from './escape.js';
 
 /** The one rule by which header bytes, held as Latin-1, become text: as UTF-8 if they are that, and else as they are. */

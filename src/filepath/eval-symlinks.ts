@@ -1,8 +1,8 @@
-import { hostPort } from '../backends/disk.js';
+import { hostPort } from '../backends/disk/fs.js';
 import { ErrLoop, ErrNotDir, PathError } from '../fs/errors.js';
+import { runAsync, runSync, type Steps } from '../fs/internal/steps.js';
 import { ModeSymlink } from '../fs/mode.js';
 import { lstatSteps, readLinkSteps } from '../fs/read-link.js';
-import { runAsync, runSync, type Steps } from '../fs/steps.js';
 import { host, isSeparator } from './host.js';
 
 const MAX_LINKS = 255;

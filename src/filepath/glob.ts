@@ -1,8 +1,7 @@
-import { hostPort } from '../backends/disk.js';
+import { hostPort } from '../backends/disk/fs.js';
 import { type GlobSource, matchLevels } from '../fs/glob.js';
-
+import { attempt, runAsync, runSync, type Steps } from '../fs/internal/steps.js';
 import { lstatSteps } from '../fs/read-link.js';
-import { attempt, runAsync, runSync, type Steps } from '../fs/steps.js';
 import { host, hostPrefix, isSeparator } from './host.js';
 
 const META = host.Separator === '/' ? /[*?[\\]/ : /[*?[]/;

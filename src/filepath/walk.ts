@@ -1,10 +1,10 @@
-import { hostPort } from '../backends/disk.js';
+import { hostPort } from '../backends/disk/fs.js';
+import { listingInBatches } from '../fs/batch/gather.js';
 import { asError } from '../fs/errors.js';
-import { listingInBatches } from '../fs/gather.js';
-import type { Port } from '../fs/port.js';
+import type { Port } from '../fs/internal/port.js';
+import { runAsync, runSync, type Steps } from '../fs/internal/steps.js';
 import { listDir, readDirSteps } from '../fs/read-dir.js';
 import { lstatSteps } from '../fs/read-link.js';
-import { runAsync, runSync, type Steps } from '../fs/steps.js';
 import type { DirEntry, FileInfo, SyncDirEntry } from '../fs/types.js';
 import {
   SkipAll,

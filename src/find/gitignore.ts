@@ -1,13 +1,13 @@
 /** What the `.gitignore` files of a tree leave out. The rules are those of gitignore(5). */
 import type { Ignore } from 'ignore';
-import { charsetOfMark } from '../fs/bytes.js';
+import { asyncPort, type Port } from '../fs/internal/port.js';
+import { type Sieve, siftedFS } from '../fs/internal/sift.js';
+import { attempt, runAsync, type Steps } from '../fs/internal/steps.js';
 import { type FileMode, modeType } from '../fs/mode.js';
 import { childPath, decodeName, encodeName } from '../fs/names.js';
-import { asyncPort, type Port } from '../fs/port.js';
 import { readFileSteps } from '../fs/read-file.js';
 import { lstatSteps } from '../fs/read-link.js';
-import { type Sieve, siftedFS } from '../fs/sift.js';
-import { attempt, runAsync, type Steps } from '../fs/steps.js';
+import { charsetOfMark } from '../fs/runtime/bytes.js';
 import type { DirEntry, FS } from '../fs/types.js';
 import { slashPrefix } from '../fs/walk-dir.js';
 import { dir as parentOf } from '../path/slash.js';

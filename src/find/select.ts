@@ -1,11 +1,11 @@
+import { siftedFS } from '../fs/internal/sift.js';
+import { wait } from '../fs/internal/steps.js';
 import { type FileMode, modePerm } from '../fs/mode.js';
 import { childPath } from '../fs/names.js';
-import { siftedFS } from '../fs/sift.js';
 import { stat } from '../fs/stat.js';
-import { wait } from '../fs/steps.js';
 import type { DirEntry, FileInfo, FS } from '../fs/types.js';
-import { describeAll } from '../fs/usage.js';
-import { type WalkEntry, type WalkOptions, walkBatches } from '../fs/walk.js';
+import { describeAll } from '../fs/walk/usage.js';
+import { type WalkEntry, type WalkOptions, walkBatches } from '../fs/walk/walk.js';
 import { slashPrefix } from '../fs/walk-dir.js';
 import { unignoredFS } from './gitignore.js';
 import { entryMatcher } from './matcher.js';

@@ -1,4 +1,4 @@
-import { isAggregate, isError } from './realms.js';
+import { isAggregate, isError } from './runtime/realms.js';
 
 /** An error with one of Node's codes. */
 export function codedError(code: string, message: string, cause?: unknown): Error {

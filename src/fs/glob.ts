@@ -1,10 +1,10 @@
 import { ErrBadPattern } from '../path/errors.js';
 import { compilePattern } from '../path/match.js';
-import { listingInBatches } from './gather.js';
-import { asyncPort, type Port, syncPort, widthOf } from './port.js';
+import { listingInBatches } from './batch/gather.js';
+import { asyncPort, type Port, syncPort, widthOf } from './internal/port.js';
+import { attempt, drain, runAsync, runSync, type Steps, wait } from './internal/steps.js';
 import { listDir } from './read-dir.js';
 import { statSteps } from './stat.js';
-import { attempt, drain, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { DirEntry, FS, SyncFS } from './types.js';
 import { slashPrefix } from './walk-dir.js';
 

@@ -1,8 +1,8 @@
 import { clean } from '../path/slash.js';
 import { validPath } from '../path/valid.js';
-import { bytesOf, textOf } from './bytes.js';
 import { ErrInvalid, explained } from './errors.js';
-import { isBytes } from './realms.js';
+import { bytesOf, textOf } from './runtime/bytes.js';
+import { isBytes } from './runtime/realms.js';
 
 const STRAY_BYTE = /([\udc80-\udcff])/u;
 const SURROGATE = /[\ud800-\udfff]/;

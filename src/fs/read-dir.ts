@@ -1,7 +1,7 @@
 import { ErrNotDir, PathError } from './errors.js';
+import { asyncPort, type Port, syncPort } from './internal/port.js';
+import { closing, type Maybe, run, runAsync, runSync, type Steps, wait } from './internal/steps.js';
 import { inNameOrder } from './names.js';
-import { asyncPort, type Port, syncPort } from './port.js';
-import { closing, type Maybe, run, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { DirEntry, FS, SyncDirEntry, SyncFS } from './types.js';
 
 /** A file system that can list a directory in one call. */

@@ -1,7 +1,7 @@
-import { asBuffer, textOf } from './bytes.js';
 import { codedError, PathError } from './errors.js';
-import { type AnyFile, asyncPort, type Port, syncPort } from './port.js';
-import { attempt, closing, runAsync, runSync, type Steps, wait } from './steps.js';
+import { type AnyFile, asyncPort, type Port, syncPort } from './internal/port.js';
+import { attempt, closing, runAsync, runSync, type Steps, wait } from './internal/steps.js';
+import { asBuffer, textOf } from './runtime/bytes.js';
 import type { FS, SyncFS } from './types.js';
 
 /** A file system that can read a whole file in one call. */

@@ -1,8 +1,8 @@
 import { ErrInvalid, isMissing, PathError } from './errors.js';
+import { asyncPort, type Port, syncPort } from './internal/port.js';
+import { runAsync, runSync, type Steps, wait } from './internal/steps.js';
 import { checkName } from './names.js';
-import { asyncPort, type Port, syncPort } from './port.js';
 import { statSteps } from './stat.js';
-import { runAsync, runSync, type Steps, wait } from './steps.js';
 import type { FileInfo, FS, SyncFS } from './types.js';
 
 /** A file system with symbolic links. */

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { pause } from './pace.js';
+import { pause } from './batch/pace.js';
 import type { File, FS } from './types.js';
 
 /** A part of a file. */

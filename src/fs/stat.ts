@@ -1,5 +1,5 @@
-import { asyncPort, type Port, syncPort } from './port.js';
-import { closing, runAsync, runSync, type Steps, wait } from './steps.js';
+import { asyncPort, type Port, syncPort } from './internal/port.js';
+import { closing, runAsync, runSync, type Steps, wait } from './internal/steps.js';
 import type { FileInfo, FS, SyncFS } from './types.js';
 
 /** A file system that can describe a file without opening it. */

@@ -1,11 +1,11 @@
 import { compilePattern, escapePattern } from '../path/match.js';
 import { validPath } from '../path/valid.js';
-import { defineFS, kindsOf, type Wrapped } from './define.js';
+import { withReadBatch } from './batch/read-batch.js';
+import { defineFS, kindsOf, type Wrapped } from './internal/define.js';
+import { portOf } from './internal/port.js';
+import { redirected } from './internal/redirect.js';
+import { wait } from './internal/steps.js';
 import { checkName, childPath } from './names.js';
-import { portOf } from './port.js';
-import { withReadBatch } from './read-batch.js';
-import { redirected } from './redirect.js';
-import { wait } from './steps.js';
 import type { FS, SyncFS } from './types.js';
 
 /** A file system with its own way to offer a subtree. */

@@ -1,14 +1,14 @@
+import { listingInBatches } from './batch/gather.js';
+import { pause } from './batch/pace.js';
 import { asError } from './errors.js';
-import { listingInBatches } from './gather.js';
 import { fileInfoToDirEntry } from './info.js';
-import { checkCount, type Dir, dirsAmong, type Frame, frameOf, type Listing, listerOf } from './listing.js';
-import { pause } from './pace.js';
-import { asyncPort, forTree, type Port, syncPort } from './port.js';
+import { asyncPort, forTree, type Port, syncPort } from './internal/port.js';
+import { isThenable, type Maybe, runAsync, runSync, type Steps, wait } from './internal/steps.js';
 import { listDir } from './read-dir.js';
-import { isError } from './realms.js';
+import { isError } from './runtime/realms.js';
 import { statSteps } from './stat.js';
-import { isThenable, type Maybe, runAsync, runSync, type Steps, wait } from './steps.js';
 import type { DirEntry, FileInfo, FS, SyncDirEntry, SyncFS } from './types.js';
+import { checkCount, type Dir, dirsAmong, type Frame, frameOf, type Listing, listerOf } from './walk/listing.js';
 
 /** Returned by a walk callback: do not enter this directory. For a file: skip the rest of its directory. */
 export const SkipDir: unique symbol = Symbol.for('ebfs.SkipDir');

@@ -1,5 +1,5 @@
-import { READS } from './port.js';
-import { hasMethodsOf } from './read-batch.js';
+import { hasMethodsOf } from './batch/read-batch.js';
+import { READS } from './internal/port.js';
 import type { FS } from './types.js';
 
 /**

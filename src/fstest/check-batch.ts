@@ -1,10 +1,10 @@
+import type { ReadResult, ReadStep } from '../fs/internal/port.js';
+import { attempt, type Steps } from '../fs/internal/steps.js';
 import { isRegular } from '../fs/mode.js';
-import type { ReadResult, ReadStep } from '../fs/port.js';
 import { readDirSteps } from '../fs/read-dir.js';
 import { readFileSteps } from '../fs/read-file.js';
 import { lstatSteps } from '../fs/read-link.js';
 import { statSteps } from '../fs/stat.js';
-import { attempt, type Steps } from '../fs/steps.js';
 import type { DirEntry } from '../fs/types.js';
 import { type Check, compare, entrySummary, infoSummary, must } from './check.js';
 

@@ -1,6 +1,6 @@
+import type { AnyFile } from '../fs/internal/port.js';
+import { attempt, type Steps, wait } from '../fs/internal/steps.js';
 import { childPath, compareNames } from '../fs/names.js';
-import type { AnyFile } from '../fs/port.js';
-import { attempt, type Steps, wait } from '../fs/steps.js';
 import type { DirEntry } from '../fs/types.js';
 import { escapePattern, match } from '../path/match.js';
 import { type Check, compare, entrySummary, must, withFile } from './check.js';

@@ -1,9 +1,9 @@
 import { ErrInvalid, ErrNotExist, errorIs, messageOf } from '../fs/errors.js';
 import { formatFileMode } from '../fs/format.js';
+import type { AnyFile, Port } from '../fs/internal/port.js';
+import { attempt, type Maybe, type Steps, wait } from '../fs/internal/steps.js';
 import { modeType } from '../fs/mode.js';
-import type { AnyFile, Port } from '../fs/port.js';
-import { isDate } from '../fs/realms.js';
-import { attempt, type Maybe, type Steps, wait } from '../fs/steps.js';
+import { isDate } from '../fs/runtime/realms.js';
 import type { DirEntry, FileInfo } from '../fs/types.js';
 
 /** One run of the checker over one side of a file system. */

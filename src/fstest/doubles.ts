@@ -1,10 +1,10 @@
 import { getSystemErrorMap } from 'node:util';
-import { defineFS, kindsOf, type Wrapped } from '../fs/define.js';
 import { codedError, PathError } from '../fs/errors.js';
-import { portOf } from '../fs/port.js';
-import { finalName } from '../fs/replace-file.js';
-import { wait } from '../fs/steps.js';
+import { defineFS, kindsOf, type Wrapped } from '../fs/internal/define.js';
+import { portOf } from '../fs/internal/port.js';
+import { wait } from '../fs/internal/steps.js';
 import type { FS, SyncFS } from '../fs/types.js';
+import { finalName } from '../fs/write/replace-file.js';
 import { compilePattern } from '../path/match.js';
 import { type Call, intercept } from './intercept.js';
 

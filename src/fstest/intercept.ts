@@ -1,7 +1,7 @@
-import { defineFS, type FileMethod, kindsOf, type Operations, type Wrapped, wrapFile } from '../fs/define.js';
+import { defineFS, type FileMethod, kindsOf, type Operations, type Wrapped, wrapFile } from '../fs/internal/define.js';
+import { type AnyFile, OPERATIONS, type Operation, portOf } from '../fs/internal/port.js';
+import { run, type Steps, wait } from '../fs/internal/steps.js';
 import { childPath } from '../fs/names.js';
-import { type AnyFile, OPERATIONS, type Operation, portOf } from '../fs/port.js';
-import { run, type Steps, wait } from '../fs/steps.js';
 import type { DirEntry, FS, SyncFS } from '../fs/types.js';
 
 /** One call on a file system, on a file that it opened, or on an entry's `info`. */

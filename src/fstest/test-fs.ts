@@ -1,8 +1,8 @@
-import { kindsOf } from '../fs/define.js';
 import { messageOf } from '../fs/errors.js';
+import { kindsOf } from '../fs/internal/define.js';
+import { portOf } from '../fs/internal/port.js';
+import { run, type Steps } from '../fs/internal/steps.js';
 import { childPath } from '../fs/names.js';
-import { portOf } from '../fs/port.js';
-import { run, type Steps } from '../fs/steps.js';
 import { subFS } from '../fs/sub.js';
 import type { FS, SyncFS } from '../fs/types.js';
 import { type Check, checkRefusals } from './check.js';

@@ -5,8 +5,8 @@ import { escapeControls } from '../content/escape.js';
 import { type Header, headerTokens, headerValue } from '../content/headers.js';
 import { codedError } from '../fs/errors.js';
 import { type RequestHead, splitTarget } from '../protocols/http1/head.js';
-import { sentBody } from './bodies.js';
-import type { Pair } from './pairing.js';
+import { sentBody } from './exchanges/bodies.js';
+import type { Pair } from './exchanges/pairing.js';
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 /** Those that curl works out for itself, and those that were meant for a proxy. */

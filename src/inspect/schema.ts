@@ -1,13 +1,13 @@
 /** Protobuf schemas, by which messages get the names of their fields. */
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import type { Root, Service, Type } from 'protobufjs';
-import { hostFS } from '../backends/disk.js';
+import { hostFS } from '../backends/disk/fs.js';
 import type { Direction } from '../capture/format.js';
 import { parameterOf } from '../content/media-type.js';
 import { charsetOf, decodeText } from '../content/text.js';
 import type { ViewContext } from '../content/views/view.js';
-import { asBuffer } from '../fs/bytes.js';
 import { codedError, isMissing, messageOf, reasonOf, unlessMissing } from '../fs/errors.js';
+import { asBuffer } from '../fs/runtime/bytes.js';
 
 /** Options wherever protobuf is decoded. */
 export interface ProtoOptions {

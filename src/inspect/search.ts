@@ -3,15 +3,15 @@ import { isSmall } from '../capture/preload.js';
 import { codingsOf, type DecodeOptions } from '../content/codings.js';
 import { headerLines } from '../content/headers.js';
 import { mediumOf } from '../content/views/table.js';
+import type { Bytes } from '../grep/lines.js';
 import { startLine } from '../protocols/http1/head.js';
 import { sideOf } from '../protocols/protocol.js';
-import { bodyAtHand, decodedBody, endOffsetOf } from './bodies.js';
-import { eventBatches } from './events.js';
-import type { Bytes } from './grep/lines.js';
-import { type MessageOptions, messagesOfBody } from './messages.js';
-import { type Half, type Pair, trailersOf } from './pairing.js';
-import { pairBatches } from './pairs.js';
-import { briefly } from './rows.js';
+import { bodyAtHand, decodedBody, endOffsetOf } from './exchanges/bodies.js';
+import { eventBatches } from './exchanges/events.js';
+import { type MessageOptions, messagesOfBody } from './exchanges/messages.js';
+import { type Half, type Pair, trailersOf } from './exchanges/pairing.js';
+import { pairBatches } from './exchanges/pairs.js';
+import { briefly } from './requests/rows.js';
 import { type ProtoOptions, schemaOf } from './schema.js';
 
 /** A part of a connection, decoded so that it can be searched. */

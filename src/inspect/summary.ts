@@ -4,9 +4,9 @@ import type { RequestStart, TrafficEvent } from '../protocols/events.js';
 import { splitTarget } from '../protocols/http1/head.js';
 import { readClientHello } from '../protocols/tls/hello.js';
 import { TrafficDecoder } from '../protocols/traffic.js';
-import { eventBatches } from './events.js';
+import { eventBatches } from './exchanges/events.js';
 import { hostMatcher } from './hosts.js';
-import { briefly } from './rows.js';
+import { briefly } from './requests/rows.js';
 
 /** What a listing of connections may be narrowed to. A connection must meet every condition that is given. */
 export interface ConnectionFilter {

@@ -1,5 +1,5 @@
 /** Opening a location for the traffic in it. */
-import { hostPath } from '../backends/disk.js';
+import { hostPath } from '../backends/disk/fs.js';
 import { uidOf } from '../capture/format.js';
 import type { ClosableFS, ReadableFS } from '../fs/types.js';
 import { type Located, type LocateOptions, locate, openFS } from './open.js';

@@ -1,4 +1,4 @@
-import { closable } from '../backends/archive-index.js';
+import { closable } from '../backends/archive/archive-index.js';
 import { openArchive } from '../capture/archive.js';
 import { uidOf } from '../capture/format.js';
 import { codedError, PathError, withPath } from '../fs/errors.js';

@@ -1,14 +1,14 @@
 /** A place that is written to: on disk, or in a location that can be. */
 import { mkdir } from 'node:fs/promises';
 import { basename, dirname } from 'node:path';
-import { dirFS, hostFS } from '../backends/disk.js';
-import type { PackTarget } from '../backends/pack.js';
+import type { PackTarget } from '../backends/archive/pack.js';
+import { dirFS, hostFS } from '../backends/disk/fs.js';
 import { codedError, codeOf, isMissing, reasonOf, withPath } from '../fs/errors.js';
 import { stat } from '../fs/stat.js';
-import { storeOf } from '../fs/store.js';
 import { subFS } from '../fs/sub.js';
 import type { FileInfo } from '../fs/types.js';
-import type { FSWith } from '../fs/writable.js';
+import { storeOf } from '../fs/write/store.js';
+import type { FSWith } from '../fs/write/writable.js';
 import { clean } from '../path/slash.js';
 import { refuseUnknownScheme } from './scheme.js';
 import { schemeOf } from './table.js';

@@ -1,8 +1,8 @@
 /** Opening a file as the tree that it holds. */
-import type { ArchiveOptions } from '../backends/archive-index.js';
-import { readDecompressed } from '../backends/compressed.js';
-import { compressionOf } from '../backends/signatures.js';
-import { closingOnError, type Source, sourceIn } from '../backends/source.js';
+import type { ArchiveOptions } from '../backends/archive/archive-index.js';
+import { closingOnError, type Source, sourceIn } from '../backends/archive/source.js';
+import { readDecompressed } from '../backends/decompress/compressed.js';
+import { compressionOf } from '../backends/decompress/signatures.js';
 import { codedError } from '../fs/errors.js';
 import type { ClosableFS, FileInfo, ReadableFS } from '../fs/types.js';
 import { FILE_KINDS, type FileKind, kindNamed, NOT_AN_ARCHIVE } from './table.js';

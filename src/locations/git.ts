@@ -1,6 +1,6 @@
 /** What git makes of a location. */
 import { dirname, join, relative, resolve, sep } from 'node:path';
-import { dirFS } from '../backends/disk.js';
+import { dirFS } from '../backends/disk/fs.js';
 import { evalSymlinks } from '../filepath/eval-symlinks.js';
 import { unignoredFS } from '../find/gitignore.js';
 import type { ClosableFS, FS } from '../fs/types.js';

@@ -1,5 +1,5 @@
-import { type ArchiveOptions, closable } from '../backends/archive-index.js';
-import { dirFS, hostFS, hostPath } from '../backends/disk.js';
+import { type ArchiveOptions, closable } from '../backends/archive/archive-index.js';
+import { dirFS, hostFS, hostPath } from '../backends/disk/fs.js';
 import type { Spooling } from '../backends/pipe.js';
 import { codeOf, ErrNotExist, PathError, withPath } from '../fs/errors.js';
 import { isRegular, ModeSymlink } from '../fs/mode.js';

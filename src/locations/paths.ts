@@ -1,4 +1,4 @@
-import { hostFS } from '../backends/disk.js';
+import { hostFS } from '../backends/disk/fs.js';
 import { schemeOf } from './table.js';
 
 export const exists = (path: string): Promise<boolean> => hostFS.lstat(path).then(Boolean, () => false);

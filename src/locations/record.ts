@@ -1,6 +1,6 @@
 import { constants } from 'node:fs';
 import { access, mkdir } from 'node:fs/promises';
-import { dirFS } from '../backends/disk.js';
+import { dirFS } from '../backends/disk/fs.js';
 import { connectionName, DIR_MODE, LOG_NAME } from '../capture/format.js';
 import { codedError, codeOf, reasonOf } from '../fs/errors.js';
 import { commitWarning } from './git.js';

@@ -1,5 +1,5 @@
 /** Tells whether a file is the very kind of archive that packing under some name would make. */
-import { compressionOf } from '../backends/signatures.js';
+import { compressionOf } from '../backends/decompress/signatures.js';
 import { readChunks } from '../fs/read-stream.js';
 import { ext } from '../path/slash.js';
 import type { Located } from './open.js';

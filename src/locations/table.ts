@@ -1,13 +1,13 @@
 /** Every kind of location: the schemes, which are told by their start, and the files, which are told by their content. */
-import type { ArchiveOptions } from '../backends/archive-index.js';
-import type { PackOptions, PackSource, PackTarget } from '../backends/pack.js';
+import type { ArchiveOptions } from '../backends/archive/archive-index.js';
+import type { PackOptions, PackSource, PackTarget } from '../backends/archive/pack.js';
+import type { Source } from '../backends/archive/source.js';
 import type { Spooling } from '../backends/pipe.js';
 import { isMemoryLocation } from '../backends/remote/address.js';
-import type { Source } from '../backends/source.js';
 import type { RecorderOptions } from '../capture/recorder.js';
 import type { Place } from '../formats/har/attachments.js';
 import type { ClosableFS } from '../fs/types.js';
-import type { FSWith } from '../fs/writable.js';
+import type { FSWith } from '../fs/write/writable.js';
 
 type Warn = ((message: string) => void) | undefined;
 
@@ -63,7 +63,7 @@ const memory: Scheme = {
   open: async (root) => (await import('../backends/remote/client.js')).remoteFS(root),
   nameOf: (root) => root.slice('mem:'.length) || 'mem',
   async record(location) {
-    const fsys = (await import('../backends/memory.js')).memFS();
+    const fsys = (await import('../backends/memory/fs.js')).memFS();
     const { serveFS } = await import('../backends/remote/server.js');
     const publish = async () => (await serveFS(fsys, location)).close;
     return { fsys, defaults: { keep: 128, maxBytes: 256 * 2 ** 20 }, publish };

@@ -1,7 +1,7 @@
 import { escapeControls } from '../content/escape.js';
 import { headerText } from '../content/text.js';
 import { codeOf, messageOf } from '../fs/errors.js';
-import { isAggregate } from '../fs/realms.js';
+import { isAggregate } from '../fs/runtime/realms.js';
 
 const QUOTED = 120;
 

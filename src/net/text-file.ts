@@ -1,8 +1,8 @@
-import { hostFS } from '../backends/disk.js';
+import { hostFS } from '../backends/disk/fs.js';
 import { charsetOf } from '../content/text.js';
-import { charsetOfMark } from '../fs/bytes.js';
 import { readFile } from '../fs/read-file.js';
-import { textDecoder } from '../fs/text-decoder.js';
+import { charsetOfMark } from '../fs/runtime/bytes.js';
+import { textDecoder } from '../fs/runtime/text-decoder.js';
 
 /** Decodes what is known to be text: by its byte-order mark or `contentType`, else as UTF-8, else as windows-1252. */
 export function decodeTextFile(bytes: Uint8Array, contentType?: string): string {

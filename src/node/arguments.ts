@@ -4,7 +4,7 @@ import { constants } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { inspect } from 'node:util';
 import { decodeName, encodeName } from '../fs/names.js';
-import { isBytes } from '../fs/realms.js';
+import { isBytes } from '../fs/runtime/realms.js';
 
 export type Encoding = BufferEncoding | 'buffer';
 

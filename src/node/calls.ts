@@ -1,12 +1,12 @@
 import { constants, lstatSync, statSync } from 'node:fs';
 import { codeOf, ErrClosed, ErrPermission } from '../fs/errors.js';
 import { deviceOf } from '../fs/info.js';
+import type { Port } from '../fs/internal/port.js';
+import { attempt, type Steps, wait } from '../fs/internal/steps.js';
 import { isRegular } from '../fs/mode.js';
 import { encodeName } from '../fs/names.js';
-import type { Port } from '../fs/port.js';
 import { lstatSteps, readLinkSteps } from '../fs/read-link.js';
 import { statSteps } from '../fs/stat.js';
-import { attempt, type Steps, wait } from '../fs/steps.js';
 import type { FileInfo } from '../fs/types.js';
 import {
   accessModeOf,

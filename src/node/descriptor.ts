@@ -1,9 +1,9 @@
 import { codedError, ErrIsDir } from '../fs/errors.js';
 import { identityOf } from '../fs/info.js';
+import type { AnyFile, Port } from '../fs/internal/port.js';
+import { attempt, runAsync, type Steps, wait } from '../fs/internal/steps.js';
+import { syncViewOf } from '../fs/internal/sync-view.js';
 import { isRegular } from '../fs/mode.js';
-import type { AnyFile, Port } from '../fs/port.js';
-import { attempt, runAsync, type Steps, wait } from '../fs/steps.js';
-import { syncViewOf } from '../fs/sync-view.js';
 import type { FileInfo } from '../fs/types.js';
 
 /** An open file, and how far its own `read` has come. */

@@ -1,6 +1,6 @@
 import { getSystemErrorMap } from 'node:util';
 import { codeOf, reasonOf } from '../fs/errors.js';
-import type { Steps } from '../fs/steps.js';
+import type { Steps } from '../fs/internal/steps.js';
 
 /** For these Node has other words than ebfs. Any other reason is kept, since it may say more than its code. */
 const REWORDED = ['ENOENT', 'EISDIR', 'ELOOP', 'EBADF'];

@@ -1,9 +1,9 @@
 import { constants } from 'node:fs';
 import { codedError, ErrLoop, ErrNotDir } from '../fs/errors.js';
+import type { Port } from '../fs/internal/port.js';
+import { attempt, type Steps, wait } from '../fs/internal/steps.js';
 import { ModeSymlink } from '../fs/mode.js';
-import type { Port } from '../fs/port.js';
 import { lstatSteps } from '../fs/read-link.js';
-import { attempt, type Steps, wait } from '../fs/steps.js';
 import { Descriptor } from './descriptor.js';
 import { nameOf } from './paths.js';
 

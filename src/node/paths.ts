@@ -1,11 +1,11 @@
 /** From the paths of a process to the names of a file system. Its root is `/`, and also the working directory. */
 import { ErrNotDir, ErrNotExist } from '../fs/errors.js';
 import { identityOf } from '../fs/info.js';
+import type { Port } from '../fs/internal/port.js';
+import { resolveLinks } from '../fs/internal/resolve.js';
+import { attempt, type Steps } from '../fs/internal/steps.js';
 import { childPath } from '../fs/names.js';
-import type { Port } from '../fs/port.js';
-import { resolveLinks } from '../fs/resolve.js';
 import { statSteps } from '../fs/stat.js';
-import { attempt, type Steps } from '../fs/steps.js';
 import { clean, dir } from '../path/slash.js';
 
 const onWindows = process.platform === 'win32';

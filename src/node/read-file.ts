@@ -1,8 +1,8 @@
 import { constants } from 'node:fs';
 import { codeOf } from '../fs/errors.js';
-import type { Port } from '../fs/port.js';
+import type { Port } from '../fs/internal/port.js';
+import { closing, run, type Steps } from '../fs/internal/steps.js';
 import { readFileSteps, readToEnd } from '../fs/read-file.js';
-import { closing, run, type Steps } from '../fs/steps.js';
 import type { Descriptor } from './descriptor.js';
 import { asSyscall, nodeError, throwIfAborted } from './errors.js';
 import { open } from './open.js';

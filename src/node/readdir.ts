@@ -1,10 +1,10 @@
-import { extendTrail, type Trail } from '../fs/follow.js';
+import type { Port } from '../fs/internal/port.js';
+import { attempt, type Steps } from '../fs/internal/steps.js';
 import { ModeSymlink } from '../fs/mode.js';
 import { childPath } from '../fs/names.js';
-import type { Port } from '../fs/port.js';
 import { readDirSteps } from '../fs/read-dir.js';
 import { statSteps } from '../fs/stat.js';
-import { attempt, type Steps } from '../fs/steps.js';
+import { extendTrail, type Trail } from '../fs/walk/follow.js';
 import { join } from '../path/slash.js';
 import { encoded, type Options } from './arguments.js';
 import { asSyscall } from './errors.js';

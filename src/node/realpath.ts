@@ -1,9 +1,9 @@
+import type { Port } from '../fs/internal/port.js';
+import type { Steps } from '../fs/internal/steps.js';
 import { ModeSymlink } from '../fs/mode.js';
 import { childPath } from '../fs/names.js';
-import type { Port } from '../fs/port.js';
 import { lstatSteps } from '../fs/read-link.js';
 import { statSteps } from '../fs/stat.js';
-import type { Steps } from '../fs/steps.js';
 import { join } from '../path/slash.js';
 import { asSyscall } from './errors.js';
 import { nameOf, realName, slashed } from './paths.js';

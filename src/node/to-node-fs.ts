@@ -1,9 +1,9 @@
 import * as NodeFs from 'node:fs';
 import { promisify } from 'node:util';
-import { kindsOf } from '../fs/define.js';
-import { portOf } from '../fs/port.js';
+import { kindsOf } from '../fs/internal/define.js';
+import { portOf } from '../fs/internal/port.js';
+import { attempt, runAsync, runSync, type Steps } from '../fs/internal/steps.js';
 import { statSteps } from '../fs/stat.js';
-import { attempt, runAsync, runSync, type Steps } from '../fs/steps.js';
 import type { FS, SyncFS } from '../fs/types.js';
 import { callbackOf, optionsOf, pathOf, readRequestOf } from './arguments.js';
 import { type Call, type Caller, callsOf } from './calls.js';

@@ -1,6 +1,6 @@
 import type { Connection } from '../capture/connection.js';
-import type { Pair } from '../inspect/pairing.js';
-import { pairBatches } from '../inspect/pairs.js';
+import type { Pair } from '../inspect/exchanges/pairing.js';
+import { pairBatches } from '../inspect/exchanges/pairs.js';
 import { switchesProtocol } from '../protocols/http1/head.js';
 import { http1 } from '../protocols/http1/protocol.js';
 import { TrafficDecoder } from '../protocols/traffic.js';

@@ -1,12 +1,13 @@
 /** Finds what a name stands for, without leaving the tree. */
+
+import { gather } from '../fs/batch/gather.js';
 import { ErrNotExist, ErrPermission, PathError } from '../fs/errors.js';
-import { gather } from '../fs/gather.js';
+import { asyncPort } from '../fs/internal/port.js';
+import { resolveLinks } from '../fs/internal/resolve.js';
+import { runAsync } from '../fs/internal/steps.js';
 import { isRegular, ModeSymlink } from '../fs/mode.js';
 import { checkName } from '../fs/names.js';
-import { asyncPort } from '../fs/port.js';
-import { resolveLinks } from '../fs/resolve.js';
 import { stat } from '../fs/stat.js';
-import { runAsync } from '../fs/steps.js';
 import type { FileInfo, FS } from '../fs/types.js';
 import { isHidden } from './names.js';
 

@@ -1,10 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
+import { nextTurn } from '../fs/batch/pace.js';
 import { asError, codeOf, ErrInvalid, ErrPermission, errorIs, isMissing } from '../fs/errors.js';
 import { UNTRUSTED } from '../fs/info.js';
+import { asyncPort } from '../fs/internal/port.js';
 import { childPath } from '../fs/names.js';
-import { nextTurn } from '../fs/pace.js';
-import { asyncPort } from '../fs/port.js';
 import { readDir } from '../fs/read-dir.js';
 import type { FS } from '../fs/types.js';
 import { base } from '../path/slash.js';

@@ -1,5 +1,5 @@
 import { lookup } from 'mrmime';
-import { textDecoder } from '../fs/text-decoder.js';
+import { textDecoder } from '../fs/runtime/text-decoder.js';
 import { ext } from '../path/slash.js';
 
 export const PLAIN_TEXT = 'text/plain; charset=utf-8';

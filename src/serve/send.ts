@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
+import { gather } from '../fs/batch/gather.js';
 import { codedError, PathError } from '../fs/errors.js';
-import { gather } from '../fs/gather.js';
 import { chunksOfFile, readChunks } from '../fs/read-stream.js';
 import type { File, FileInfo, FS } from '../fs/types.js';
 import { type Span, unmetCondition, type Validators, wantedSpan } from './conditions.js';

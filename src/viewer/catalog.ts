@@ -4,11 +4,11 @@ import { type Archive, type ConnectionDir, readConnections } from '../capture/ar
 import type { Connection } from '../capture/connection.js';
 import { followDirectories, type Update } from '../capture/follow.js';
 import { asError, isMissing } from '../fs/errors.js';
-import { eventsOfChunks } from '../inspect/events.js';
-import { rowFilter } from '../inspect/filter.js';
-import { type Pair, Pairing } from '../inspect/pairing.js';
-import { rowsOf } from '../inspect/requests.js';
-import { rowOf } from '../inspect/rows.js';
+import { eventsOfChunks } from '../inspect/exchanges/events.js';
+import { type Pair, Pairing } from '../inspect/exchanges/pairing.js';
+import { rowFilter } from '../inspect/requests/filter.js';
+import { rowsOf } from '../inspect/requests/requests.js';
+import { rowOf } from '../inspect/requests/rows.js';
 import { TrafficDecoder } from '../protocols/traffic.js';
 import { KeptRow } from './kept-row.js';
 

@@ -1,4 +1,4 @@
-import type { RequestRow } from '../inspect/rows.js';
+import type { RequestRow } from '../inspect/requests/rows.js';
 
 /** A longer target is cut, in the list and for its filter. */
 const MAX_TARGET = 4096;

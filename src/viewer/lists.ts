@@ -1,9 +1,9 @@
 /** The lists of requests and connections: narrowed, sorted and cut into slices. */
 import { escapeControls } from '../content/escape.js';
 import { codedError } from '../fs/errors.js';
-import { rowFilter } from '../inspect/filter.js';
 import { hostMatcher } from '../inspect/hosts.js';
-import type { RequestRow } from '../inspect/rows.js';
+import { rowFilter } from '../inspect/requests/filter.js';
+import type { RequestRow } from '../inspect/requests/rows.js';
 import type { DecodedPartOptions } from '../inspect/search.js';
 import { summarize } from '../inspect/summary.js';
 import type { Catalog, Entry } from './catalog.js';

@@ -3,9 +3,9 @@ import type { Connection } from '../capture/connection.js';
 import { codedError } from '../fs/errors.js';
 import type { ReadableFS } from '../fs/types.js';
 import { exchangeFS } from '../inspect/decoded/fs.js';
-import { hasMessages, type MessageOptions } from '../inspect/messages.js';
-import type { Pair } from '../inspect/pairing.js';
-import { pairBatches } from '../inspect/pairs.js';
+import { hasMessages, type MessageOptions } from '../inspect/exchanges/messages.js';
+import type { Pair } from '../inspect/exchanges/pairing.js';
+import { pairBatches } from '../inspect/exchanges/pairs.js';
 import type { Catalog, Entry } from './catalog.js';
 
 export interface Opened {

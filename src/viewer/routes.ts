@@ -6,7 +6,7 @@ import { toHar } from '../formats/har/write.js';
 import { toPcapng } from '../formats/pcap/write.js';
 import { codedError, isMissing } from '../fs/errors.js';
 import { curlCommand } from '../inspect/curl.js';
-import { selectionOf } from '../inspect/ids.js';
+import { selectionOf } from '../inspect/requests/ids.js';
 import { entryOf } from './catalog.js';
 import { connectionDetail, requestDetail } from './details.js';
 import { connectionItem, type Narrowing, type Window } from './lists.js';

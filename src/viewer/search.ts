@@ -3,8 +3,8 @@
 import { readConnections } from '../capture/archive.js';
 import type { Connection } from '../capture/connection.js';
 import { asError, isMissing } from '../fs/errors.js';
-import { searchBytes, searchStream } from '../inspect/grep/lines.js';
-import { LineMatcher } from '../inspect/grep/matcher.js';
+import { searchBytes, searchStream } from '../grep/lines.js';
+import { LineMatcher } from '../grep/matcher.js';
 import { type DecodedPart, type DecodedPartOptions, decodedParts } from '../inspect/search.js';
 import type { Catalog, Entry } from './catalog.js';
 

@@ -1,7 +1,7 @@
 /** The filters of `requests`, typed on one line: `status:5xx method:POST /api/`. */
 import { momentOf } from '../content/times.js';
 import { codedError } from '../fs/errors.js';
-import type { RequestFilter } from '../inspect/filter.js';
+import type { RequestFilter } from '../inspect/requests/filter.js';
 
 const LISTS = {
   host: 'hosts',

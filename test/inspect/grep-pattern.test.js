@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { compileGrepPattern } from '../../src/inspect/grep/pattern.js';
+import { compileGrepPattern } from '../../src/grep/pattern.js';
 
 const { raw } = String;
 

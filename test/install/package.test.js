@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
-import { ENTRIES as FILES } from '../../bin/build/project.js';
+import { ENTRIES as FILES } from '../../scripts/build/project.js';
 import { freshCheckout } from '../support/checkout.js';
 import { output, ROOT } from '../support/cli.js';
 import { tempDir } from '../support/trees.js';

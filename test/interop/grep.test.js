@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { compileGrepPattern } from '../../src/inspect/grep/pattern.js';
+import { compileGrepPattern } from '../../src/grep/pattern.js';
 import { BIN, run, shell } from '../support/cli.js';
 import { onDisk, SEED } from '../support/trees.js';
 

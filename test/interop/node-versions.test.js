@@ -48,8 +48,9 @@ describe.each(SUPPORTED)('%s', (name) => {
 
 test('on a version that is too old, ebfs and a fresh checkout say which one to install', async () => {
   const checkout = tempDir();
-  for (const name of ['bin', 'package.json']) fs.cpSync(ROOT + name, `${checkout}/${name}`, { recursive: true });
-  for (const script of [BIN, `${checkout}/bin/start.js`]) {
+  for (const name of ['bin', 'scripts', 'package.json'])
+    fs.cpSync(ROOT + name, `${checkout}/${name}`, { recursive: true });
+  for (const script of [BIN, `${checkout}/scripts/start.js`]) {
     const { code, stderr } = await run(binaryOf('node-unsupported'), [script]);
     expect(code).not.toBe(0);
     expect(stderr).toMatch(/^ebfs: Node 22\.2\.0 is not supported\. Install Node .*22\.12.*\n$/);

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { dirFS } from 'ebfs';
 import { openArchive } from 'ebfs/capture';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { startCeph, variablesFor } from '../../bin/ceph.js';
+import { startCeph, variablesFor } from '../../scripts/ceph.js';
 import { output, shell } from '../support/cli.js';
 import { converse, echoServer, httpServer } from '../support/net.js';
 import { filesOf } from '../support/protocols.js';

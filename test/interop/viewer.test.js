@@ -5,7 +5,7 @@ import { decodedFS } from 'ebfs/inspect';
 import { memFS } from 'ebfs/memfs';
 import { fileServer, startViewer } from 'ebfs/serve';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { launchChromium } from '../../bin/chromium.js';
+import { launchChromium } from '../../scripts/chromium.js';
 import { get, ok, record } from '../support/captures.js';
 import { dial, eventually, httpServer, request, tcpProxy } from '../support/net.js';
 import { closing } from '../support/trees.js';

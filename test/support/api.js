@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { API, CheckFlags, SymbolFlags } from 'typescript/sync';
-import { ENTRIES as FILES } from '../../bin/build/project.js';
+import { ENTRIES as FILES } from '../../scripts/build/project.js';
 import { ROOT } from './cli.js';
 
 const ENTRIES = Object.entries(FILES).map(([name, file]) => ({ name, code: `${ROOT}dist/${file}.js` }));

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import aws4 from 'aws4';
 import { s3FS } from 'ebfs/s3';
-import { KEYS, variablesFor } from '../../bin/ceph.js';
+import { KEYS, variablesFor } from '../../scripts/ceph.js';
 import { httpServer } from './net.js';
 import { bytesOf, closing } from './trees.js';
 

@@ -1,6 +1,6 @@
 /** A job's bytes as the thread sees them: each call blocks until the reader has answered. */
 import { receiveMessageOnPort } from 'node:worker_threads';
-import { asBuffer } from '../../fs/bytes.js';
+import { asBuffer } from '../../fs/runtime/bytes.js';
 import type { Job, Report } from './job.js';
 
 const OUTPUT_SIZE = 256 * 1024;

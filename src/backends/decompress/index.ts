@@ -4,8 +4,8 @@
  */
 import { on } from 'node:events';
 import { MessageChannel, type Worker } from 'node:worker_threads';
-import { asBuffer } from '../../fs/bytes.js';
 import { codedError } from '../../fs/errors.js';
+import { asBuffer } from '../../fs/runtime/bytes.js';
 import type { Job, Method, Report } from './job.js';
 import { startWorker } from './start.js';
 

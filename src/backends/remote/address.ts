@@ -1,5 +1,5 @@
 import { codedError } from '../../fs/errors.js';
-import { hostFS } from '../disk.js';
+import { hostFS } from '../disk/fs.js';
 
 /** The longest path that a Unix socket may have on every system. */
 const MAX_SOCKET_PATH = 103;

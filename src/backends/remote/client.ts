@@ -1,17 +1,17 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { defineFS } from '../../fs/define.js';
+import { withReadBatch } from '../../fs/batch/read-batch.js';
 import { codedError, ErrClosed, PathError } from '../../fs/errors.js';
-import { fileOf } from '../../fs/handle.js';
 import { Info } from '../../fs/info.js';
+import { defineFS } from '../../fs/internal/define.js';
+import { fileOf } from '../../fs/internal/handle.js';
+import type { ReadResult, ReadStep } from '../../fs/internal/port.js';
+import { wait } from '../../fs/internal/steps.js';
 import { isDir } from '../../fs/mode.js';
 import { checkName, childPath } from '../../fs/names.js';
-import type { ReadResult, ReadStep } from '../../fs/port.js';
-import { withReadBatch } from '../../fs/read-batch.js';
 import { readToEnd } from '../../fs/read-file.js';
-import { wait } from '../../fs/steps.js';
 import type { ClosableFS, DirEntry, FileInfo, ReadableFS } from '../../fs/types.js';
-import { closable } from '../archive-index.js';
+import { closable } from '../archive/archive-index.js';
 import { socketPathOf } from './address.js';
 import {
   MAX_READ,

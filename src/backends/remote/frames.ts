@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { ReadStep } from '../../fs/port.js';
+import type { ReadStep } from '../../fs/internal/port.js';
 
 /** A question about one name. Reads carry their range, so the server keeps no state for a client. */
 export interface Request {

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect, type Server } from 'node:net';
 import { codeOf } from '../../fs/errors.js';
 import { ModeSocket } from '../../fs/mode.js';
-import { hostFS } from '../disk.js';
+import { hostFS } from '../disk/fs.js';
 
 async function isAbandoned(path: string): Promise<boolean> {
   if (((await hostFS.lstat(path)).mode & ModeSocket) === 0) return false;

@@ -1,14 +1,14 @@
 import { createServer, type Socket } from 'node:net';
+import { readBatchSteps } from '../../fs/batch/read-batch.js';
 import { codedError, codeOf, ErrInvalid, PathError, reasonOf } from '../../fs/errors.js';
-import { asyncPort, type ReadStep } from '../../fs/port.js';
-import { readBatchSteps } from '../../fs/read-batch.js';
+import { asyncPort, type ReadStep } from '../../fs/internal/port.js';
+import { runAsync } from '../../fs/internal/steps.js';
 import { readDir } from '../../fs/read-dir.js';
 import { lstat, readLink } from '../../fs/read-link.js';
 import { readChunks } from '../../fs/read-stream.js';
 import { stat } from '../../fs/stat.js';
-import { runAsync } from '../../fs/steps.js';
 import type { DirEntry, FileInfo, FS } from '../../fs/types.js';
-import { hostFS } from '../disk.js';
+import { hostFS } from '../disk/fs.js';
 import { socketPathOf } from './address.js';
 import {
   MAX_READ,

@@ -1,8 +1,8 @@
 /** The keys below one prefix, as files and directories. Errors are causes, which the caller gives a name. */
 
 import { codedError, ErrExist, ErrInvalid, ErrNotDir, ErrNotExist, ErrPermission, errorIs } from '../../fs/errors.js';
-import type { ReadResult } from '../../fs/port.js';
-import { isError } from '../../fs/realms.js';
+import type { ReadResult } from '../../fs/internal/port.js';
+import { isError } from '../../fs/runtime/realms.js';
 import type { FileInfo } from '../../fs/types.js';
 import { base } from '../../path/slash.js';
 import type { Client } from './client.js';

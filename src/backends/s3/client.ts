@@ -5,7 +5,7 @@ import https from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import aws4 from 'aws4';
 import { codeOf, ErrClosed, messageOf } from '../../fs/errors.js';
-import { StoreError } from '../../fs/store.js';
+import { StoreError } from '../../fs/write/store.js';
 import { type Answer, type Asker, failureOf, mayPass, regionIn } from './failures.js';
 import { readSettings, type S3Options, type Settings } from './settings.js';
 

@@ -1,7 +1,7 @@
 /** What an answer of S3 means, and what the user can do about it. The server's own words may repeat a token, and are not shown. */
 import type { IncomingHttpHeaders } from 'node:http';
 import { codedError, ErrInvalid, ErrNotExist, ErrPermission } from '../../fs/errors.js';
-import { StoreError } from '../../fs/store.js';
+import { StoreError } from '../../fs/write/store.js';
 import { textIn } from './xml.js';
 
 export interface Answer {

@@ -1,17 +1,23 @@
-import { defineFile, defineFS } from '../../fs/define.js';
+import { BATCH_BYTES, type ReadBatchFS, withReadBatch } from '../../fs/batch/read-batch.js';
 import { codedError, ErrInvalid, ErrIsDir, explained, PathError } from '../../fs/errors.js';
-import { blame, fileOf } from '../../fs/handle.js';
 import { fileInfoToDirEntry } from '../../fs/info.js';
+import { defineFile, defineFS } from '../../fs/internal/define.js';
+import { blame, fileOf } from '../../fs/internal/handle.js';
+import {
+  type AnyFile,
+  type AnyWritableFile,
+  keepsOrder,
+  type ReadResult,
+  type ReadStep,
+} from '../../fs/internal/port.js';
+import { closing, runAsync, type Steps, wait } from '../../fs/internal/steps.js';
 import { checkName } from '../../fs/names.js';
-import { type AnyFile, type AnyWritableFile, keepsOrder, type ReadResult, type ReadStep } from '../../fs/port.js';
-import { BATCH_BYTES, type ReadBatchFS, withReadBatch } from '../../fs/read-batch.js';
 import { readToEnd } from '../../fs/read-file.js';
-import { closing, runAsync, type Steps, wait } from '../../fs/steps.js';
-import { asStore, type Store, storeErrorIn } from '../../fs/store.js';
 import type { ClosableFS, DirEntry, ReadableFS } from '../../fs/types.js';
-import type { FSWith } from '../../fs/writable.js';
+import { asStore, type Store, storeErrorIn } from '../../fs/write/store.js';
+import type { FSWith } from '../../fs/write/writable.js';
 import { validPath } from '../../path/valid.js';
-import { closable } from '../archive-index.js';
+import { closable } from '../archive/archive-index.js';
 import { Bucket, describe } from './bucket.js';
 import { Client } from './client.js';
 import { conditionAt } from './conditions.js';

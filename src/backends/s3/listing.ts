@@ -2,8 +2,8 @@
 import { Info } from '../../fs/info.js';
 import { ModeDir } from '../../fs/mode.js';
 import { inNameOrder } from '../../fs/names.js';
-import { StoreError } from '../../fs/store.js';
 import type { FileInfo } from '../../fs/types.js';
+import { StoreError } from '../../fs/write/store.js';
 import type { Client } from './client.js';
 import { nameOf, SHADOWED } from './keys.js';
 import { elementsIn, textIn } from './xml.js';

@@ -3,8 +3,8 @@ import { readFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { codeOf, reasonOf } from '../../fs/errors.js';
-import { StoreError } from '../../fs/store.js';
-import { textDecoder } from '../../fs/text-decoder.js';
+import { textDecoder } from '../../fs/runtime/text-decoder.js';
+import { StoreError } from '../../fs/write/store.js';
 
 /** A setting that is nested below another has both names, as `s3.addressing_style`. */
 export type Section = Record<string, string | undefined>;

@@ -1,14 +1,14 @@
+import { pause } from '../../fs/batch/pace.js';
 import { PathError } from '../../fs/errors.js';
 import { checkLimit } from '../../fs/limits.js';
 import { fromUnixMode } from '../../fs/mode.js';
 import { encodeName, hasStrayBytes } from '../../fs/names.js';
-import { pause } from '../../fs/pace.js';
 import type { ClosableFS } from '../../fs/types.js';
-import { type ArchiveOptions, archiveIndex } from '../archive-index.js';
-import { type NameDecoder, nameDecoder } from '../code-pages.js';
-import { readInput } from '../compressed.js';
-import { type ArchiveInput, contentAt, damaged, type Source } from '../source.js';
-import type { Content, TreeNode } from '../tree.js';
+import { type ArchiveOptions, archiveIndex } from '../archive/archive-index.js';
+import { type NameDecoder, nameDecoder } from '../archive/code-pages.js';
+import { type ArchiveInput, contentAt, damaged, type Source } from '../archive/source.js';
+import type { Content, TreeNode } from '../archive/tree.js';
+import { readInput } from '../decompress/compressed.js';
 import { BLOCK, type Header, padding, parseHeader, parsePax, textOf } from './header.js';
 import { fullSizeOf, readOldMap, type SparseMember, sparseContent } from './sparse.js';
 

@@ -1,6 +1,6 @@
 /** Sparse members, in the four forms of GNU tar's manual, appendix "Storing Sparse Files". */
-import { damaged, type Source } from '../source.js';
-import type { Content } from '../tree.js';
+import { damaged, type Source } from '../archive/source.js';
+import type { Content } from '../archive/tree.js';
 import { BLOCK, numberAt, numberOf, padding, SPARSE_MAP } from './header.js';
 
 /** Bytes that are stored. `position` is where, and `offset` is their place in the file. */

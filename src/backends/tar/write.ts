@@ -2,8 +2,8 @@ import { createGzip } from 'node:zlib';
 import { toUnixMode } from '../../fs/mode.js';
 import { encodeName, hasStrayBytes } from '../../fs/names.js';
 import type { FS } from '../../fs/types.js';
-import { type Member, type PackOptions, type PackSource, type PackTarget, pack } from '../pack.js';
-import { coalesce, through } from '../transform.js';
+import { type Member, type PackOptions, type PackSource, type PackTarget, pack } from '../archive/pack.js';
+import { coalesce, through } from '../decompress/transform.js';
 import { BLOCK, checksumOf, FIELDS, type FieldName, type Header, padding } from './header.js';
 
 /** Options of `writeTar`. */

@@ -1,6 +1,6 @@
 import { type Entry, fromRandomAccessReaderPromise, RandomAccessReader } from 'yauzl';
 import { codedError, messageOf } from '../../fs/errors.js';
-import { damaged, type Source } from '../source.js';
+import { damaged, type Source } from '../archive/source.js';
 
 /** Where the central directory lies. Offsets inside the zip count from `base`, since anything may precede it. */
 export interface Directory {

@@ -1,9 +1,9 @@
 import { crc32, createInflateRaw, inflateRawSync } from 'node:zlib';
 import { codedError, codeOf, messageOf } from '../../fs/errors.js';
+import { chunksOf, damaged, type Source } from '../archive/source.js';
+import type { Content } from '../archive/tree.js';
 import type { Method } from '../decompress/job.js';
-import { chunksOf, damaged, type Source } from '../source.js';
-import { through } from '../transform.js';
-import type { Content } from '../tree.js';
+import { through } from '../decompress/transform.js';
 
 /** What it takes to read one member. */
 export interface Stored {

@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type Entry, getFileNameLowLevel } from 'yauzl';
 import { decodeName } from '../../fs/names.js';
-import type { NameDecoder } from '../code-pages.js';
+import type { NameDecoder } from '../archive/code-pages.js';
 
 /** An empty extra field with which `writeZip` marks a name that is to be taken byte for byte. */
 export const EXACT_NAME_FIELD = 0x6265;

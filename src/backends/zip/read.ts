@@ -1,13 +1,13 @@
 import type { Entry } from 'yauzl';
+import { pause } from '../../fs/batch/pace.js';
 import { checkLimit } from '../../fs/limits.js';
 import { type FileMode, fromUnixMode, isDir, isRegular, ModeDir, ModeSymlink, modePerm } from '../../fs/mode.js';
 import { decodeName } from '../../fs/names.js';
-import { pause } from '../../fs/pace.js';
 import type { ClosableFS } from '../../fs/types.js';
-import { type ArchiveOptions, archiveIndex } from '../archive-index.js';
-import { nameDecoder } from '../code-pages.js';
-import { type ArchiveInput, closingOnError, damaged, SEQUENTIAL, type Source, sourceOf } from '../source.js';
-import type { TreeNode } from '../tree.js';
+import { type ArchiveOptions, archiveIndex } from '../archive/archive-index.js';
+import { nameDecoder } from '../archive/code-pages.js';
+import { type ArchiveInput, closingOnError, damaged, SEQUENTIAL, type Source, sourceOf } from '../archive/source.js';
+import type { TreeNode } from '../archive/tree.js';
 import { ErrSplit, entriesOf, findDirectory } from './directory.js';
 import { contentOf, isStored, type Stored } from './member.js';
 import { isFromUnix, nameOf } from './names.js';

@@ -1,6 +1,6 @@
 /** macOS writes zips of over 4 GiB without zip64. Their offsets and sizes are right only in the lower 32 bits. */
 import type { Entry } from 'yauzl';
-import type { Source } from '../source.js';
+import type { Source } from '../archive/source.js';
 import { type Directory, WRAP } from './directory.js';
 import { HEADER_SIGNATURE, HEADER_SIZE } from './member.js';
 

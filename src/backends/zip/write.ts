@@ -1,12 +1,12 @@
 import { crc32, createDeflateRaw, deflateRawSync } from 'node:zlib';
-import { asBuffer } from '../../fs/bytes.js';
+import { pause } from '../../fs/batch/pace.js';
 import { codedError, PathError } from '../../fs/errors.js';
 import { toUnixMode } from '../../fs/mode.js';
 import { encodeName, hasStrayBytes } from '../../fs/names.js';
-import { pause } from '../../fs/pace.js';
+import { asBuffer } from '../../fs/runtime/bytes.js';
 import type { FS } from '../../fs/types.js';
-import { type Member, type PackOptions, type PackSource, type PackTarget, pack } from '../pack.js';
-import { through } from '../transform.js';
+import { type Member, type PackOptions, type PackSource, type PackTarget, pack } from '../archive/pack.js';
+import { through } from '../decompress/transform.js';
 import { EXACT_NAME_FIELD } from './names.js';
 
 const MAX_16 = 0xffff;

@@ -1,8 +1,8 @@
-import { hostFS } from '../../backends/disk.js';
-import type { PackOptions, PackSource } from '../../backends/pack.js';
+import type { PackOptions, PackSource } from '../../backends/archive/pack.js';
+import { hostFS } from '../../backends/disk/fs.js';
 import { withoutExcluded } from '../../find/select.js';
-import { copyFS } from '../../fs/copy.js';
-import type { Progress } from '../../fs/copy-options.js';
+import { copyFS } from '../../fs/copy/copy.js';
+import type { Progress } from '../../fs/copy/options.js';
 import { codedError, codeOf, PathError } from '../../fs/errors.js';
 import { counted } from '../../fs/format.js';
 import { identityOf } from '../../fs/info.js';
@@ -49,7 +49,7 @@ function progressLine(): ((progress: Progress) => void) | undefined {
 const asSource = ({ show, name, info }: Target): CopySource => ({ path: withoutDash(show(name)), isDir: info.isDir() });
 
 async function printTar(sources: PackSource[], options: PackOptions): Promise<void> {
-  const { packed } = await import('../../backends/pack.js');
+  const { packed } = await import('../../backends/archive/pack.js');
   const { encodeTar } = await import('../../backends/tar/write.js');
   const own = identityOf(await hostFS.stat('/dev/stdout').catch(() => undefined));
   for await (const piece of packed(sources, options, encodeTar, own)) await flush(piece);

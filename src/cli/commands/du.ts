@@ -1,7 +1,7 @@
 import { excluding } from '../../find/select.js';
 import { counted } from '../../fs/format.js';
 import { compareNames } from '../../fs/names.js';
-import { type Usage, usage } from '../../fs/usage.js';
+import { type Usage, usage } from '../../fs/walk/usage.js';
 import { type Command, Option, withExamples } from '../commander.js';
 import { addDecodeOptions } from '../decoding.js';
 import { addExclusionOptions, type Excluding, forEachIncluded, type Included } from '../exclusions.js';

@@ -1,8 +1,8 @@
 import { relative } from 'node:path';
 import { embedModule } from '../../backends/embed.js';
 import { excluding } from '../../find/select.js';
-import { isDraft } from '../../fs/replace-file.js';
-import type { WalkEntry } from '../../fs/walk.js';
+import type { WalkEntry } from '../../fs/walk/walk.js';
+import { isDraft } from '../../fs/write/replace-file.js';
 import { joined } from '../../locations/paths.js';
 import { type Command, withExamples } from '../commander.js';
 import { addExclusionOptions, allLeftOut, type Excluding, included } from '../exclusions.js';

@@ -1,4 +1,4 @@
-import { hostFS } from '../../backends/disk.js';
+import { hostFS } from '../../backends/disk/fs.js';
 import { pathMatcher } from '../../find/matcher.js';
 import { exclusionPattern, splitNegatives } from '../../find/segment.js';
 import { compareNames } from '../../fs/names.js';

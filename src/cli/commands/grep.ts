@@ -1,8 +1,8 @@
-import { decoderOfCodePage } from '../../backends/code-pages.js';
+import { decoderOfCodePage } from '../../backends/archive/code-pages.js';
 import { codedError, messageOf } from '../../fs/errors.js';
-import { type Settings, searchBytes, searchStream } from '../../inspect/grep/lines.js';
-import { LineMatcher } from '../../inspect/grep/matcher.js';
-import { compileGrepPattern } from '../../inspect/grep/pattern.js';
+import { type Settings, searchBytes, searchStream } from '../../grep/lines.js';
+import { LineMatcher } from '../../grep/matcher.js';
+import { compileGrepPattern } from '../../grep/pattern.js';
 import { respelled } from '../arguments.js';
 import { type Command, InvalidArgumentError, Option, withExamples } from '../commander.js';
 import { checkProto, protoOption } from '../decoding.js';

@@ -1,4 +1,4 @@
-import { gather } from '../../fs/gather.js';
+import { gather } from '../../fs/batch/gather.js';
 import { childPath, compareNames } from '../../fs/names.js';
 import type { DirEntry, FileInfo } from '../../fs/types.js';
 import { type Command, Option, withExamples } from '../commander.js';

@@ -1,4 +1,4 @@
-import { allowBlockingReads } from '../../backends/blocking.js';
+import { allowBlockingReads } from '../../backends/disk/blocking.js';
 import { openArchive } from '../../capture/archive.js';
 import { codedError } from '../../fs/errors.js';
 import { counted } from '../../fs/format.js';

@@ -1,7 +1,7 @@
 import { type Archive, openArchive } from '../../capture/archive.js';
-import { followRequests } from '../../inspect/live-requests.js';
-import { requestBatches } from '../../inspect/requests.js';
-import type { RequestRow } from '../../inspect/rows.js';
+import { followRequests } from '../../inspect/requests/follow.js';
+import { requestBatches } from '../../inspect/requests/requests.js';
+import type { RequestRow } from '../../inspect/requests/rows.js';
 import { type Command, withExamples } from '../commander.js';
 import { printLive } from '../following.js';
 import { addArchiveOptions, openCaptures, type Where } from '../locations.js';

@@ -1,5 +1,5 @@
 /** Where a command line that is right for GNU grep means something else to ours: `-C`, `-a`, `-x` and a pipe. */
-import { hostFS } from '../../backends/disk.js';
+import { hostFS } from '../../backends/disk/fs.js';
 import { codedError, isMissing } from '../../fs/errors.js';
 import { ModeCharDevice } from '../../fs/mode.js';
 import { locate } from '../../locations/open.js';

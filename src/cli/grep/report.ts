@@ -1,6 +1,6 @@
 /** What `ebfs grep` prints, laid out and coloured as GNU grep does it. */
-import type { FoundLine } from '../../inspect/grep/context.js';
-import type { LineMatcher } from '../../inspect/grep/matcher.js';
+import type { FoundLine } from '../../grep/context.js';
+import type { LineMatcher } from '../../grep/matcher.js';
 import { onTerminal, safe, safeJson, useColor } from '../output.js';
 import type { GrepFlags } from './flags.js';
 import type { Subject } from './subjects.js';

@@ -2,12 +2,12 @@
 import { openArchive } from '../../capture/archive.js';
 import { pathMatcher } from '../../find/matcher.js';
 import { select } from '../../find/select.js';
-import { asBuffer } from '../../fs/bytes.js';
+import { withSmallFiles } from '../../fs/batch/prefetch.js';
 import { ModeNamedPipe, ModeSymlink } from '../../fs/mode.js';
-import { withSmallFiles } from '../../fs/prefetch.js';
 import { readChunks } from '../../fs/read-stream.js';
+import { asBuffer } from '../../fs/runtime/bytes.js';
 import type { DirEntry, FS, SyncFS } from '../../fs/types.js';
-import type { Bytes } from '../../inspect/grep/lines.js';
+import type { Bytes } from '../../grep/lines.js';
 import type { DecodedPart } from '../../inspect/search.js';
 import type { Included } from '../exclusions.js';
 import { fail, noteSkipped, withLimitAdvice } from '../output.js';

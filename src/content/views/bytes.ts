@@ -1,6 +1,6 @@
 import type { TextDecoder } from 'node:util';
-import { charsetOfMark } from '../../fs/bytes.js';
-import { textDecoder } from '../../fs/text-decoder.js';
+import { charsetOfMark } from '../../fs/runtime/bytes.js';
+import { textDecoder } from '../../fs/runtime/text-decoder.js';
 import { escapeControls } from '../escape.js';
 import { indentJson } from '../json.js';
 import { charsetOf, decodeText, hexLines } from '../text.js';

@@ -3,9 +3,9 @@ import type { TextDecoder } from 'node:util';
 import type { Connection } from '../../capture/connection.js';
 import type { DecodeOptions } from '../../content/codings.js';
 import { charsetOf } from '../../content/text.js';
-import { textDecoder } from '../../fs/text-decoder.js';
-import { bodyAtHand, decodedBody } from '../../inspect/bodies.js';
-import type { Half } from '../../inspect/pairing.js';
+import { textDecoder } from '../../fs/runtime/text-decoder.js';
+import { bodyAtHand, decodedBody } from '../../inspect/exchanges/bodies.js';
+import type { Half } from '../../inspect/exchanges/pairing.js';
 
 /** Text up to this size is handled whole, and its secret fields are masked. */
 const WHOLE_BODY = 4 * 2 ** 20;

@@ -1,6 +1,6 @@
 /** The bodies of a HAR as bytes again. */
-import type { Source } from '../../backends/source.js';
-import { textDecoder } from '../../fs/text-decoder.js';
+import type { Source } from '../../backends/archive/source.js';
+import { textDecoder } from '../../fs/runtime/text-decoder.js';
 import { type Fields, listOf, textOf } from './fields.js';
 import { isLongString, piecesOf } from './scanner.js';
 

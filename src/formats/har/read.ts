@@ -1,6 +1,4 @@
-import type { ArchiveLimits } from '../../backends/archive-index.js';
-import { readInput } from '../../backends/compressed.js';
-import { hostFS } from '../../backends/disk.js';
+import type { ArchiveLimits } from '../../backends/archive/archive-index.js';
 import {
   type ArchiveInput,
   chunksOf,
@@ -9,12 +7,14 @@ import {
   type Source,
   spoolWhole,
   withBlockCache,
-} from '../../backends/source.js';
-import { TempFile } from '../../backends/temp-file.js';
+} from '../../backends/archive/source.js';
+import { TempFile } from '../../backends/archive/temp-file.js';
+import { readInput } from '../../backends/decompress/compressed.js';
+import { hostFS } from '../../backends/disk/fs.js';
 import { PathError } from '../../fs/errors.js';
 import { counted } from '../../fs/format.js';
 import { checkLimit } from '../../fs/limits.js';
-import { textDecoder } from '../../fs/text-decoder.js';
+import { textDecoder } from '../../fs/runtime/text-decoder.js';
 import type { ClosableFS } from '../../fs/types.js';
 import { importedFS } from '../imported/fs.js';
 import { ImportIndex } from '../imported/index.js';

@@ -1,7 +1,7 @@
 /** One entry as the bytes of a connection. */
-import type { ArchiveLimits } from '../../backends/archive-index.js';
-import type { Source } from '../../backends/source.js';
-import type { TempFile } from '../../backends/temp-file.js';
+import type { ArchiveLimits } from '../../backends/archive/archive-index.js';
+import type { Source } from '../../backends/archive/source.js';
+import type { TempFile } from '../../backends/archive/temp-file.js';
 import { headerValue, withHeader, withoutHeaders } from '../../content/headers.js';
 import { checkLimit } from '../../fs/limits.js';
 import { type Head, type RequestHead, type ResponseHead, serializeHead } from '../../protocols/http1/head.js';

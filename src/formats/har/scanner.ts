@@ -2,8 +2,8 @@
  * Finds the entries of a HAR without holding the file. It only follows strings and brackets, and leaves the parsing of
  * each entry to `JSON.parse`, which is many times as fast as a streaming parser. A long string is not held either.
  */
-import { chunksOf, type Source } from '../../backends/source.js';
-import { pause } from '../../fs/pace.js';
+import { chunksOf, type Source } from '../../backends/archive/source.js';
+import { pause } from '../../fs/batch/pace.js';
 
 /** Stands in an entry for a string that stays in the file, between these offsets. */
 export interface LongString {

@@ -1,7 +1,7 @@
 /** An index of connections as an archive in format 1. Each file is made when it is asked for. */
-import { closable } from '../../backends/archive-index.js';
-import { damaged, type Source } from '../../backends/source.js';
-import { type Children, type Content, type TreeNode, treeFS } from '../../backends/tree.js';
+import { closable } from '../../backends/archive/archive-index.js';
+import { damaged, type Source } from '../../backends/archive/source.js';
+import { type Children, type Content, type TreeNode, treeFS } from '../../backends/archive/tree.js';
 import {
   connectionName,
   DIR_MODE,

@@ -1,5 +1,5 @@
 /** What an importer gathers about the connections in a file. It holds none of their bytes. */
-import type { ArchiveLimits } from '../../backends/archive-index.js';
+import type { ArchiveLimits } from '../../backends/archive/archive-index.js';
 import type { Ending, Opening } from '../../capture/format.js';
 import { checkLimit } from '../../fs/limits.js';
 import { MAX_PIECE, NO_PIECE, type Piece, PieceTable } from './pieces.js';

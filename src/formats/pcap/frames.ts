@@ -1,8 +1,8 @@
 /** The two containers of packets: pcap and pcapng, as in draft-ietf-opsawg-pcap and draft-ietf-opsawg-pcapng. */
-import type { ArchiveLimits } from '../../backends/archive-index.js';
-import type { Source } from '../../backends/source.js';
+import type { ArchiveLimits } from '../../backends/archive/archive-index.js';
+import type { Source } from '../../backends/archive/source.js';
+import { pause } from '../../fs/batch/pace.js';
 import { checkLimit } from '../../fs/limits.js';
-import { pause } from '../../fs/pace.js';
 
 /** A captured packet, from `start` to `end` in `bytes`. The first byte of `bytes` lies at `base` in the file. */
 export interface Frame {

@@ -1,6 +1,6 @@
-import type { ArchiveLimits } from '../../backends/archive-index.js';
-import { readInput } from '../../backends/compressed.js';
-import { type ArchiveInput, damaged, type Source } from '../../backends/source.js';
+import type { ArchiveLimits } from '../../backends/archive/archive-index.js';
+import { type ArchiveInput, damaged, type Source } from '../../backends/archive/source.js';
+import { readInput } from '../../backends/decompress/compressed.js';
 import { PathError } from '../../fs/errors.js';
 import { counted } from '../../fs/format.js';
 import type { ClosableFS } from '../../fs/types.js';

@@ -2,7 +2,7 @@ import type { ListOptions } from '../../capture/archive.js';
 import type { Connection } from '../../capture/connection.js';
 import { isData } from '../../capture/format.js';
 import type { Chunk } from '../../capture/segments.js';
-import { type Connections, earliestFirst, mergeByTime } from '../../inspect/merge.js';
+import { type Connections, earliestFirst, mergeByTime } from '../../inspect/exchanges/merge.js';
 import { commentOn } from './comment.js';
 import { addressBytes, FLAGS, MAX_PAYLOAD, type Peer, tcpPacket } from './packets.js';
 

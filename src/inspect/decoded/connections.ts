@@ -3,9 +3,9 @@ import type { Archive } from '../../capture/archive.js';
 import type { Connection } from '../../capture/connection.js';
 import { connectionName, uidOf } from '../../capture/format.js';
 import { unlessMissing } from '../../fs/errors.js';
-import { hasMessages, type MessageOptions } from '../messages.js';
-import type { Pair } from '../pairing.js';
-import { pairBatches } from '../pairs.js';
+import { hasMessages, type MessageOptions } from '../exchanges/messages.js';
+import type { Pair } from '../exchanges/pairing.js';
+import { pairBatches } from '../exchanges/pairs.js';
 import { exchangeDir } from './exchange.js';
 import { type DirNode, padded } from './nodes.js';
 

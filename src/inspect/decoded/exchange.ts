@@ -4,10 +4,10 @@ import { codingsOf } from '../../content/codings.js';
 import { headerLines, headerValue } from '../../content/headers.js';
 import { endingOf } from '../../content/media-type.js';
 import { boundaryOf, type Part, PartFinder } from '../../content/multipart.js';
-import { bodyAtHand, decodedBody, mayGrow } from '../bodies.js';
-import { hasMessages, type MessageOptions } from '../messages.js';
-import { type Half, type Pair, trailersOf } from '../pairing.js';
-import { rowOf } from '../rows.js';
+import { bodyAtHand, decodedBody, mayGrow } from '../exchanges/bodies.js';
+import { hasMessages, type MessageOptions } from '../exchanges/messages.js';
+import { type Half, type Pair, trailersOf } from '../exchanges/pairing.js';
+import { rowOf } from '../requests/rows.js';
 import { messagesDir } from './messages.js';
 import { type DirNode, type FileNode, lazyDir, type Node, padded, textFile } from './nodes.js';
 

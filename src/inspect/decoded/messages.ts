@@ -3,8 +3,8 @@ import type { Connection } from '../../capture/connection.js';
 import { isJson } from '../../content/json.js';
 import { charsetOf } from '../../content/text.js';
 import type { Item } from '../../content/views/view.js';
-import { type MessageOptions, streamMessages } from '../messages.js';
-import type { Pair } from '../pairing.js';
+import { type MessageOptions, streamMessages } from '../exchanges/messages.js';
+import type { Pair } from '../exchanges/pairing.js';
 import { type DirNode, lazyDir, type Node, padded } from './nodes.js';
 
 /** About so many bytes of messages are kept. For one that is not among them, the stream is read again. */

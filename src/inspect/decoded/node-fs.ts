@@ -1,12 +1,12 @@
-import { defineFS } from '../../fs/define.js';
 import { ErrInvalid, ErrNotDir, ErrNotExist, PathError } from '../../fs/errors.js';
-import { blame, fileOf } from '../../fs/handle.js';
 import { Info, UNTRUSTED } from '../../fs/info.js';
+import { defineFS } from '../../fs/internal/define.js';
+import { blame, fileOf } from '../../fs/internal/handle.js';
+import type { AnyFile } from '../../fs/internal/port.js';
+import { closing, type Steps, wait } from '../../fs/internal/steps.js';
 import { type FileMode, ModeDir } from '../../fs/mode.js';
 import { checkName, childPath, inNameOrder } from '../../fs/names.js';
-import type { AnyFile } from '../../fs/port.js';
 import { readToEnd } from '../../fs/read-file.js';
-import { closing, type Steps, wait } from '../../fs/steps.js';
 import type { DirEntry, FileInfo, ReadableFS } from '../../fs/types.js';
 import { base } from '../../path/slash.js';
 import { type DirNode, type Node, NodeReader, sizeOf } from './nodes.js';

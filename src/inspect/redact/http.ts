@@ -12,8 +12,8 @@ import { dataFrames, framedSize, frameHead, headerFrames } from '../../protocols
 import { ERROR, FLAG, FRAME } from '../../protocols/http2/frames.js';
 import { PREFACE } from '../../protocols/http2/protocol.js';
 import { frameHeader } from '../../protocols/websocket/frames.js';
-import { webSocketMessages } from '../events.js';
-import { endTimeOf, type Half, type Pair, trailersOf } from '../pairing.js';
+import { webSocketMessages } from '../exchanges/events.js';
+import { endTimeOf, type Half, type Pair, trailersOf } from '../exchanges/pairing.js';
 import { withRenewedDigests } from '../secrets/digests.js';
 import { type MaskedBody, maskBody, maskedBytes, withoutKnown } from './bodies.js';
 import type { Span } from './copy.js';

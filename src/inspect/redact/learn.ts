@@ -2,9 +2,9 @@
 import type { Connection } from '../../capture/connection.js';
 import { headerValue } from '../../content/headers.js';
 import { isWebSocketAnswer } from '../../protocols/http1/head.js';
-import { webSocketMessages } from '../events.js';
-import { type Half, trailersOf } from '../pairing.js';
-import { pairBatches } from '../pairs.js';
+import { webSocketMessages } from '../exchanges/events.js';
+import { type Half, trailersOf } from '../exchanges/pairing.js';
+import { pairBatches } from '../exchanges/pairs.js';
 import { maskBody, maskedBytes } from './bodies.js';
 import { redactConnection } from './connection.js';
 import { type Job, jobFor, type Means } from './job.js';

@@ -1,7 +1,7 @@
 /** Finds the requests of a masked copy that a mock cannot tell apart, though their answers differ. */
 import { crc32 } from 'node:zlib';
 import { headerText } from '../../content/text.js';
-import type { Pair } from '../pairing.js';
+import type { Pair } from '../exchanges/pairing.js';
 import type { MaskedBody } from './bodies.js';
 import type { Print } from './copy.js';
 import type { Job } from './job.js';

@@ -1,6 +1,6 @@
 /** The files of certificates and keys that users name. An error gives the file, what it holds, and the next step. */
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
-import { hostFS } from '../../backends/disk.js';
+import { hostFS } from '../../backends/disk/fs.js';
 import { codedError, codeOf, reasonOf } from '../../fs/errors.js';
 import { readFile } from '../../fs/read-file.js';
 import { decodeTextFile } from '../text-file.js';

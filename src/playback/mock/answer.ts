@@ -1,8 +1,8 @@
 /** A recorded answer, fitted to the client that asks now. */
 import { codingsOf, decodeContent } from '../../content/codings.js';
 import { type Header, headerTokens, withoutHeaders } from '../../content/headers.js';
-import { sentBody } from '../../inspect/bodies.js';
-import { revisit } from '../../inspect/revisit.js';
+import { sentBody } from '../../inspect/exchanges/bodies.js';
+import { revisit } from '../../inspect/exchanges/revisit.js';
 import { endToEnd } from '../../net/hop.js';
 import type { RequestHead, ResponseHead } from '../../protocols/http1/head.js';
 import type { Pace } from './pace.js';

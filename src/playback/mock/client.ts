@@ -20,7 +20,7 @@ import { connectRequest, type TunnelRequest } from '../../proxy/http/tunnel-requ
 import { Inbox } from '../inbox.js';
 import { admit } from './admission.js';
 import { screenFor } from './fetch-guard.js';
-import { play, playerOf } from './http.js';
+import { play, playerOf } from './http1/serve.js';
 import { NO_BODY } from './matching/meaning.js';
 import { isLetThrough, type Mock, type Session } from './session.js';
 
@@ -32,7 +32,7 @@ const REQUEST_LINE = /^\s*[^\0- ]+ \S+ HTTP\/1\.\d\r?\n/;
 const PROTOCOLS = ['http/1.1', 'h2'];
 
 /** What one connection to the mock has. */
-export interface Visit {
+export interface MockConnection {
   boundary: Boundary;
   authority(): Promise<Signer>;
 }
@@ -61,7 +61,7 @@ async function startOf(stream: Duplex, { mock, origin }: Session): Promise<{ sta
   return { start, hasEnded: inbox.ended };
 }
 
-async function serveTls(stream: Duplex, hello: ClientHello, session: Session, visit: Visit): Promise<void> {
+async function serveTls(stream: Duplex, hello: ClientHello, session: Session, visit: MockConnection): Promise<void> {
   const { mock, origin } = session;
   const { acceptTls, identityFor } = await import('../../net/tls/server.js');
   const name = hello.serverName && isHost(hello.serverName) ? hello.serverName : (origin?.host ?? '127.0.0.1');
@@ -81,7 +81,7 @@ async function serveTls(stream: Duplex, hello: ClientHello, session: Session, vi
 export async function serveTunnel(
   request: TunnelRequest,
   shared: Mock,
-  authority: Visit['authority'],
+  authority: MockConnection['authority'],
   isCaught = false,
 ): Promise<void> {
   const { target, peer, boundary } = request;
@@ -94,7 +94,12 @@ export async function serveTunnel(
   linger(stream);
 }
 
-async function serveConnect(client: Client, head: RequestHead, session: Session, visit: Visit): Promise<OwnEnding> {
+async function serveConnect(
+  client: Client,
+  head: RequestHead,
+  session: Session,
+  visit: MockConnection,
+): Promise<OwnEnding> {
   const { mock } = session;
   const named = parseAuthority(head.target);
   if (mock.context.guard?.(head) === false) return client.answer(NEEDS_LOGIN);
@@ -110,7 +115,12 @@ async function serveConnect(client: Client, head: RequestHead, session: Session,
 }
 
 /** What is neither HTTP nor recorded goes to its server as bytes. */
-async function fetchBytes(stream: Duplex, origin: Origin, { mock, peer }: Session, { boundary }: Visit): Promise<void> {
+async function fetchBytes(
+  stream: Duplex,
+  origin: Origin,
+  { mock, peer }: Session,
+  { boundary }: MockConnection,
+): Promise<void> {
   const { context, recordMissing } = mock;
   const server = formatEndpoint(origin);
   try {
@@ -127,7 +137,12 @@ async function fetchBytes(stream: Duplex, origin: Origin, { mock, peer }: Sessio
   }
 }
 
-export async function serveClient(stream: Duplex, session: Session, visit: Visit, mayBeTls = true): Promise<void> {
+export async function serveClient(
+  stream: Duplex,
+  session: Session,
+  visit: MockConnection,
+  mayBeTls = true,
+): Promise<void> {
   const { mock, origin, peer } = session;
   const { start, hasEnded } = await startOf(stream, session);
   if (!start && hasEnded) return;
@@ -135,7 +150,8 @@ export async function serveClient(stream: Duplex, session: Session, visit: Visit
   const scripts = mock.scripts.find(origin, !start);
   const hello = start && mayBeTls ? readClientHello(start) : undefined;
   if (typeof hello === 'object') return serveTls(stream, hello, session, visit);
-  if (text.startsWith(HTTP2_START)) return (await import('./http2.js')).serveHttp2(stream, session, visit.boundary);
+  if (text.startsWith(HTTP2_START))
+    return (await import('./http2/serve.js')).serveHttp2(stream, session, visit.boundary);
   const canBeScript = scripts.length > 0 || origin !== undefined;
   const isHttp =
     REQUEST_LINE.test(text) && (mock.matcher.index.hasHttp || scripts.length === 0 || text.startsWith('CONNECT'));

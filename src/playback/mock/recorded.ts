@@ -4,9 +4,9 @@ import { type Connection, readConnection } from '../../capture/connection.js';
 import { isSmall } from '../../capture/preload.js';
 import { mediumOf } from '../../content/views/table.js';
 import type { FS } from '../../fs/types.js';
-import { dropHeads, withHeads } from '../../inspect/bookmark.js';
-import type { Half, Pair } from '../../inspect/pairing.js';
-import { pairBatches } from '../../inspect/pairs.js';
+import { dropHeads, withHeads } from '../../inspect/exchanges/bookmark.js';
+import type { Half, Pair } from '../../inspect/exchanges/pairing.js';
+import { pairBatches } from '../../inspect/exchanges/pairs.js';
 import type { RequestHead, ResponseHead } from '../../protocols/http1/head.js';
 
 /** An exchange of HTTP that has an answer. */
@@ -31,7 +31,10 @@ export function recordedOf(connection: Connection, pair: Pair): Recorded | undef
  * How an answer ended: `whole`, `cut` by the server, `dropped` by the client or by the capture, or `left` by the client
  * while it was a stream of events that had no end of its own.
  */
-export function fateOf({ connection, pair: { response, ending } }: Recorded): 'whole' | 'cut' | 'dropped' | 'left' {
+export function responseEnding({
+  connection,
+  pair: { response, ending },
+}: Recorded): 'whole' | 'cut' | 'dropped' | 'left' {
   const { reason = '' } = connection;
   const isServers = ending?.note ? ending.stop?.by === 'server' : reason.startsWith('server') || reason === 'error';
   const isStream = mediumOf(response.start.contentType)?.isStream && typeof response.start.framing !== 'number';

@@ -1,4 +1,4 @@
-import { dirFS, hostPath } from '../../backends/disk.js';
+import { dirFS, hostPath } from '../../backends/disk/fs.js';
 import { mapFS } from '../../backends/map.js';
 import { openArchive } from '../../capture/archive.js';
 import { codedError, isMissing } from '../../fs/errors.js';
@@ -20,11 +20,11 @@ import type { AdditionOptions, Additions, Changes } from '../fixture/additions.j
 import { hasPendingUpdate } from '../fixture/directory.js';
 import { maskingOf } from '../fixture/names.js';
 import { Routing } from '../routing.js';
+import { ByteRecordings } from './bytes/recordings.js';
 import { serveClient, serveTunnel } from './client.js';
 import { Matcher } from './matching/matcher.js';
 import type { IgnoreOptions } from './matching/meaning.js';
 import { loadIndex } from './matching/mock-index.js';
-import { Scripts } from './scripts.js';
 import { LiveSecrets } from './secrets.js';
 import type { RecordedServers } from './servers.js';
 import type { Mock } from './session.js';
@@ -146,7 +146,7 @@ async function serveArchive(
   const doubts = new Map<string, Target>();
   const mock: Mock = {
     matcher: new Matcher(index),
-    scripts: await Scripts.of(index.scripts),
+    scripts: await ByteRecordings.of(index.scripts),
     secrets,
     context,
     realtime: options.realtime === true,

@@ -3,15 +3,15 @@ import type { Recording } from '../../capture/recording.js';
 import type { Target } from '../../net/target.js';
 import type { RequestHead } from '../../protocols/http1/head.js';
 import type { Context, Origin } from '../../proxy/http/context.js';
+import type { ByteRecordings } from './bytes/recordings.js';
 import type { Matcher } from './matching/matcher.js';
 import type { Recorded } from './recorded.js';
-import type { Scripts } from './scripts.js';
 import type { LiveSecrets } from './secrets.js';
 
 /** What all the clients of a mock share. */
 export interface Mock {
   matcher: Matcher;
-  scripts: Scripts;
+  scripts: ByteRecordings;
   secrets: LiveSecrets;
   context: Context;
   realtime: boolean;

@@ -3,7 +3,7 @@ import { bodyFields, fieldMatcher } from '../../content/fields.js';
 import { headerValues } from '../../content/headers.js';
 import { indentJson } from '../../content/json.js';
 import { charsetOf, headerText } from '../../content/text.js';
-import { textDecoder } from '../../fs/text-decoder.js';
+import { textDecoder } from '../../fs/runtime/text-decoder.js';
 import type { ResponseHead } from '../../protocols/http1/head.js';
 
 /** One place where an answer differs from the recording. */

@@ -4,7 +4,7 @@ import { decodeContent } from '../../content/codings.js';
 import { type Header, headerValue } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import { messageOf } from '../../fs/errors.js';
-import { type Exchange, exchangeOf } from '../../inspect/exchanges.js';
+import { type Exchange, exchangeOf } from '../../inspect/exchanges/http.js';
 import { endToEnd, keepsAlive, upgrades } from '../../net/hop.js';
 import { bodyOf, Wire } from '../../net/wire.js';
 import {

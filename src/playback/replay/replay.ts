@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { type Connection, hasGaps } from '../../capture/connection.js';
 import { codedError, codeOf } from '../../fs/errors.js';
-import type { Exchange } from '../../inspect/exchanges.js';
+import type { Exchange } from '../../inspect/exchanges/http.js';
 import { type Endpoint, formatEndpoint, parseAuthority, parseDestination } from '../../net/address.js';
 import { type TrustOptions, tlsClient } from '../../net/tls/client.js';
 import type { UpstreamOptions } from '../../net/upstream/engine.js';

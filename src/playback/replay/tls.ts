@@ -1,5 +1,5 @@
 import type { Connection } from '../../capture/connection.js';
-import { eventBatches } from '../../inspect/events.js';
+import { eventBatches } from '../../inspect/exchanges/events.js';
 import { isHost } from '../../net/address.js';
 
 /** Tells whether the recorded bytes are TLS, from the start or from some point on, as after STARTTLS or a CONNECT. */

@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import type { Connection } from '../../capture/connection.js';
 import type { Segment } from '../../capture/segments.js';
-import { httpEvents } from '../../inspect/events.js';
+import { httpEvents } from '../../inspect/exchanges/events.js';
 import { putBack } from '../../net/streams.js';
 import { WebSocketDecoder, type WebSocketMessage } from '../../protocols/websocket/frames.js';
 import { Inbox, sendAll } from '../inbox.js';

@@ -1,7 +1,7 @@
 import type { ChildProcess, StdioOptions } from 'node:child_process';
 import type { FS } from '../../fs/types.js';
 import type { RedactSummary } from '../../inspect/redact/tally.js';
-import type { RequestRow } from '../../inspect/rows.js';
+import type { RequestRow } from '../../inspect/requests/rows.js';
 import type { Address } from '../../net/address.js';
 import type { HttpProxyOptions } from '../../proxy/http/server.js';
 import type { PlaybackOptions } from '../mock/server.js';

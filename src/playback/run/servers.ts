@@ -2,8 +2,8 @@
 import { openArchive } from '../../capture/archive.js';
 import type { Recording } from '../../capture/recording.js';
 import type { FS } from '../../fs/types.js';
-import { requests } from '../../inspect/requests.js';
-import type { RequestRow } from '../../inspect/rows.js';
+import { requests } from '../../inspect/requests/requests.js';
+import type { RequestRow } from '../../inspect/requests/rows.js';
 import { openTraffic } from '../../locations/captures.js';
 import type { Address } from '../../net/address.js';
 import type { Target } from '../../net/target.js';

@@ -1,7 +1,7 @@
 import type { Direction } from '../../capture/format.js';
 import { type Header, headerTokens } from '../../content/headers.js';
-import { asBuffer } from '../../fs/bytes.js';
 import { messageOf } from '../../fs/errors.js';
+import { asBuffer } from '../../fs/runtime/bytes.js';
 import { cutRequest, cutResponse } from './cut-head.js';
 import {
   type Framing,

@@ -1,6 +1,6 @@
 import { constants, type InflateRaw, inflateRawSync } from 'node:zlib';
-import { asBuffer } from '../../fs/bytes.js';
 import { messageOf } from '../../fs/errors.js';
+import { asBuffer } from '../../fs/runtime/bytes.js';
 
 /** A WebSocket message: unmasked, joined from its fragments and inflated. */
 export interface WebSocketMessage {

@@ -5,7 +5,7 @@ import type { Recording } from '../../capture/recording.js';
 import type { Header } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import { asError, codeOf } from '../../fs/errors.js';
-import { isError } from '../../fs/realms.js';
+import { isError } from '../../fs/runtime/realms.js';
 import { formatEndpoint, isHost } from '../../net/address.js';
 import type { Boundary } from '../../net/boundary.js';
 import { causeOf } from '../../net/causes.js';
@@ -18,8 +18,8 @@ import { Client } from './client.js';
 import type { Context } from './context.js';
 import { statusFor } from './exchange.js';
 import { observeRequests } from './observe.js';
-import { Passage } from './passage.js';
 import { serveRequests } from './requests.js';
+import { VerbatimForwarder } from './verbatim.js';
 
 const HTTP1 = 'http/1.1';
 /** A client that leaves this soon after the handshake, without a byte, has probably checked our certificate only then. */
@@ -112,7 +112,7 @@ export async function intercept(opened: Opened): Promise<OwnEnding & { logged?: 
   if (server) {
     const tap = observeRequests(context, recording, formatEndpoint(target));
     const reader = new Client(context, boundary, client, peer, recording, false);
-    const clientIsRead = serveRequests(reader, { origin, passage: new Passage(server, tap) });
+    const clientIsRead = serveRequests(reader, { origin, passage: new VerbatimForwarder(server, tap) });
     ending = await forward(client, server, tap, { clientIsRead });
     ending.logged = tap.end(ending);
   } else {

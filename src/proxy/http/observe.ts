@@ -1,7 +1,7 @@
 import type { OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
-import { asBuffer } from '../../fs/bytes.js';
-import { type Pair, Pairing } from '../../inspect/pairing.js';
+import { asBuffer } from '../../fs/runtime/bytes.js';
+import { type Pair, Pairing } from '../../inspect/exchanges/pairing.js';
 import { whatWasSent } from '../../net/causes.js';
 import type { TrafficEvent } from '../../protocols/events.js';
 import { TrafficDecoder } from '../../protocols/traffic.js';

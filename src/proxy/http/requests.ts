@@ -15,7 +15,7 @@ import type { Client } from './client.js';
 import { logOutcome, type Origin, routed, type Site } from './context.js';
 import { exchange } from './exchange.js';
 import { Links } from './links.js';
-import type { Passage } from './passage.js';
+import type { VerbatimForwarder } from './verbatim.js';
 
 /** A request whose head has been read. It has no `origin` if it does not say which server it is for. */
 export interface Incoming {
@@ -36,7 +36,7 @@ export interface Handling {
   /** Inside an intercepted tunnel: the server that all requests go to. */
   origin?: Origin;
   /** Inside one whose server is connected: requests go there as they were written. */
-  passage?: Passage;
+  passage?: VerbatimForwarder;
   /** In reverse: the server that all requests are readdressed to. */
   site?: Site;
   /** Answers from a recording. It may leave a request to the network with `fetch`. */

@@ -1,6 +1,6 @@
 /** Chooses the recording that answers a request. */
 import { crc32 } from 'node:zlib';
-import { fateOf, lacksBody, type Recorded } from '../recorded.js';
+import { lacksBody, type Recorded, responseEnding } from '../recorded.js';
 import { differencesOf } from './differences.js';
 import { distanceOf, objectionTo, type Profile } from './header-fit.js';
 import { countOf, masksOf, NO_MASKS } from './masks.js';
@@ -36,7 +36,7 @@ export class Matcher {
       profile: this.index.profileOf(recorded.request),
       response: recorded.response,
       masked: masksOf(meaning) === NO_MASKS ? undefined : meaning,
-      isDropped: fateOf(recorded) === 'dropped' || (await lacksBody(recorded)),
+      isDropped: responseEnding(recorded) === 'dropped' || (await lacksBody(recorded)),
     };
   }
 

@@ -1,0 +1,1 @@
+export { type MemoryVolume, memFS } from '../backends/memory/fs.js';

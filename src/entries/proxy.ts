@@ -1,0 +1,15 @@
+export type { Address, Endpoint } from '../net/address.js';
+export type { Reporting, StartedServer } from '../net/listener.js';
+export { type Authority, type AuthorityOptions, loadAuthority } from '../net/tls/authority.js';
+export type { TrustOptions } from '../net/tls/client.js';
+export type { KeyPair } from '../net/tls/key-pair.js';
+export type { UpstreamOptions } from '../net/upstream/engine.js';
+export { type MockOptions, type StartedMock, startMock } from '../playback/mock/server.js';
+export type { Difference } from '../playback/replay/difference.js';
+export { type ReplayOptions, replay } from '../playback/replay/replay.js';
+export type { Findings } from '../playback/replay/turns.js';
+export { type RunOptions, type RunResult, run } from '../playback/run/run.js';
+export { type HttpProxyOptions, startHttpProxy } from '../proxy/http/server.js';
+export { type RelayOptions, startRelay } from '../proxy/relay.js';
+export type { StartedProxy, StorageOptions } from '../proxy/storage.js';
+export { type ProxyOptions, startProxy } from '../proxy/tcp.js';

@@ -1,3 +1,0 @@
-export { type FullFS, fromNodeFs } from './backends/adapter.js';
-export { type FastGlobOptions, fastGlob } from './node/fast-glob.js';
-export { type NodeReadFs, toNodeFs } from './node/to-node-fs.js';
