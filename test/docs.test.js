@@ -7,7 +7,7 @@ import { output, ROOT, run, shell } from './support/cli.js';
 import { tempDir } from './support/trees.js';
 
 const read = (name) => fs.readFileSync(ROOT + name, 'utf8');
-const PAGES = findSync(dirFS(ROOT), ['README.md', 'docs/*.md']);
+const PAGES = findSync(dirFS(ROOT), ['README.md', 'docs/**/*.md']);
 
 /** A user's project that has the package, a capture and its zip. */
 function project(sources) {
@@ -98,7 +98,7 @@ test('the links between the pages lead somewhere', () => {
 });
 
 test('a page with `await using` says what to write in its place', () => {
-  const pages = PAGES.filter((page) => read(page).includes('await using') && page !== 'docs/toolchains.md');
+  const pages = PAGES.filter((page) => read(page).includes('await using') && page !== 'docs/reference/toolchains.md');
   expect(pages.length).toBeGreaterThan(0);
   expect(pages.filter((page) => !read(page).includes('toolchains.md#await-using'))).toEqual([]);
 });
