@@ -88,12 +88,43 @@ test('every export has a doc comment, and no declaration has an any', () => {
   expect(declarations.replace(/\/\*.*?\*\/|'[^'\n]*'/gs, '').match(/.*\bany\b.*/g)).toBeNull();
 });
 
+/** The anchors that GitHub gives a page's headings. A `#` in a code block is none. */
+function anchorsOf(text) {
+  const headings = text.replace(/^```.*?^```/gms, '').match(/(?<=^#+ ).*/gm) ?? [];
+  return headings.map((it) =>
+    it
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+}
+
 test('the links between the pages lead somewhere', () => {
-  for (const page of PAGES) {
+  for (const page of [...PAGES, 'examples/service/README.md']) {
     for (const [, path, anchor] of read(page).matchAll(/\]\(([\w./-]*)(?:#([\w-]+))?\)/g)) {
       const target = read(path ? `${dirname(page)}/${path}` : page);
-      if (anchor) expect(target.toLowerCase()).toContain(`# ${anchor.replaceAll('-', ' ')}\n`);
+      if (anchor) expect(anchorsOf(target), `a link of ${page} to ${path}`).toContain(anchor);
     }
+  }
+});
+
+test('the README lists every page', () => {
+  const listed = read('README.md').match(/(?<=^\| \[.*\]\()[^)]+/gm);
+  expect(['README.md', ...listed].sort()).toEqual(PAGES.toSorted());
+});
+
+test('the guides use only commands and flags that exist', () => {
+  const sections = read('docs/reference/commands.md').split('\n## ').slice(1);
+  const flagsOf = new Map(
+    sections.map((text) => [text.match(/\w+/)[0], text.match(/(?<=^\| `(?:-\w, )?)-[\w-]+/gm) ?? []]),
+  );
+  const guides = PAGES.filter((page) => page.startsWith('docs/guides/')).map(read);
+  // The words of ebfs end at a pipe, or where the command of `run` begins.
+  const calls = [...guides.join('\n').matchAll(/(?:^\$ |`)ebfs (\w+)(.*?)(?= -- | \| |`|$)/gm)];
+  expect(calls.length).toBeGreaterThan(30);
+  for (const [call, name, rest] of calls) {
+    expect([...flagsOf.keys()], call).toContain(name);
+    for (const flag of rest.match(/(?<= )--?\w[\w-]*/g) ?? []) expect(flagsOf.get(name), call).toContain(flag);
   }
 });
 
