@@ -46,7 +46,7 @@ export default defineConfig({
   test: {
     projects: [
       project('unit', 'test/**/*.test.js', 60_000, unit),
-      project('interop', 'test/interop/*.test.js', 180_000),
+      project('interop', 'test/interop/*.test.js', 180_000, { env: { REAL_STARTS: '1' } }),
       project('install', 'test/install/*.test.js', 900_000),
     ],
   },

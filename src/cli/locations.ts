@@ -13,7 +13,7 @@ import { SCHEMES, schemeOf } from '../locations/table.js';
 import { join } from '../path/slash.js';
 import { type Command, InvalidArgumentError, Option } from './commander.js';
 import type { Decoding } from './decoding.js';
-import { fail, warn } from './output.js';
+import { fail, isNew, warn } from './output.js';
 import { size } from './values.js';
 
 /** The options that say where to read. */
@@ -98,15 +98,8 @@ export async function defaultArchive({ archive }: Where): Promise<string | undef
   return here.some(({ name }) => /^conn-\d+$/.test(name)) ? '.' : undefined;
 }
 
-const announced = new Set<string>();
-
 /** Says once what is wrong with an archive, however often it is opened. */
 function announce({ warnings, damage }: ClosableFS): void {
-  function isNew(text: string): boolean {
-    if (announced.has(text)) return false;
-    announced.add(text);
-    return true;
-  }
   for (const warning of warnings.filter(isNew)) warn(warning);
   if (damage && isNew(damage.message)) fail(damage);
 }

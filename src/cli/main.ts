@@ -2,7 +2,7 @@ import { allowBlockingReads } from '../backends/disk/blocking.js';
 import { normalize, rawArguments } from './arguments.js';
 import { Command, CommanderError, withExamples } from './commander.js';
 import type { Definition, Row } from './definition.js';
-import { EXIT, fail, flush, flushLog } from './output.js';
+import { EXIT, fail, flush, flushLog, forgetNotes } from './output.js';
 import { COMMANDS, OWN_TASK } from './table.js';
 
 /** The commands that read many files, and serve nobody meanwhile. */
@@ -56,19 +56,25 @@ async function run(given: string[]): Promise<void> {
   await flush();
 }
 
-/** Runs the command line of this process. No failure shows a stack trace. */
-export async function main(): Promise<void> {
-  process.stderr.on('error', () => {});
-  process.on('uncaughtException', (error) => {
-    fail(error);
-    process.exit();
-  });
+/** Runs one command, and sets the exit code. */
+export async function execute(args: string[]): Promise<void> {
+  forgetNotes();
   try {
-    await run(rawArguments());
+    await run(args);
   } catch (error) {
     await flush();
     if (!(error instanceof CommanderError)) fail(error);
     else if (error.exitCode !== 0) process.exitCode = EXIT.error;
   }
   flushLog();
+}
+
+/** Runs the command line of this process. No failure shows a stack trace. */
+export function main(): Promise<void> {
+  process.stderr.on('error', () => {});
+  process.on('uncaughtException', (error) => {
+    fail(error);
+    process.exit();
+  });
+  return execute(rawArguments());
 }

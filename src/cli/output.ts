@@ -79,6 +79,16 @@ export function log(line: string): void {
   notes += `${escapeControls(line)}\n`;
 }
 
+const said = new Set<string>();
+export const forgetNotes = (): void => said.clear();
+
+/** Tells whether this command has not yet been about to say `text`. */
+export function isNew(text: string): boolean {
+  if (said.has(text)) return false;
+  said.add(text);
+  return true;
+}
+
 /** One line on stderr. */
 export function warn(message: string): void {
   notes += `ebfs: ${escapeControls(message)}\n`;

@@ -5,7 +5,7 @@ import { output, ROOT } from '../support/cli.js';
 import { onDisk } from '../support/trees.js';
 
 const SCRIPT = `import { run } from '${ROOT}dist/proxy.js';
-  import { memFS } from '${ROOT}dist/backends/memory.js';
+  import { memFS } from '${ROOT}dist/memfs.js';
   await run('true', [], { archive: memFS() });
   Object.defineProperty(process, 'platform', { value: 'win32' });
   await run('npm', ['test', 'a "b" & c'], { archive: memFS(), env: { PATH: process.cwd() } });`;

@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
+import { runInProcess } from './in-process.js';
 import { eventually } from './net.js';
 import { tempDir } from './trees.js';
 
@@ -18,6 +19,11 @@ const inherited = Object.fromEntries(
 /** A test that names a bucket and no server of its own fails before any request is made. */
 const NO_AMAZON = { AWS_ENDPOINT_URL: 'none', AWS_EC2_METADATA_DISABLED: 'true' };
 
+function resultOf({ code, bytes, stderr }) {
+  const stdout = bytes.toString();
+  return { code, bytes, stdout, stderr, lines: stdout.split('\n').slice(0, -1) };
+}
+
 /** Starts a program, which is killed when the test ends. `exited` gives its code and output. An `input` of `null` stays open. */
 export function launch(command, args, { env, input, ...options } = {}) {
   const child = spawn(command, args, { env: { ...inherited, ...NO_AMAZON, ...env }, ...options });
@@ -31,16 +37,9 @@ export function launch(command, args, { env, input, ...options } = {}) {
   child.stderr.on('data', (data) => {
     running.stderr += data;
   });
-  running.exited = once(child, 'close').then(([code]) => {
-    const bytes = Buffer.concat(out);
-    return {
-      code,
-      bytes,
-      stdout: bytes.toString(),
-      stderr: running.stderr,
-      lines: bytes.toString().split('\n').slice(0, -1),
-    };
-  });
+  running.exited = once(child, 'close').then(([code]) =>
+    resultOf({ code, bytes: Buffer.concat(out), stderr: running.stderr }),
+  );
   running.stop = (signal = 'SIGTERM') => {
     child.kill(signal);
     return running.exited;
@@ -68,10 +67,25 @@ export async function listening(running) {
   return Object.assign(running, { port });
 }
 
+const IN_PROCESS =
+  /^(?:ls|walk|glob|tree|du|cat|cp|grep|embed|query|requests|show|export|prune|replay|help|completion)$/;
+/** What waits for a signal, reads the standard input, or looks at the real arguments. */
+const NEEDS_PROCESS = /^(?:--follow|-f|-|-\/.*|\/dev\/.*)$|\ufffd/;
+
+/** With `REAL_STARTS` set, and in the interop suite, every command gets a process. */
+function needsProcess(args) {
+  if (process.env.REAL_STARTS || args.some((arg) => NEEDS_PROCESS.test(arg))) return true;
+  return !IN_PROCESS.test(args[0]) && !args.includes('--help');
+}
+
 /** A user's shell: a working directory, with a home and a place for sockets of its own. */
 export function shell(cwd = tempDir(), extra = {}) {
   const home = tempDir();
   const env = { HOME: home, XDG_CONFIG_HOME: `${home}/config`, EBFS_RUNTIME_DIR: home, TZ: 'UTC', ...extra };
   const start = (...args) => launch(process.execPath, [BIN, ...args], { cwd, env });
-  return { cwd, env, start, ebfs: (...args) => start(...args).exited, server: (...args) => listening(start(...args)) };
+  function ebfs(...args) {
+    if (needsProcess(args)) return start(...args).exited;
+    return runInProcess(args.map(String), { cwd, env: { ...inherited, ...NO_AMAZON, ...env } }).then(resultOf);
+  }
+  return { cwd, env, start, ebfs, server: (...args) => listening(start(...args)) };
 }
