@@ -1,5 +1,6 @@
 import { pause } from '../fs/batch/pace.js';
 import { codedError, PathError, unlessMissing } from '../fs/errors.js';
+import { capability } from '../fs/internal/capability.js';
 import { childPath } from '../fs/names.js';
 import { readDir } from '../fs/read-dir.js';
 import { type ByteRange, readChunks } from '../fs/read-stream.js';
@@ -69,20 +70,20 @@ const UPLOAD_MS = 24 * 3600_000;
 const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
 
-const batchesBehind = new WeakMap<Connection['chunks'], (from: number) => AsyncIterable<Chunk[]>>();
+const CHUNK_BATCHES = capability<(from: number) => AsyncIterable<Chunk[]>>('chunkBatches', ['chunks']);
 
 /** `connection.chunks()` for consumers to whom a promise for each chunk is too dear. It may leave out the segments before the number `from`. */
 export async function* chunkBatchesOf(connection: Connection, from = 0): AsyncGenerator<Chunk[]> {
-  const batches = batchesBehind.get(connection.chunks);
+  const batches = CHUNK_BATCHES.of(connection);
   if (batches) return yield* batches(from);
   for await (const chunk of connection.chunks()) yield [chunk];
 }
 
-const logsBehind = new WeakMap<Connection['events'], () => AsyncIterable<CaptureEvent[]>>();
+const LOG_BATCHES = capability<() => AsyncIterable<CaptureEvent[]>>('logBatches', ['events']);
 
 /** `connection.events()`, likewise. */
 export async function* logBatchesOf(connection: Connection): AsyncGenerator<CaptureEvent[]> {
-  const batches = logsBehind.get(connection.events);
+  const batches = LOG_BATCHES.of(connection);
   if (batches) return yield* batches();
   for await (const event of connection.events()) yield [event];
 }
@@ -175,12 +176,10 @@ export async function readConnection(
   async function* events(): AsyncGenerator<CaptureEvent> {
     for await (const batch of logBatches()) yield* batch;
   }
-  batchesBehind.set(chunks, chunkBatches);
-  logsBehind.set(events, logBatches);
   const damage = open
     ? describeDamage(log, damagedLine)
     : `${log} is missing or damaged, so times and addresses are unknown`;
-  return {
+  const connection: Connection = {
     uid,
     path: dir,
     time: timeOf(open) ?? firstTime ?? timeOf(close) ?? new Date(0),
@@ -218,4 +217,5 @@ export async function readConnection(
     },
     chunks,
   };
+  return CHUNK_BATCHES.give(LOG_BATCHES.give(connection, logBatches), chunkBatches);
 }

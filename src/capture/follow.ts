@@ -7,7 +7,7 @@ import { readChunks } from '../fs/read-stream.js';
 import { stat } from '../fs/stat.js';
 import type { FS } from '../fs/types.js';
 import { watchFile } from '../fs/watch.js';
-import { storeOf } from '../fs/write/store.js';
+import { STORE } from '../fs/write/store.js';
 import type { Archive, ConnectionDir, ListOptions } from './archive.js';
 import { type Connection, readConnection } from './connection.js';
 import { connectionName, LOG_NAME, SEGMENT_KINDS, type SegmentKind, segmentName } from './format.js';
@@ -223,7 +223,7 @@ export async function* followDirectories(
         });
       }
       if (named && cursors.size === 0) return;
-      await sleep(storeOf(fsys) ? STORE_POLL_MS : POLL_MS, undefined, { signal }).catch(() => {});
+      await sleep(STORE.of(fsys) ? STORE_POLL_MS : POLL_MS, undefined, { signal }).catch(() => {});
     }
   } finally {
     for (const cursor of cursors) cursor.unwatch?.();

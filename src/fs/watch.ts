@@ -1,4 +1,4 @@
-import { hasMethodsOf } from './batch/read-batch.js';
+import { hasMethodsOf } from './internal/capability.js';
 import { READS } from './internal/port.js';
 import type { FS } from './types.js';
 

@@ -7,7 +7,7 @@ import { codedError, codeOf, isMissing, reasonOf, withPath } from '../fs/errors.
 import { stat } from '../fs/stat.js';
 import { subFS } from '../fs/sub.js';
 import type { FileInfo } from '../fs/types.js';
-import { storeOf } from '../fs/write/store.js';
+import { STORE } from '../fs/write/store.js';
 import type { FSWith } from '../fs/write/writable.js';
 import { clean } from '../path/slash.js';
 import { refuseUnknownScheme } from './scheme.js';
@@ -41,7 +41,7 @@ export async function directoryAt(location: string, mode?: number): Promise<Writ
   const place = await openWritable(location);
   if (place) {
     const fsys = subFS(place.fsys, place.name);
-    await storeOf(fsys)?.checkRoot();
+    await STORE.of(fsys)?.checkRoot();
     return fsys;
   }
   await mkdir(location, { recursive: true, mode }).catch((error) => {

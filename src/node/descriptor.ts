@@ -1,8 +1,7 @@
 import { codedError, ErrIsDir } from '../fs/errors.js';
 import { identityOf } from '../fs/info.js';
-import type { AnyFile, Port } from '../fs/internal/port.js';
+import { type AnyFile, type Port, SYNC_VIEW } from '../fs/internal/port.js';
 import { attempt, runAsync, type Steps, wait } from '../fs/internal/steps.js';
-import { syncViewOf } from '../fs/internal/sync-view.js';
 import { isRegular } from '../fs/mode.js';
 import type { FileInfo } from '../fs/types.js';
 
@@ -86,7 +85,7 @@ export class Descriptor {
 
   *#cursorFor(port: Port): Steps<Cursor> {
     if (!port.sync || this.#cursor.port.sync) return this.#cursor;
-    this.#syncCursor ??= { file: syncViewOf(this.#cursor.file)?.() ?? (yield* this.#reopen(port)), port, offset: 0 };
+    this.#syncCursor ??= { file: SYNC_VIEW.of(this.#cursor.file)?.() ?? (yield* this.#reopen(port)), port, offset: 0 };
     return this.#syncCursor;
   }
 
@@ -100,7 +99,7 @@ export class Descriptor {
 
   *#close(port: Port): Steps<void> {
     const { file } = this.#cursor;
-    const reopened = syncViewOf(file) ? undefined : this.#syncCursor?.file;
+    const reopened = SYNC_VIEW.of(file) ? undefined : this.#syncCursor?.file;
     yield* wait(reopened?.close());
     if (!port.sync || this.#cursor.port.sync) return yield* wait(file.close());
     // closeSync cannot wait, neither for the file nor for reads that are under way. It has nobody to tell of a failure.

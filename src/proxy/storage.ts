@@ -1,5 +1,5 @@
 import { createRecorder, type Recorder, type RecorderOptions } from '../capture/recorder.js';
-import { storeOf } from '../fs/write/store.js';
+import { STORE } from '../fs/write/store.js';
 import type { FSWith, WritableFS } from '../fs/write/writable.js';
 import { openForRecording } from '../locations/record.js';
 import { type Listener, type Reporting, type StartedServer, started } from '../net/listener.js';
@@ -30,7 +30,7 @@ interface Storage {
 }
 
 async function recorderOn(fsys: FSWith<'create' | 'mkdir'>, options: RecorderOptions): Promise<Recorder> {
-  const store = typeof fsys === 'object' && storeOf(fsys);
+  const store = typeof fsys === 'object' && STORE.of(fsys);
   if (store) return (await import('../spool/spool.js')).spoolingRecorder(fsys, store, options);
   return createRecorder(fsys as WritableFS, options);
 }

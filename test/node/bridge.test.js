@@ -68,7 +68,8 @@ test.each(['dirFS', 'rootFS', 'memFS'])('a descriptor of %s keeps its file for b
 
 test('a file that must be opened again is refused if it was replaced', async () => {
   const memory = memFS({ f: 'old' });
-  const api = toNodeFs({ open: async (name) => ({ ...(await memory.open(name)) }), openSync: memory.openSync });
+  const plainMethods = (file) => Object.fromEntries(Object.entries(file));
+  const api = toNodeFs({ open: async (name) => plainMethods(await memory.open(name)), openSync: memory.openSync });
   const fd = await promisify(api.open)('/f');
   await writeFile(memory, 'f', 'new');
   expect(() => api.readFileSync(fd)).toThrow('ESTALE');

@@ -1,7 +1,7 @@
 import { withReadBatch } from '../../fs/batch/read-batch.js';
-import { withWriteBatch } from '../../fs/batch/write-batch.js';
+import { WRITE_BATCH } from '../../fs/batch/write-batch.js';
 import { BOTH_KINDS, defineFS } from '../../fs/internal/define.js';
-import { keepsOrder, listsDirectly, type Port, portOf } from '../../fs/internal/port.js';
+import { DIRECT_LISTINGS, keepsOrder, type Port, portOf } from '../../fs/internal/port.js';
 import { redirected } from '../../fs/internal/redirect.js';
 import { resolveLinks } from '../../fs/internal/resolve.js';
 import { withWatch } from '../../fs/watch.js';
@@ -36,8 +36,8 @@ export function dirFS(dir: string | URL): FullFS {
   const root = hostPath(dir);
   const place = below(root);
   const fsys = Object.assign(fromNodeFs(nodeFs, root), { sub: (name: string) => dirFS(place('sub', name)) });
-  withWriteBatch(fsys, (jobs) => writeOnThread(place, jobs));
-  listsDirectly(fsys, directListings);
+  WRITE_BATCH.give(fsys, (jobs) => writeOnThread(place, jobs));
+  DIRECT_LISTINGS.give(fsys, directListings);
   withWatch(fsys, (name, onChange) => watchPath(place('watch', name), onChange));
   return withReadBatch(fsys, (steps) => readOnThread(place, steps, fsys.lstat));
 }
@@ -59,7 +59,7 @@ const asItIs: Place = (_op, path) => path;
 
 /** The whole disk, named by the host's own paths instead of valid names. */
 export const hostFS: FullFS = withReadBatch(
-  listsDirectly(
+  DIRECT_LISTINGS.give(
     keepsOrder(defineFS<FullFS>(BOTH_KINDS, (sync) => nodeOperations(nodeFs, sync, asItIs))),
     directListings,
   ),

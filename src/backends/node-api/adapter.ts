@@ -3,10 +3,9 @@ import { codeOf, ErrClosed, ErrExist, ErrInvalid, explained, isMissing, PathErro
 import { Info } from '../../fs/info.js';
 import { BOTH_KINDS, defineFile, defineFS, type Operations } from '../../fs/internal/define.js';
 import { blame, fileOf, type Handle } from '../../fs/internal/handle.js';
-import { type AnyFile, type AnyWritableFile, keepsOrder } from '../../fs/internal/port.js';
+import { type AnyFile, type AnyWritableFile, keepsOrder, SYNC_VIEW } from '../../fs/internal/port.js';
 import { rootError } from '../../fs/internal/root-error.js';
 import { attempt, isThenable, type Maybe, run, type Steps, wait } from '../../fs/internal/steps.js';
-import { withSyncView } from '../../fs/internal/sync-view.js';
 import * as modes from '../../fs/mode.js';
 import { checkName, childPath, decodeName, encodeName, hasStrayBytes, inNameOrder } from '../../fs/names.js';
 import type { DirEntry, FileInfo, ReadableFS, SyncReadableFS } from '../../fs/types.js';
@@ -170,7 +169,7 @@ export function nodeOperations(
     const fd = yield* on<unknown>('open', name, 'open', 'r');
     const file = fileOf(sync, name, { ...handleOf(call, name, fd), list: () => readDir(name) });
     if (sync || typeof fd !== 'number' || !('readSync' in api)) return file;
-    return withSyncView(file, () => fileOf(true, name, handleOf(syncCalls(api), name, fd)));
+    return SYNC_VIEW.give(file, () => fileOf(true, name, handleOf(syncCalls(api), name, fd)));
   }
 
   function* openToWrite(name: string, flag: 'w' | 'a', options: CreateOptions = {}): Steps<AnyWritableFile> {

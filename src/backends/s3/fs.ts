@@ -14,7 +14,7 @@ import { closing, runAsync, type Steps, wait } from '../../fs/internal/steps.js'
 import { checkName } from '../../fs/names.js';
 import { readToEnd } from '../../fs/read-file.js';
 import type { ClosableFS, DirEntry, ReadableFS } from '../../fs/types.js';
-import { asStore, type Store, storeErrorIn } from '../../fs/write/store.js';
+import { STORE, type Store, storeErrorIn } from '../../fs/write/store.js';
 import type { FSWith } from '../../fs/write/writable.js';
 import { validPath } from '../../path/valid.js';
 import { closable } from '../archive/archive-index.js';
@@ -158,7 +158,7 @@ function fsOn(bucket: Bucket, onWarning: S3Options['onWarning']): ReadableFS {
       yield* at('remove', name, () => bucket.remove(name));
     },
   }));
-  asStore(keepsOrder(fsys), storeOn(bucket));
+  STORE.give(keepsOrder(fsys), storeOn(bucket));
   const sub = (dir: string): ReadableFS => fsOn(new Bucket(client, bucket.prefixOf(dir), onWarning), onWarning);
   return withReadBatch(Object.assign(fsys, { sub }), (steps) => readBatch(bucket, steps));
 }

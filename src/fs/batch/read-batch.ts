@@ -1,4 +1,5 @@
 import { asError } from '../errors.js';
+import { hasMethodsOf } from '../internal/capability.js';
 import { type AnyFile, type Port, READS, type ReadResult, type ReadStep, widthOf } from '../internal/port.js';
 import { closing, drain, type Steps, wait } from '../internal/steps.js';
 import { isRegular } from '../mode.js';
@@ -40,12 +41,6 @@ export function withReadBatch<F extends FS>(fsys: F, readBatch: ReadBatchFS['rea
       return isUnchanged(this) ? readBatch(steps) : Promise.resolve([]);
     },
   });
-}
-
-/** Gives the test of whether an object has the very methods that `fsys` has now under `names`. */
-export function hasMethodsOf(fsys: object, names: readonly string[]): (other: object | undefined) => boolean {
-  const methods = names.map((name) => Reflect.get(fsys, name));
-  return (other) => other !== undefined && names.every((name, i) => Reflect.get(other, name) === methods[i]);
 }
 
 /** Reads `file` if it is a regular one, and `allow` has room for its size. */

@@ -1,6 +1,6 @@
+import { capability } from '../internal/capability.js';
 import { WRITES } from '../internal/port.js';
 import type { WritableFS } from '../write/writable.js';
-import { hasMethodsOf } from './read-batch.js';
 
 /** One write of a batch. */
 export type BatchStep =
@@ -22,18 +22,8 @@ export interface BatchFailure {
 /** Does the jobs in order. A job ends at its first failure, and the next still runs. */
 export type WriteBatch = (jobs: BatchStep[][]) => Promise<BatchFailure[]>;
 
-const offers = new WeakMap<object, { write: WriteBatch; appliesTo(fsys: object): boolean }>();
-
-/** Notes that `fsys` does many small writes for less than one call each. It holds for copies with the same methods. */
-export function withWriteBatch(fsys: WritableFS, write: WriteBatch): void {
-  offers.set(fsys.append, { write, appliesTo: hasMethodsOf(fsys, WRITES) });
-}
-
-/** The quick way to write a batch into `fsys`, if it has one. */
-export function writeBatchOf(fsys: Partial<WritableFS>): WriteBatch | undefined {
-  const offer = fsys.append && offers.get(fsys.append);
-  return offer?.appliesTo(fsys) ? offer.write : undefined;
-}
+/** Of a file system that does many small writes for less than one call each. */
+export const WRITE_BATCH = capability<WriteBatch>('writeBatch', WRITES);
 
 /** The steps that a recorder takes. */
 export type RecordingStep = BatchStep & { op: 'mkdir' | 'append' };
@@ -50,7 +40,7 @@ async function writeStep(fsys: WritableFS, step: RecordingStep): Promise<void> {
 
 /** Does the jobs in one batch, or one call at a time where `fsys` has no such thing. */
 export async function writeBatch(fsys: WritableFS, jobs: RecordingStep[][]): Promise<BatchFailure[]> {
-  const write = writeBatchOf(fsys);
+  const write = WRITE_BATCH.of(fsys);
   if (write) return write(jobs);
   const failures: BatchFailure[] = [];
   for (const [job, steps] of jobs.entries()) {

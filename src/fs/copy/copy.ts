@@ -1,6 +1,6 @@
 import { pause } from '../batch/pace.js';
 import { moved, TreeReader, type TreeStop } from '../batch/read-tree.js';
-import { type BatchStep, type WriteBatch, writeBatchOf } from '../batch/write-batch.js';
+import { type BatchStep, WRITE_BATCH, type WriteBatch } from '../batch/write-batch.js';
 import { asError, ErrExist, errorIs, PathError } from '../errors.js';
 import { identityOf } from '../info.js';
 import {
@@ -269,7 +269,7 @@ function destinationOf(port: Port, options: CopyOptions): PortWith<'create' | 'm
 export async function copyFS(target: FSWith<'create' | 'mkdir'>, source: FS, options: CopyOptions = {}): Promise<void> {
   const port = destinationOf(asyncPort(target), options);
   if (port.store) return (await import('./to-store.js')).copyToStore(port, port.store, asyncPort(source), options);
-  return runAsync(new Copy(port, asyncPort(source), options, writeBatchOf(target)).run());
+  return runAsync(new Copy(port, asyncPort(source), options, WRITE_BATCH.of(target)).run());
 }
 
 /** The synchronous twin of `copyFS`. */

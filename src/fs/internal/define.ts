@@ -1,8 +1,7 @@
 import type { FS, SyncFS } from '../types.js';
 import { FOREIGN, refuseForeign } from '../write/foreign-options.js';
-import type { AnyFile, AnyWritableFile, Operation, Reads, Writes } from './port.js';
+import { type AnyFile, type AnyWritableFile, type Operation, type Reads, SYNC_VIEW, type Writes } from './port.js';
 import { run, type Steps, wait } from './steps.js';
-import { syncViewOf, withSyncView } from './sync-view.js';
 
 /** The methods of `T`, written as algorithms. */
 export type Stepped<T> = {
@@ -94,6 +93,6 @@ export function wrapFile<T extends AnyFile | AnyWritableFile>(
     if (inner[name]) methods[name] = (...args) => around(name, () => wait(inner[name]?.(...args)));
   }
   const wrapped = defineFile<T>(sync, methods as Stepped<T>);
-  const view = syncViewOf(file);
-  return view ? withSyncView(wrapped, () => wrapFile(true, view(), around)) : wrapped;
+  const view = SYNC_VIEW.of(file);
+  return view ? SYNC_VIEW.give(wrapped, () => wrapFile(true, view(), around)) : wrapped;
 }

@@ -1,6 +1,7 @@
 import type { DirEntry, FileInfo, FS, SyncFS } from '../types.js';
-import { type Store, storeOf } from '../write/store.js';
+import { STORE, type Store } from '../write/store.js';
 import type { CreateOptions } from '../write/writable.js';
+import { capability } from './capability.js';
 import type { Maybe } from './steps.js';
 
 /** A `File` or a `SyncFile`. */
@@ -95,44 +96,33 @@ export type Operation = (typeof OPERATIONS)[number];
 
 const SYNC_NAMES = OPERATIONS.map((operation) => `${operation}Sync`);
 
-const ordering = new WeakSet<object>();
+const ORDERED = capability<true>('ordered', ['readDir']);
+const ORDERED_SYNC = capability<true>('orderedSync', ['readDirSync']);
 
 /** Vouches for the order of the listings of `fsys`. A method that is replaced later is checked again. */
-export function keepsOrder<T>(fsys: T): T {
-  const { readDir, readDirSync } = fsys as Record<string, object | undefined>;
-  for (const method of [readDir, readDirSync]) if (method) ordering.add(method);
-  return fsys;
-}
+export const keepsOrder = <T extends object>(fsys: T): T => ORDERED.give(ORDERED_SYNC.give(fsys, true), true);
 
-const sifting = new WeakSet<object>();
-
-/** Notes that the listings of `fsys` leave out entries that exist. */
-export function listsInPart(fsys: { readDir: object }): void {
-  sifting.add(fsys.readDir);
-}
-
-const directListings = new WeakMap<object, () => number>();
-
-/** Notes that batches pay for the listings of `fsys` only in a large walk. */
-export function listsDirectly<T extends { readDir: object }>(fsys: T, count: () => number): T {
-  directListings.set(fsys.readDir, count);
-  return fsys;
-}
+/** Of a file system whose listings leave out entries that exist. */
+export const SIFTED = capability<true>('sifted', ['readDir']);
+/** Of one whose listings gain by batches only in a large walk. See `Port.directListings`. */
+export const DIRECT_LISTINGS = capability<() => number>('directListings', ['readDir']);
+/**
+ * Of an asynchronous file that can also be reached without waiting. It gives a synchronous file on the same
+ * descriptor, with a place to read from of its own. Only one of the two may be closed.
+ */
+export const SYNC_VIEW = capability<() => AnyFile>('syncView', ['read', 'readAt', 'readDir', 'stat', 'close']);
 
 export function portOf(fsys: FS | SyncFS, sync: boolean): Port {
-  const methods = (fsys ?? {}) as unknown as Record<string, unknown>;
-  const port: Record<string, unknown> = {
-    sync,
-    ordered: ordering.has(methods[sync ? 'readDirSync' : 'readDir'] as object),
-  };
+  const methods = Object(fsys) as Record<string, unknown>;
+  const port: Record<string, unknown> = { sync, ordered: (sync ? ORDERED_SYNC : ORDERED).of(methods) };
   OPERATIONS.forEach((operation, i) => {
     const method = methods[sync ? (SYNC_NAMES[i] as string) : operation];
     port[operation] = typeof method === 'function' ? method.bind(fsys) : undefined;
   });
   if (!sync && typeof methods.readBatch === 'function') port.readBatch = methods.readBatch.bind(fsys);
-  if (!sync) port.directListings = directListings.get(methods.readDir as object);
-  if (!sync) port.isSifted = sifting.has(methods.readDir as object);
-  if (!sync) port.store = storeOf(methods);
+  if (!sync) port.directListings = DIRECT_LISTINGS.of(methods);
+  if (!sync) port.isSifted = SIFTED.of(methods);
+  if (!sync) port.store = STORE.of(methods);
   if (port.open) return port as unknown as Port;
   if (sync && methods.open) throw new TypeError('this file system is asynchronous only: use the function without Sync');
   throw new TypeError(`expected a file system with ${sync ? 'openSync' : 'open'}(), such as dirFS(path)`);

@@ -4,7 +4,7 @@ import { withReadBatch } from '../batch/read-batch.js';
 import { inNameOrder } from '../names.js';
 import { listDir } from '../read-dir.js';
 import type { DirEntry, FS } from '../types.js';
-import { asyncPort, keepsOrder, listsDirectly, listsInPart, type Port, type ReadResult } from './port.js';
+import { asyncPort, DIRECT_LISTINGS, keepsOrder, type Port, type ReadResult, SIFTED } from './port.js';
 import { attempt, run, runAsync, type Steps, wait } from './steps.js';
 
 /** Gives those of the entries of `dir` that stay, in their order. */
@@ -23,8 +23,8 @@ export function siftedFS<F extends FS>(fsys: F, sieve: Sieve): F {
   const port = asyncPort(fsys);
   const { readBatch, directListings } = port;
   const view = { ...fsys, ...port, readDir: siftedPort(port, sieve).readDir as object };
-  listsInPart(keepsOrder(view));
-  if (directListings) listsDirectly(view, directListings);
+  SIFTED.give(keepsOrder(view), true);
+  if (directListings) DIRECT_LISTINGS.give(view, directListings);
   if (!readBatch) return view;
 
   /** At a failure the step is left undone, and `readDir` gives the error. */

@@ -1,4 +1,5 @@
 /** What the helpers need to know of an object store, where each call is a request and directories are only implied. */
+import { capability } from '../internal/capability.js';
 import { isError } from '../runtime/realms.js';
 import type { DirEntry } from '../types.js';
 
@@ -27,14 +28,7 @@ export interface Store {
   readonly answered: number;
 }
 
-const stores = new WeakMap<object, Store>();
-
-/** It holds for copies of `fsys` as long as they have its `readDir`, so that no wrapper is passed by. */
-export function asStore(fsys: { readDir: object }, store: Store): void {
-  stores.set(fsys.readDir, store);
-}
-
-export const storeOf = (fsys: object): Store | undefined => stores.get((fsys as { readDir: object }).readDir);
+export const STORE = capability<Store>('store', ['readDir']);
 
 /** The cause of a failure that concerns no one file: the store cannot be reached, or its settings are wrong. */
 export class StoreError extends Error {
