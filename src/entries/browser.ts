@@ -48,6 +48,7 @@ export type * from '../fs/types.js';
 export { type Usage, type UsageOptions, usage } from '../fs/walk/usage.js';
 export { type WalkEntry, type WalkOptions, walk, walkSync } from '../fs/walk/walk.js';
 export { SkipAll, SkipDir, type WalkDirFunc, type WalkDirOptions, walkDir, walkDirSync } from '../fs/walk-dir.js';
+export type { WatchFS } from '../fs/watch.js';
 export { mkdirAll, mkdirAllSync, removeAll, removeAllSync } from '../fs/write/directories.js';
 export type * from '../fs/write/writable.js';
 export { type WriteFileOptions, writeFile, writeFileSync } from '../fs/write/write-file.js';

@@ -1,7 +1,6 @@
 import { compilePattern, escapePattern } from '../path/match.js';
-import { validPath } from '../path/valid.js';
-import { withReadBatch } from './batch/read-batch.js';
 import { defineFS, kindsOf, type Wrapped } from './internal/define.js';
+import { passOnAll } from './internal/pass-on.js';
 import { portOf } from './internal/port.js';
 import { redirected } from './internal/redirect.js';
 import { wait } from './internal/steps.js';
@@ -39,13 +38,5 @@ export function subFS<F extends FS | SyncFS>(fsys: F, dir: string): Wrapped<F> {
       },
     };
   });
-  const readBatch = kinds.includes(false) ? portOf(fsys, false).readBatch : undefined;
-  if (!readBatch) return sub;
-  withReadBatch(sub as unknown as FS, async (steps) => {
-    if (!steps.every(({ name }) => validPath(name))) return [];
-    const results = await readBatch(steps.map((step) => ({ ...step, name: childPath(dir, step.name) })));
-    // A step that failed is done again, so that its error has the caller's name. The root's `lstat` follows a link.
-    return results.map((result, i) => (result?.error || steps[i]?.name === '.' ? undefined : result));
-  });
-  return sub;
+  return passOnAll(sub, fsys, (name) => childPath(dir, name));
 }

@@ -1,4 +1,5 @@
 import { defineFS, type FileMethod, kindsOf, type Operations, type Wrapped, wrapFile } from '../fs/internal/define.js';
+import { passOn } from '../fs/internal/pass-on.js';
 import { type AnyFile, OPERATIONS, type Operation, portOf } from '../fs/internal/port.js';
 import { run, type Steps, wait } from '../fs/internal/steps.js';
 import { childPath } from '../fs/names.js';
@@ -12,9 +13,9 @@ export interface Call {
   readonly path: string;
 }
 
-/** Wraps `fsys`, with just the capabilities it has, so that `before` sees each call and may throw in its place. */
+/** Wraps `fsys`, with just the capabilities it has but for batches, so that `before` sees each call and may throw in its place. */
 export function intercept<F extends FS | SyncFS>(fsys: F, before: (call: Call) => void): Wrapped<F> {
-  return defineFS(kindsOf(fsys), (sync) => {
+  const wrapper = defineFS<Wrapped<F>>(kindsOf(fsys), (sync) => {
     function watched(dir: string, entry: DirEntry): DirEntry {
       function* info() {
         before({ op: 'info', path: childPath(dir, entry.name) });
@@ -41,4 +42,5 @@ export function intercept<F extends FS | SyncFS>(fsys: F, before: (call: Call) =
     ]);
     return Object.fromEntries(operations) as Operations;
   });
+  return passOn(wrapper, fsys);
 }

@@ -11,7 +11,7 @@ export type Stepped<T> = {
 export type Operations = Stepped<Reads & Partial<Writes>>;
 
 /** What a wrapper around `F` offers: the operations of `F`, in the kinds that `F` has. */
-export type Wrapped<F> = Pick<F, keyof F & (Operation | `${Operation}Sync`)>;
+export type Wrapped<F> = Pick<F, keyof F & (Operation | `${Operation}Sync` | 'watch')>;
 
 type Methods = Record<string, ((...args: unknown[]) => Steps<unknown>) | undefined>;
 

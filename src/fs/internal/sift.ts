@@ -4,6 +4,7 @@ import { withReadBatch } from '../batch/read-batch.js';
 import { inNameOrder } from '../names.js';
 import { listDir } from '../read-dir.js';
 import type { DirEntry, FS } from '../types.js';
+import { passOn } from './pass-on.js';
 import { asyncPort, DIRECT_LISTINGS, keepsOrder, type Port, type ReadResult, SIFTED } from './port.js';
 import { attempt, run, runAsync, type Steps, wait } from './steps.js';
 
@@ -23,7 +24,7 @@ export function siftedFS<F extends FS>(fsys: F, sieve: Sieve): F {
   const port = asyncPort(fsys);
   const { readBatch, directListings } = port;
   const view = { ...fsys, ...port, readDir: siftedPort(port, sieve).readDir as object };
-  SIFTED.give(keepsOrder(view), true);
+  SIFTED.give(keepsOrder(passOn(view, fsys)), true);
   if (directListings) DIRECT_LISTINGS.give(view, directListings);
   if (!readBatch) return view;
 
