@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import * as ebfs from 'ebfs';
 import { createRecorder } from 'ebfs/capture';
 import { testFS, traceFS } from 'ebfs/fstest';
-import { decodedFS } from 'ebfs/inspect';
+import { decodedFS, redactedFS } from 'ebfs/inspect';
 import { memFS } from 'ebfs/memfs';
 import { expect, test } from 'vitest';
 import { frame, get, OPENING, ok, record } from '../support/captures.js';
@@ -131,3 +131,13 @@ test.each(SCRIPTS.slice(0, 4).map((turns, i) => [i, turns]))(
     expect(Object.keys(await p.filesOf(fsys))).toEqual(Object.keys(final));
   },
 );
+
+test.each([
+  ['decodedFS', decodedFS, ['-r--------', 'dr-x------']],
+  ['redactedFS', redactedFS, ['-rw-------', 'drwx------']],
+])('all in %s is private and untrusted', async (_, view, modes) => {
+  const items = await collect(ebfs.walk(view(await record(memFS(), SCRIPTS)), '.'));
+  const infos = await Promise.all(items.map(({ entry }) => entry.info()));
+  expect([...new Set(infos.map(({ mode }) => ebfs.formatFileMode(mode)))].sort()).toEqual(modes);
+  expect(infos.filter(({ sys }) => !sys?.untrusted)).toEqual([]);
+});

@@ -1,7 +1,7 @@
 import { checkLimit, type Limits } from '../../fs/limits.js';
 import type { ClosableFS, ReadableFS } from '../../fs/types.js';
 import type { Source } from './source.js';
-import { impliedDir, place, type TreeNode, treeFS } from './tree.js';
+import { type Children, impliedDir, place, type TreeNode, treeFS } from './tree.js';
 
 /** The limits that apply when an archive is opened. */
 export type ArchiveLimits = Partial<Pick<Limits, 'maxEntries' | 'maxNesting' | 'maxUnpacked'>>;
@@ -58,7 +58,7 @@ export function archiveIndex(source: Source, limits: ArchiveLimits) {
     /** The member that was added under `name`. */
     get(name: string): TreeNode | undefined {
       let node: TreeNode | undefined = root;
-      for (const element of safeElements(name).elements) node = node?.children?.get(element);
+      for (const element of safeElements(name).elements) node = (node?.children as Children | undefined)?.get(element);
       return node;
     },
 

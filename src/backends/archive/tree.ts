@@ -3,12 +3,12 @@ import { BATCH_BYTES, withReadBatch } from '../../fs/batch/read-batch.js';
 import { ErrInvalid, ErrLoop, ErrNotDir, ErrNotExist, PathError } from '../../fs/errors.js';
 import { fileInfoToDirEntry, Info } from '../../fs/info.js';
 import { defineFS } from '../../fs/internal/define.js';
-import { fileOf } from '../../fs/internal/handle.js';
+import { blame, fileOf } from '../../fs/internal/handle.js';
 import type { AnyFile, ReadResult, ReadStep } from '../../fs/internal/port.js';
 import { MAX_LINKS } from '../../fs/internal/resolve.js';
-import { closing, type Maybe, type Steps, wait } from '../../fs/internal/steps.js';
-import { type FileMode, IMPLIED_DIR, isDir, isRegular } from '../../fs/mode.js';
-import { checkName, inNameOrder } from '../../fs/names.js';
+import { closing, isThenable, type Maybe, runAsync, type Steps, wait } from '../../fs/internal/steps.js';
+import { type FileMode, IMPLIED_DIR, isDir, isRegular, ModeDir } from '../../fs/mode.js';
+import { checkName, childPath, inNameOrder } from '../../fs/names.js';
 import { readToEnd } from '../../fs/read-file.js';
 import { allocate } from '../../fs/runtime/bytes.js';
 import type { DirEntry, FileInfo, FS } from '../../fs/types.js';
@@ -20,7 +20,7 @@ export interface Content {
   readAt(buffer: Uint8Array, offset: number): Maybe<number>;
   /** A quicker way to all the bytes of a small file. It may fail without a good reason, or give nothing. */
   readAll?(): Promise<Buffer | undefined>;
-  close?(): void;
+  close?(): Maybe<void>;
 }
 
 /** What a directory holds. It need not be a `Map`, and may make each node only when that is asked for. */
@@ -28,15 +28,24 @@ export interface Children extends Iterable<[string, TreeNode]> {
   get(name: string): TreeNode | undefined;
 }
 
-/** A file, link or directory of a tree whose shape is held in memory. */
+/** What a directory holds, where finding that out takes time. Only the asynchronous methods can enter it. */
+export interface LazyChildren {
+  get(name: string): Promise<TreeNode | undefined>;
+  /** The names, each with whether it is a directory. The rest is regular files. */
+  list(): Promise<[name: string, isDir: boolean][]>;
+}
+
+/** A file, link or directory of a tree that is held in memory, or is worked out as it is asked for. */
 export interface TreeNode {
   mode: FileMode;
   size: number;
+  /** Takes the place of `size` where only reading tells it. */
+  measure?(): Promise<number>;
   /** In milliseconds since 1970. */
   time: number;
   sys?: unknown;
   target?: string;
-  children?: Children;
+  children?: Children | LazyChildren;
   open?(): Content;
 }
 
@@ -79,7 +88,7 @@ export function place(root: TreeNode, elements: string[], node: TreeNode): Place
 }
 
 /** Finds `name`. A link that is absolute, or climbs above the root, leads to nothing. */
-function lookUp(root: TreeNode, op: string, name: string, follow: boolean): TreeNode {
+function* lookUp(root: TreeNode, op: string, name: string, follow: boolean): Steps<TreeNode> {
   checkName(op, name);
   const trail = [root];
   const todo = name.split('/').reverse();
@@ -92,7 +101,8 @@ function lookUp(root: TreeNode, op: string, name: string, follow: boolean): Tree
       trail.pop();
       continue;
     }
-    const node = children.get(element);
+    const found = children.get(element);
+    const node = isThenable(found) ? yield* blame(op, name, wait(found)) : found;
     if (!node) throw new PathError(op, name, ErrNotExist);
     if (node.target === undefined || (todo.length === 0 && !follow)) trail.push(node);
     else if (++links > MAX_LINKS) throw new PathError(op, name, ErrLoop);
@@ -102,12 +112,29 @@ function lookUp(root: TreeNode, op: string, name: string, follow: boolean): Tree
   return trail.at(-1) as TreeNode;
 }
 
-const infoOf = (name: string, node: TreeNode): FileInfo =>
-  new Info(name, node.size, node.mode, new Date(node.time), node.sys);
+const infoOf = (name: string, node: TreeNode, size = node.size): FileInfo =>
+  new Info(name, size, node.mode, new Date(node.time), node.sys);
 
-function entriesOf(name: string, { children }: TreeNode): DirEntry[] {
-  if (!children) throw new PathError('open', name, ErrNotDir);
-  return inNameOrder(Array.from(children, ([child, node]) => fileInfoToDirEntry(infoOf(child, node))));
+function* describe(op: string, name: string, node: TreeNode): Steps<FileInfo> {
+  return infoOf(base(name), node, node.measure && (yield* blame(op, name, wait(node.measure()))));
+}
+
+function* statOf(root: TreeNode, op: 'stat' | 'lstat', name: string): Steps<FileInfo> {
+  return yield* describe(op, name, yield* lookUp(root, op, name, op === 'stat'));
+}
+
+function* entriesOf(root: TreeNode, dir: string, { children }: TreeNode): Steps<DirEntry[]> {
+  if (!children) throw new PathError('open', dir, ErrNotDir);
+  if (!('list' in children)) {
+    return inNameOrder(Array.from(children, ([name, node]) => fileInfoToDirEntry(infoOf(name, node))));
+  }
+  const entries = (yield* blame('readdir', dir, wait(children.list()))).map(([name, isDir]) => ({
+    name,
+    type: isDir ? ModeDir : 0,
+    isDir: () => isDir,
+    info: () => runAsync(statOf(root, 'lstat', childPath(dir, name))),
+  }));
+  return inNameOrder(entries);
 }
 
 async function contentOf(node: TreeNode): Promise<Buffer | undefined> {
@@ -119,19 +146,19 @@ async function contentOf(node: TreeNode): Promise<Buffer | undefined> {
 }
 
 /** Spares each step the opening of a file, and the promises that go with that. */
-async function readBatch(root: TreeNode, steps: readonly ReadStep[]): Promise<(ReadResult | undefined)[]> {
+function* readBatch(root: TreeNode, steps: readonly ReadStep[]): Steps<(ReadResult | undefined)[]> {
   const results: (ReadResult | undefined)[] = [];
   let room = BATCH_BYTES;
   for (const [i, step] of steps.entries()) {
     const turn = pause();
-    if (turn) await turn;
+    if (turn) yield* wait(turn);
     try {
       const { op, name } = step;
-      const node = lookUp(root, op, name, op !== 'lstat');
-      if (op === 'readDir') results[i] = { entries: entriesOf(name, node) };
+      const node = yield* lookUp(root, op, name, op !== 'lstat');
+      if (op === 'readDir') results[i] = { entries: yield* entriesOf(root, name, node) };
       else if (step.op === 'readFile' && isRegular(node.mode) && node.size <= Math.min(step.maxSize, room)) {
         room -= node.size;
-        results[i] = { info: infoOf(base(name), node), data: await contentOf(node) };
+        results[i] = { info: infoOf(base(name), node), data: yield* wait(contentOf(node)) };
       } else results[i] = { info: infoOf(base(name), node) };
     } catch {
       // The ordinary methods give the error.
@@ -140,13 +167,13 @@ async function readBatch(root: TreeNode, steps: readonly ReadStep[]): Promise<(R
   return results;
 }
 
-/** The file system that `root` describes. */
+/** The file system that `root` describes. A lazy directory or a `measure` needs a lazy root, and such a tree has no batches. */
 export function treeFS<T extends FS>(root: TreeNode, kinds: boolean[]): T {
   const fsys = defineFS<T>(kinds, (sync) => {
     function* open(name: string): Steps<AnyFile> {
-      const node = lookUp(root, 'open', name, true);
-      const stat = (): Steps<FileInfo> => wait(infoOf(base(name), node));
-      if (node.children) return fileOf(sync, name, { stat, list: () => wait(entriesOf(name, node)) });
+      const node = yield* lookUp(root, 'open', name, true);
+      const stat = (): Steps<FileInfo> => describe('stat', name, node);
+      if (node.children) return fileOf(sync, name, { stat, list: () => entriesOf(root, name, node) });
       const content = node.open?.();
       return fileOf(sync, name, {
         stat,
@@ -161,22 +188,17 @@ export function treeFS<T extends FS>(root: TreeNode, kinds: boolean[]): T {
         return yield* closing(file, readToEnd(file, name));
       },
       *readDir(name) {
-        return entriesOf(name, lookUp(root, 'open', name, true));
+        return yield* entriesOf(root, name, yield* lookUp(root, 'open', name, true));
       },
-      *stat(name) {
-        const node = lookUp(root, 'stat', name, true);
-        return infoOf(base(name), node);
-      },
-      *lstat(name) {
-        const node = lookUp(root, 'lstat', name, false);
-        return infoOf(base(name), node);
-      },
+      stat: (name) => statOf(root, 'stat', name),
+      lstat: (name) => statOf(root, 'lstat', name),
       *readLink(name) {
-        const { target } = lookUp(root, 'readlink', name, false);
+        const { target } = yield* lookUp(root, 'readlink', name, false);
         if (target === undefined) throw new PathError('readlink', name, ErrInvalid);
         return target;
       },
     };
   });
-  return withReadBatch(fsys, (steps) => readBatch(root, steps));
+  const isLazy = root.children && 'list' in root.children;
+  return isLazy ? fsys : withReadBatch(fsys, (steps) => runAsync(readBatch(root, steps)));
 }

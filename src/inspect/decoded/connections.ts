@@ -1,4 +1,5 @@
 /** The directories of connections. Those that were used last stay decoded. */
+import type { TreeNode } from '../../backends/archive/tree.js';
 import type { Archive } from '../../capture/archive.js';
 import type { Connection } from '../../capture/connection.js';
 import { connectionName, uidOf } from '../../capture/format.js';
@@ -7,7 +8,7 @@ import { hasMessages, type MessageOptions } from '../exchanges/messages.js';
 import type { Pair } from '../exchanges/pairing.js';
 import { pairBatches } from '../exchanges/pairs.js';
 import { exchangeDir } from './exchange.js';
-import { type DirNode, padded } from './nodes.js';
+import { dirNode, padded } from './nodes.js';
 
 /** About how much memory the decoded connections may hold, though the last one stays whatever its size. */
 const BUDGET = 32 * 2 ** 20;
@@ -22,7 +23,7 @@ interface Entry {
   /** The exchange that was asked for first. As long as no other is, the rest are not kept. */
   sole?: { index: number; pair: Promise<Pair | undefined> };
   /** The directories that have been asked for, with what they have worked out. */
-  dirs: Map<Pair, DirNode>;
+  dirs: Map<Pair, TreeNode>;
   cost: number;
 }
 
@@ -36,21 +37,19 @@ export class ConnectionDirs {
     private readonly options: () => Promise<MessageOptions>,
   ) {}
 
-  root(): DirNode {
-    return {
-      kind: 'dir',
-      time: new Date(0),
+  root(): TreeNode {
+    return dirNode(new Date(0), {
       list: async () =>
         [...new Set((await this.archive.directories()).map(({ uid }) => uid))].map((uid) => [
           connectionName(uid),
           true,
         ]),
-      child: async (name) => {
+      get: async (name) => {
         const uid = uidOf(name);
         const entry = uid !== undefined && connectionName(uid) === name ? await this.#entryOf(uid) : undefined;
         return entry && this.#dirOf(entry);
       },
-    };
+    });
   }
 
   async #entryOf(uid: number): Promise<Entry | undefined> {
@@ -116,7 +115,7 @@ export class ConnectionDirs {
     return pairs;
   }
 
-  #dirOf(entry: Entry): DirNode {
+  #dirOf(entry: Entry): TreeNode {
     const { connection } = entry;
     const pairs = (): Promise<Map<number, Pair>> => {
       entry.pairs ??= this.#decode(entry);
@@ -128,19 +127,17 @@ export class ConnectionDirs {
       entry.sole?.pair.catch(() => this.#forget(connection.uid));
       return entry.sole?.index === index ? entry.sole.pair : (await pairs()).get(index);
     };
-    return {
-      kind: 'dir',
-      time: connection.time,
+    return dirNode(connection.time, {
       list: async () => Array.from((await pairs()).keys(), (index) => [`req-${padded(index)}`, true]),
-      child: async (name) => {
+      get: async (name) => {
         const index = Number(name.slice('req-'.length));
         const pair = name === `req-${padded(index)}` ? await pairAt(index) : undefined;
         return pair && this.#exchangeDir(entry, pair, `${connectionName(connection.uid)}/${name}`);
       },
-    };
+    });
   }
 
-  async #exchangeDir(entry: Entry, pair: Pair, path: string): Promise<DirNode> {
+  async #exchangeDir(entry: Entry, pair: Pair, path: string): Promise<TreeNode> {
     const { connection, dirs } = entry;
     const options = await this.options();
     const known = dirs.get(pair);

@@ -1,4 +1,5 @@
 /** The directory of one exchange. */
+import type { TreeNode } from '../../backends/archive/tree.js';
 import type { Connection } from '../../capture/connection.js';
 import { codingsOf } from '../../content/codings.js';
 import { headerLines, headerValue } from '../../content/headers.js';
@@ -9,7 +10,7 @@ import { hasMessages, type MessageOptions } from '../exchanges/messages.js';
 import { type Half, type Pair, trailersOf } from '../exchanges/pairing.js';
 import { rowOf } from '../requests/rows.js';
 import { messagesDir } from './messages.js';
-import { type DirNode, type FileNode, lazyDir, type Node, padded, textFile } from './nodes.js';
+import { type FileNode, lazyDir, padded, streamedFile, textFile } from './nodes.js';
 
 /** What the files of an exchange are made from. */
 export interface Source {
@@ -38,16 +39,11 @@ function bodyFile({ connection, path, options }: Source, half: Half, name: strin
     yield* decodedBody(connection, half, options, notes);
     for (const note of notes) options.onGap?.(`${path}/${name}: ${note}`);
   }
-  return {
-    kind: 'file',
-    time: half.endTime,
-    size: codingsOf(half.start).length === 0 ? half.bodySize : undefined,
-    read() {
-      if (!half.end?.complete && !mayGrow(connection, half)) options.onGap?.(`${path}/${name}: ${INCOMPLETE}`);
-      const whole = bodyAtHand(half, options);
-      return whole ? [whole] : stream();
-    },
-  };
+  return streamedFile(half.endTime, codingsOf(half.start).length === 0 ? half.bodySize : undefined, () => {
+    if (!half.end?.complete && !mayGrow(connection, half)) options.onGap?.(`${path}/${name}: ${INCOMPLETE}`);
+    const whole = bodyAtHand(half, options);
+    return whole ? [whole] : stream();
+  });
 }
 
 async function* bytesOfPart(body: FileNode, { start, end }: Part): AsyncGenerator<Buffer> {
@@ -59,22 +55,22 @@ async function* bytesOfPart(body: FileNode, { start, end }: Part): AsyncGenerato
   }
 }
 
-function partsDir(source: Source, half: Half, body: FileNode, boundary: string, name: string): DirNode {
-  return lazyDir(body.time, async () => {
+function partsDir(source: Source, half: Half, body: FileNode, boundary: string, name: string): TreeNode {
+  return lazyDir(half.endTime, async () => {
     const finder = new PartFinder(boundary);
     for await (const piece of body.read()) finder.push(piece);
     if (finder.state !== 'closed' && !mayGrow(source.connection, half)) {
       source.options.onGap?.(`${source.path}/${name}: the rest of the body is no whole part`);
     }
-    const files = finder.parts.map((part, number): [string, Node] => [
+    const files = finder.parts.map((part, number): [string, TreeNode] => [
       `${padded(number)}.${endingOf(headerValue(part, 'content-type') ?? 'text/plain')}`,
-      { kind: 'file', time: body.time, size: part.end - part.start, read: () => bytesOfPart(body, part) },
+      streamedFile(half.endTime, part.end - part.start, () => bytesOfPart(body, part)),
     ]);
     return new Map(files);
   });
 }
 
-function addHalf(nodes: Map<string, Node>, source: Source, role: string, half: Half | undefined): void {
+function addHalf(nodes: Map<string, TreeNode>, source: Source, role: string, half: Half | undefined): void {
   if (!half) return;
   nodes.set(`${role}.head.txt`, headFile(half));
   if (half.bodySize === 0) return;
@@ -85,12 +81,12 @@ function addHalf(nodes: Map<string, Node>, source: Source, role: string, half: H
   if (boundary) nodes.set(`${role}.parts`, partsDir(source, half, body, boundary, `${role}.parts`));
 }
 
-export function exchangeDir(source: Source): DirNode {
+export function exchangeDir(source: Source): TreeNode {
   const { connection, pair } = source;
   const { request, response } = pair;
   return lazyDir(request.time, () => {
     const row = Buffer.from(`${JSON.stringify(rowOf(connection, pair), undefined, 2)}\n`);
-    const nodes = new Map<string, Node>([['exchange.json', textFile(row, (response ?? request).endTime)]]);
+    const nodes = new Map<string, TreeNode>([['exchange.json', textFile(row, (response ?? request).endTime)]]);
     addHalf(nodes, source, 'request', request);
     addHalf(nodes, source, 'response', response);
     if (hasMessages(pair))

@@ -1,14 +1,13 @@
+import { treeFS } from '../../backends/archive/tree.js';
 import { type Archive, asArchive } from '../../capture/archive.js';
 import type { Connection } from '../../capture/connection.js';
 import type { DecodeOptions } from '../../content/codings.js';
-import { ModeDir } from '../../fs/mode.js';
 import type { FS, ReadableFS } from '../../fs/types.js';
 import type { MessageOptions } from '../exchanges/messages.js';
 import type { Pair } from '../exchanges/pairing.js';
 import { type ProtoOptions, schemaOf } from '../schema.js';
 import { ConnectionDirs } from './connections.js';
 import { exchangeDir } from './exchange.js';
-import { nodeFS } from './node-fs.js';
 
 /** Options of `decodedFS`. */
 export interface DecodedOptions extends DecodeOptions, ProtoOptions {
@@ -16,8 +15,6 @@ export interface DecodedOptions extends DecodeOptions, ProtoOptions {
   onGap?: (note: string) => void;
 }
 
-/** Traffic holds secrets, so a copy is private too. */
-const MODES = { file: 0o400, dir: ModeDir + 0o500 };
 const MAX_NOTES = 10_000;
 
 /**
@@ -35,9 +32,9 @@ export function decodedFS(archive: Archive | FS, options: DecodedOptions = {}): 
     options.onGap?.(note);
   }
   const settings = async () => ({ maxDecoded: options.maxDecoded, onGap, schema: await schemaOf(options) });
-  return nodeFS(new ConnectionDirs(asArchive(archive), settings).root(), MODES);
+  return treeFS(new ConnectionDirs(asArchive(archive), settings).root(), [false]);
 }
 
 /** The directory of `decodedFS` for one exchange that is at hand. A note to `onGap` begins with `./NAME`. */
 export const exchangeFS = (connection: Connection, pair: Pair, options: MessageOptions): ReadableFS =>
-  nodeFS(exchangeDir({ connection, pair, path: '.', options }), MODES);
+  treeFS(exchangeDir({ connection, pair, path: '.', options }), [false]);

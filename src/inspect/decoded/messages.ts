@@ -1,11 +1,12 @@
 /** The directory of the messages of one exchange. */
+import type { TreeNode } from '../../backends/archive/tree.js';
 import type { Connection } from '../../capture/connection.js';
 import { isJson } from '../../content/json.js';
 import { charsetOf } from '../../content/text.js';
 import type { Item } from '../../content/views/view.js';
 import { type MessageOptions, streamMessages } from '../exchanges/messages.js';
 import type { Pair } from '../exchanges/pairing.js';
-import { type DirNode, lazyDir, type Node, padded } from './nodes.js';
+import { lazyDir, padded, streamedFile } from './nodes.js';
 
 /** About so many bytes of messages are kept. For one that is not among them, the stream is read again. */
 const WINDOW = 16 * 2 ** 20;
@@ -36,7 +37,7 @@ class Window {
   }
 }
 
-export function messagesDir(connection: Connection, pair: Pair, path: string, options: MessageOptions): DirNode {
+export function messagesDir(connection: Connection, pair: Pair, path: string, options: MessageOptions): TreeNode {
   const onGap = (note: string): void => options.onGap?.(`${path}: ${note}`);
   let window = new Window(0);
   let turn: Promise<unknown> = Promise.resolve();
@@ -62,13 +63,16 @@ export function messagesDir(connection: Connection, pair: Pair, path: string, op
   }
 
   return lazyDir(pair.request.time, async () => {
-    const nodes = new Map<string, Node>();
+    const nodes = new Map<string, TreeNode>();
     for await (const { direction, time, message } of streamMessages(connection, pair, { ...options, onGap })) {
       const number = nodes.size;
       const name = `${padded(number)}.${direction}.${endingOf(message)}`;
       if (message.note) options.onGap?.(`${path}/${name}: ${message.note}`);
       if (!window.isFull) window.add(message.data);
-      nodes.set(name, { kind: 'file', time, size: message.data.length, read: () => read(number) });
+      nodes.set(
+        name,
+        streamedFile(time, message.data.length, () => read(number)),
+      );
     }
     return nodes;
   });

@@ -1,60 +1,65 @@
-/** The parts of a tree that is worked out as it is asked for. */
+/** The nodes of a tree of traffic, which is worked out as it is asked for. Traffic holds secrets, so a copy is private too. */
+import type { Content, LazyChildren, TreeNode } from '../../backends/archive/tree.js';
+import { UNTRUSTED } from '../../fs/info.js';
+import { ModeDir } from '../../fs/mode.js';
 
 export type Bytes = AsyncIterable<Buffer> | Iterable<Buffer>;
 
-export interface FileNode {
-  kind: 'file';
-  time: Date;
-  /** Unset if only reading it tells. */
-  size: number | undefined;
+export interface FileNode extends TreeNode {
   /** Gives the same bytes at each call. */
   read(): Bytes;
 }
 
-export interface DirNode {
-  kind: 'dir';
-  time: Date;
-  /** The names in it, each with whether it is a directory. */
-  list(): Promise<[name: string, isDir: boolean][]>;
-  child(name: string): Promise<Node | undefined>;
-}
-
-export type Node = FileNode | DirNode;
-
 export const padded = (number: number): string => String(number).padStart(6, '0');
 
-export function textFile(bytes: Buffer, time: Date): FileNode {
-  return { kind: 'file', time, size: bytes.length, read: () => [bytes] };
+/** `size` is unset if only reading tells it. */
+export function streamedFile(time: Date, size: number | undefined, read: () => Bytes, mode = 0o400): FileNode {
+  const node: FileNode = {
+    mode,
+    size: size ?? 0,
+    time: time.getTime(),
+    sys: UNTRUSTED,
+    read,
+    open: () => new StreamReader(read),
+  };
+  if (size === undefined) node.measure = async () => (size ??= await sizeOf(read()));
+  return node;
 }
+
+export const textFile = (bytes: Buffer, time: Date, mode?: number): FileNode =>
+  streamedFile(time, bytes.length, () => [bytes], mode);
+
+export function dirNode(time: Date, children: LazyChildren, perm = 0o500): TreeNode {
+  return { mode: ModeDir + perm, size: 0, time: time.getTime(), sys: UNTRUSTED, children };
+}
+
+type Nodes = Map<string, TreeNode>;
 
 /** A directory whose nodes are made together, when one is first needed. */
-export function lazyDir(time: Date, make: () => Map<string, Node> | Promise<Map<string, Node>>): DirNode {
-  let nodes: Promise<Map<string, Node>> | undefined;
-  const all = (): Promise<Map<string, Node>> => (nodes ??= Promise.resolve().then(make));
-  return {
-    kind: 'dir',
-    time,
-    list: async () => Array.from(await all(), ([name, node]) => [name, node.kind === 'dir']),
-    child: async (name) => (await all()).get(name),
+export function lazyDir(time: Date, make: () => Nodes | Promise<Nodes>, perm?: number): TreeNode {
+  let nodes: Promise<Nodes> | undefined;
+  const all = (): Promise<Nodes> => (nodes ??= Promise.resolve().then(make));
+  const children: LazyChildren = {
+    list: async () => Array.from(await all(), ([name, node]) => [name, node.children !== undefined]),
+    get: async (name) => (await all()).get(name),
   };
+  return dirNode(time, children, perm);
 }
 
-export async function sizeOf(node: FileNode): Promise<number> {
-  if (node.size !== undefined) return node.size;
+async function sizeOf(bytes: Bytes): Promise<number> {
   let size = 0;
-  for await (const piece of node.read()) size += piece.length;
-  node.size = size;
+  for await (const piece of bytes) size += piece.length;
   return size;
 }
 
 /** Reads a file that can only be streamed. Going back starts it again. */
-export class NodeReader {
+class StreamReader implements Content {
   #pieces: AsyncIterator<Buffer> | undefined;
   #piece: Buffer = Buffer.alloc(0);
   #pieceStart = 0;
   #turn: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly node: FileNode) {}
+  constructor(private readonly read: () => Bytes) {}
 
   readAt(buffer: Uint8Array, offset: number): Promise<number> {
     const result = this.#turn.then(() => this.#read(buffer, offset));
@@ -71,7 +76,7 @@ export class NodeReader {
   }
 
   async *#stream(): AsyncGenerator<Buffer> {
-    yield* this.node.read();
+    yield* this.read();
   }
 
   async #read(buffer: Uint8Array, offset: number): Promise<number> {

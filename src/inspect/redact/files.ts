@@ -1,7 +1,7 @@
 /** The masked copy of a connection as the files of format 1. */
 
-import { type CaptureEvent, FORMAT, LOG_NAME, type SegmentKind, segmentName } from '../../capture/format.js';
-import { type FileNode, type Node, textFile } from '../decoded/nodes.js';
+import { type CaptureEvent, FILE_MODE, FORMAT, LOG_NAME, type SegmentKind, segmentName } from '../../capture/format.js';
+import { type FileNode, streamedFile, textFile } from '../decoded/nodes.js';
 import type { NameOptions } from '../secrets/names.js';
 import { withoutKnown } from './bodies.js';
 import type { Turn } from './copy.js';
@@ -23,12 +23,8 @@ function fileOf({ time, pieces }: Turn): FileNode {
   async function* read(): AsyncGenerator<Buffer> {
     for (const piece of pieces) yield* piece.read();
   }
-  return {
-    kind: 'file',
-    time: pieces.at(-1)?.time ?? time,
-    size: pieces.reduce((sum, { size }) => sum + size, 0),
-    read,
-  };
+  const size = pieces.reduce((sum, piece) => sum + piece.size, 0);
+  return streamedFile(pieces.at(-1)?.time ?? time, size, read, FILE_MODE);
 }
 
 function* eventsOf({ direction: kind, time, gap, pieces }: Turn, number: number): Generator<object> {
@@ -64,7 +60,7 @@ async function keptEvents({
 }
 
 /** The log notes the names that were added to the usual ones, or taken from them. */
-export async function filesOf(job: Job, { secrets, notSecrets }: NameOptions): Promise<Map<string, Node>> {
+export async function filesOf(job: Job, { secrets, notSecrets }: NameOptions): Promise<Map<string, FileNode>> {
   const { connection, copy, maskers } = job;
   const { time, endTime = copy.turns.at(-1)?.time ?? time, status, reason } = connection;
   const { kept, disconnect } = await keptEvents(job);
@@ -72,9 +68,9 @@ export async function filesOf(job: Job, { secrets, notSecrets }: NameOptions): P
   const segments = copy.turns.flatMap((turn, number) => [...eventsOf(turn, number)]);
   if (disconnect) {
     segments.push({ ...disconnect, number: files.size });
-    files.set(segmentName(files.size, disconnect.kind as SegmentKind), textFile(Buffer.alloc(0), endTime));
+    files.set(segmentName(files.size, disconnect.kind as SegmentKind), textFile(Buffer.alloc(0), endTime, FILE_MODE));
   }
-  const bytes = [...files.values()].reduce((sum, { size = 0 }) => sum + size, 0);
+  const bytes = [...files.values()].reduce((sum, { size }) => sum + size, 0);
   // An error may quote what a server sent.
   const error = connection.error && maskers.output.body(connection.error.replace(/\.? It sent ".*/s, ''));
   const opening = kept.find(({ event }) => event === 'open');
@@ -99,6 +95,7 @@ export async function filesOf(job: Job, { secrets, notSecrets }: NameOptions): P
     textFile(
       withoutKnown(maskers.output, Buffer.from(events.map((event) => `${JSON.stringify(event)}\n`).join(''))),
       endTime,
+      FILE_MODE,
     ),
   );
 }

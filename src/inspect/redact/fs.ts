@@ -1,12 +1,11 @@
+import { type LazyChildren, type TreeNode, treeFS } from '../../backends/archive/tree.js';
 import { type Archive, asArchive } from '../../capture/archive.js';
 import type { Connection } from '../../capture/connection.js';
-import { connectionName, DIR_MODE, FILE_MODE, uidOf } from '../../capture/format.js';
+import { connectionName, DIR_MODE, uidOf } from '../../capture/format.js';
 import type { DecodeOptions } from '../../content/codings.js';
 import { unlessMissing } from '../../fs/errors.js';
-import { ModeDir } from '../../fs/mode.js';
 import type { FS, ReadableFS } from '../../fs/types.js';
-import { nodeFS } from '../decoded/node-fs.js';
-import { type DirNode, lazyDir } from '../decoded/nodes.js';
+import { dirNode, lazyDir } from '../decoded/nodes.js';
 import { Masker } from '../secrets/masker.js';
 import type { NameOptions } from '../secrets/names.js';
 import { SecretValues } from '../secrets/values.js';
@@ -55,7 +54,7 @@ export function redactedWith(source: Archive | FS, options: RedactOptions, value
   const tally = new Tally(onNote);
   const learnt = new Map<number, number>();
   let learning: Promise<void> | undefined;
-  const recent = new Map<number, Promise<DirNode | undefined>>();
+  const recent = new Map<number, Promise<TreeNode | undefined>>();
   const weights = new Map<number, number>();
   let held = 0;
 
@@ -66,8 +65,8 @@ export function redactedWith(source: Archive | FS, options: RedactOptions, value
     }
   }
 
-  function dirOf(connection: Connection): DirNode {
-    return lazyDir(connection.endTime ?? connection.time, async () => {
+  function dirOf(connection: Connection): TreeNode {
+    async function redact(): Promise<Map<string, TreeNode>> {
       learning ??= learnFrom(unlearnt(archive.connections({ onError() {} })), means);
       await learning;
       // A recorder may have added to the archive since.
@@ -81,7 +80,8 @@ export function redactedWith(source: Archive | FS, options: RedactOptions, value
       tally.add(job);
       makeRoom(connection);
       return files;
-    });
+    }
+    return lazyDir(connection.endTime ?? connection.time, redact, DIR_MODE);
   }
 
   function makeRoom({ uid, bytes }: Connection): void {
@@ -95,11 +95,9 @@ export function redactedWith(source: Archive | FS, options: RedactOptions, value
     }
   }
 
-  const root: DirNode = {
-    kind: 'dir',
-    time: new Date(0),
+  const connections: LazyChildren = {
     list: async () => (await archive.directories()).map(({ uid }) => [connectionName(uid), true]),
-    async child(name) {
+    async get(name) {
       const uid = uidOf(name);
       if (uid === undefined || name !== connectionName(uid)) return undefined;
       const dir = recent.get(uid) ?? archive.connection(uid).then(dirOf, unlessMissing);
@@ -107,5 +105,6 @@ export function redactedWith(source: Archive | FS, options: RedactOptions, value
       return dir;
     },
   };
-  return Object.assign(nodeFS(root, { file: FILE_MODE, dir: ModeDir + DIR_MODE }), { summary: () => tally.summary() });
+  const fsys = treeFS<ReadableFS>(dirNode(new Date(0), connections, DIR_MODE), [false]);
+  return Object.assign(fsys, { summary: () => tally.summary() });
 }
