@@ -92,3 +92,9 @@ test("the viewer's page takes from the server only the shapes of its answers, an
   expect([...new Set(page.flatMap(importsOf).filter((file) => !page.includes(file)))]).toEqual(['viewer/shapes.ts']);
   expect(page.filter((file) => /grpc|redis|postgres|websocket|http\/[12]/i.test(textOf(file)))).toEqual([]);
 });
+
+test('the shared events know no protocol, and only the public wrappers use HttpDecoder', () => {
+  expect(importsOf('protocols/events.ts').filter((file) => /^protocols\/.+\//.test(file))).toEqual([]);
+  const users = files.filter((file) => /\b(?:HttpDecoder|httpEvents|webSocketMessages)\b/.test(textOf(file)));
+  expect(users).toEqual(['entries/inspect.ts', 'inspect/exchanges/events.ts', 'protocols/http-decoder.ts']);
+});

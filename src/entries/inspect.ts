@@ -20,6 +20,6 @@ export type { RequestRow } from '../inspect/requests/rows.js';
 export { type DecodedPart, type DecodedPartOptions, decodedParts } from '../inspect/search.js';
 export { type ConnectionFilter, connectionFilter, summarize } from '../inspect/summary.js';
 export { liveTranscript, type TranscriptOptions, transcript } from '../inspect/transcript/transcript.js';
+export type { Framing, RequestHead, ResponseHead } from '../protocols/heads.js';
 export { HttpDecoder, type HttpEvent } from '../protocols/http-decoder.js';
-export type { Framing, RequestHead, ResponseHead } from '../protocols/http1/head.js';
 export { WebSocketDecoder, type WebSocketMessage } from '../protocols/websocket/frames.js';

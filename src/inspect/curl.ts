@@ -4,7 +4,8 @@ import type { Connection } from '../capture/connection.js';
 import { escapeControls } from '../content/escape.js';
 import { type Header, headerTokens, headerValue } from '../content/headers.js';
 import { codedError } from '../fs/errors.js';
-import { type RequestHead, splitTarget } from '../protocols/http1/head.js';
+import type { RequestHead } from '../protocols/heads.js';
+import { splitTarget } from '../protocols/http1/head.js';
 import { sentBody } from './exchanges/bodies.js';
 import type { Pair } from './exchanges/pairing.js';
 

@@ -91,7 +91,7 @@ function addPartsOf(connection: Connection, pair: Pair, options: MessageOptions,
 
 /** How many bytes of the connection lie in `half` and nowhere else, where that is known. */
 const extentOf = (half: Half | undefined): number =>
-  half?.start.framing === undefined ? 0 : endOffsetOf(half) - half.start.offset;
+  half?.start.wire.kind === 'http1' ? endOffsetOf(half) - half.start.offset : 0;
 
 /** What is in none of the exchanges that were `given`. */
 async function* otherParts(

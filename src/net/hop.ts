@@ -1,7 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import { escapeControls } from '../content/escape.js';
 import { type Header, headerTokens } from '../content/headers.js';
-import { type Head, serializeHead } from '../protocols/http1/head.js';
+import type { Head } from '../protocols/heads.js';
+import { serializeHead } from '../protocols/http1/head.js';
 
 const HOP_BY_HOP = new Set([
   'connection',

@@ -1,7 +1,8 @@
 import type { Duplex } from 'node:stream';
 import type { Header } from '../content/headers.js';
 import { isError } from '../fs/runtime/realms.js';
-import { type Head, HttpError } from '../protocols/http1/head.js';
+import type { Head } from '../protocols/heads.js';
+import { HttpError } from '../protocols/http1/head.js';
 import { MAX_HEAD, MessageParser, type Token } from '../protocols/http1/parser.js';
 import { withoutBareCR } from './hop.js';
 import { bytesBeforeFailure, hiddenReset } from './node-quirks.js';

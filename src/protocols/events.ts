@@ -4,7 +4,24 @@
  */
 import type { Direction, Side } from '../capture/format.js';
 import type { Header } from '../content/headers.js';
-import type { Framing, RequestHead, ResponseHead } from './http1/head.js';
+import type { Framing, RequestHead, ResponseHead } from './heads.js';
+
+/**
+ * How a message stands on the wire. In HTTP/1 its body follows its head, and `isCut` says that the end of that head is
+ * missing from the capture. In HTTP/2 it lies in frames, and in other protocols in their own messages.
+ */
+export type WireForm = { kind: 'http1'; framing: Framing; isCut: boolean } | { kind: 'http2' } | { kind: 'messages' };
+
+export const IN_FRAMES: WireForm = { kind: 'http2' };
+export const IN_MESSAGES: WireForm = { kind: 'messages' };
+
+export const isFramed = (wire: WireForm, framing: Framing): boolean =>
+  wire.kind === 'http1' && wire.framing === framing;
+export const hasCutHead = (wire: WireForm | undefined): boolean => wire?.kind === 'http1' && wire.isCut;
+
+/** The length of the body, if the head has framed it by that. */
+export const framedLength = (wire: WireForm): number | undefined =>
+  wire.kind === 'http1' && typeof wire.framing === 'number' ? wire.framing : undefined;
 
 /** What the start of a request and of an answer share. */
 export interface Start {
@@ -20,10 +37,7 @@ export interface Start {
   /** Where its head lies. */
   offset: number;
   size: number;
-  /** Set if the body follows the head as in HTTP/1. */
-  framing?: Framing;
-  /** Set if the end of its head is missing from the capture. */
-  isCut?: boolean;
+  wire: WireForm;
 }
 
 /** How an exchange went. */

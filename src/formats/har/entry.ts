@@ -8,7 +8,7 @@ import { headerText } from '../../content/text.js';
 import { streamMessages } from '../../inspect/exchanges/messages.js';
 import { endTimeOf, type Half, type Pair } from '../../inspect/exchanges/pairing.js';
 import type { Masker } from '../../inspect/secrets/masker.js';
-import type { Head, RequestHead, ResponseHead } from '../../protocols/http1/head.js';
+import type { Head, RequestHead, ResponseHead } from '../../protocols/heads.js';
 import { type Piece, quickSurvey, type Survey, stringBody, survey } from './body.js';
 
 /** What masks each direction. */

@@ -1,6 +1,7 @@
 /** The heads of an entry as those of HTTP/1.1, whatever version it was sent in. */
 import { headerValue } from '../../content/headers.js';
-import { type RequestHead, type ResponseHead, splitTarget } from '../../protocols/http1/head.js';
+import type { RequestHead, ResponseHead } from '../../protocols/heads.js';
+import { splitTarget } from '../../protocols/http1/head.js';
 import { type Fields, headersOf, textOf, wireText } from './fields.js';
 
 /** A head may have 128 KiB, and a `data:` URL any size. */

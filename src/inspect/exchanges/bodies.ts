@@ -3,7 +3,8 @@ import type { Connection } from '../../capture/connection.js';
 import type { Direction } from '../../capture/format.js';
 import { ContentDecoder, type DecodeOptions, decodeAtOnce, decodeContent } from '../../content/codings.js';
 import type { Start } from '../../protocols/events.js';
-import { type Framing, parseStatusLine } from '../../protocols/http1/head.js';
+import type { Framing } from '../../protocols/heads.js';
+import { parseStatusLine } from '../../protocols/http1/head.js';
 import { MessageParser } from '../../protocols/http1/parser.js';
 import type { Half } from './pairing.js';
 import { revisit } from './revisit.js';
@@ -52,9 +53,9 @@ export function sentBody(connection: Connection, half: Half): AsyncIterable<Buff
   const { start, kept, ranges } = half;
   if (kept) return kept;
   if (ranges) return readRanges(connection, start.direction, ranges);
-  if (start.framing === undefined) return decodeAgain(connection, start);
+  if (start.wire.kind !== 'http1') return decodeAgain(connection, start);
   const range = { start: start.offset + start.size, end: endOffsetOf(half) };
-  return dechunk(connection.stream(start.direction, range), start.framing);
+  return dechunk(connection.stream(start.direction, range), start.wire.framing);
 }
 
 export const mayGrow = (connection: Connection, { end }: Half): boolean =>

@@ -2,13 +2,14 @@ import type { Connection } from '../../capture/connection.js';
 import type { Direction } from '../../capture/format.js';
 import { headerValue } from '../../content/headers.js';
 import type { Start } from '../../protocols/events.js';
-import { type Head, parseRequestLine, parseStatusLine, startLine, urlOf } from '../../protocols/http1/head.js';
+import type { Head } from '../../protocols/heads.js';
+import { parseRequestLine, parseStatusLine, startLine, urlOf } from '../../protocols/http1/head.js';
 import { MessageParser } from '../../protocols/http1/parser.js';
 import type { Half, Pair } from './pairing.js';
 
 const NO_HEAD = { line: '', headers: [], contentType: undefined, head: undefined };
 
-const canBeReadAgain = ({ framing, isCut }: Start): boolean => framing !== undefined && !isCut;
+const canBeReadAgain = ({ wire }: Start): boolean => wire.kind === 'http1' && !wire.isCut;
 
 /** Drops the heads that can be read again from where they lie, so that very many exchanges can wait their turn. */
 export function dropHeads(pair: Pair): Pair {

@@ -3,7 +3,8 @@ import type { Connection } from '../../capture/connection.js';
 import type { DecodeOptions } from '../../content/codings.js';
 import type { Header } from '../../content/headers.js';
 import { charsetOf, decodeText, headerText } from '../../content/text.js';
-import { type Head, type RequestHead, type ResponseHead, serializeHead } from '../../protocols/http1/head.js';
+import type { Head, RequestHead, ResponseHead } from '../../protocols/heads.js';
+import { serializeHead } from '../../protocols/http1/head.js';
 import { decodedBody, endOffsetOf, sentBody } from './bodies.js';
 import { type Half, type Pair, trailersOf } from './pairing.js';
 import { pairBatches } from './pairs.js';
@@ -54,7 +55,7 @@ async function* withoutFrames(connection: Connection, half: Half, head: Head): A
 }
 
 function messageOf<H extends Head>(connection: Connection, half: Half, head: H, options: DecodeOptions): H & Message {
-  const { direction, offset, size, framing, contentType } = half.start;
+  const { direction, offset, size, wire, contentType } = half.start;
   const endOffset = endOffsetOf(half);
   const message: Message = {
     time: half.time,
@@ -66,7 +67,7 @@ function messageOf<H extends Head>(connection: Connection, half: Half, head: H, 
     trailers: trailersOf(half),
     complete: half.end?.complete === true,
     raw: () =>
-      framing === undefined
+      wire.kind === 'http2'
         ? withoutFrames(connection, half, head)
         : connection.stream(direction, { start: offset, end: endOffset }),
     body: (notes) => decodedBody(connection, half, options, notes),

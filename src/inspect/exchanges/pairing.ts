@@ -1,7 +1,7 @@
 /** The one place where events become exchanges. */
 import type { Header } from '../../content/headers.js';
 import type { End, RequestStart, ResponseStart, Start, TrafficEvent, Verdict } from '../../protocols/events.js';
-import type { ResponseHead } from '../../protocols/http1/head.js';
+import type { ResponseHead } from '../../protocols/heads.js';
 
 /** A request or an answer, as far as it has come. */
 export interface Half<S extends Start = Start> {
@@ -95,8 +95,8 @@ export class Pairing {
   }
 
   #halfOf<S extends Start & { time: Date }>(start: S): Half<S> {
-    const { time, hasBody, framing } = start;
-    const ranges = hasBody && framing === undefined ? [] : undefined;
+    const { time, hasBody, wire } = start;
+    const ranges = hasBody && wire.kind !== 'http1' ? [] : undefined;
     return { start, time, endTime: time, bodyTime: undefined, bodySize: 0, kept: [], ranges, end: undefined };
   }
 
@@ -133,7 +133,7 @@ export class Pairing {
       if (event.direction === 'input') pair.ending = event;
       if (event.direction === 'input' && event.stop) pair.stoppedAt = event.time;
       if (half) half.end = event;
-      if (half && event.complete && half.start.framing === undefined) half.endTime = event.time;
+      if (half && event.complete && half.start.wire.kind !== 'http1') half.endTime = event.time;
     }
   }
 

@@ -1,4 +1,5 @@
 /** Masks the body of a request or of an answer. */
+
 import { isUtf8 } from 'node:buffer';
 import { brotliCompressSync, constants, deflateSync, gzipSync } from 'node:zlib';
 import { ContentDecoder, codingsOf, decodeContent } from '../../content/codings.js';
@@ -7,6 +8,7 @@ import { charsetOf } from '../../content/text.js';
 import { grpcSplitter } from '../../content/views/grpc.js';
 import { mediumOf } from '../../content/views/table.js';
 import { DEFAULT_LIMITS } from '../../fs/limits.js';
+import { framedLength } from '../../protocols/events.js';
 import { MASK } from '../../protocols/protocol.js';
 import type { Bytes } from '../decoded/nodes.js';
 import { bodyAtHand, decodedBody, sentBody } from '../exchanges/bodies.js';
@@ -206,6 +208,6 @@ async function maskStream(job: Job, half: Half): Promise<MaskedBody> {
 export function maskBody(job: Job, half: Half): Promise<MaskedBody> | MaskedBody {
   if (half.bodySize === 0) return { pieces: [], isPlain: false };
   const medium = mediumOf(half.start.contentType);
-  const isTimed = medium?.isStream && (medium.isBinary || typeof half.start.framing !== 'number');
+  const isTimed = medium?.isStream && (medium.isBinary || framedLength(half.start.wire) === undefined);
   return isTimed ? maskStream(job, half) : maskWhole(job, half);
 }

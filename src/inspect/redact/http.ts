@@ -1,19 +1,17 @@
 /** Writes the exchanges of HTTP anew, one after the other, each with its own times. */
+
 import type { Direction } from '../../capture/format.js';
-import { type Header, headerLines, headerValue, withHeader, withoutHeaders } from '../../content/headers.js';
-import {
-  type Head,
-  isWebSocketAnswer,
-  type ResponseHead,
-  serializeHead,
-  splitTarget,
-} from '../../protocols/http1/head.js';
+import { type Header, headerValue, withHeader, withoutHeaders } from '../../content/headers.js';
+import { framedLength, hasCutHead, isFramed } from '../../protocols/events.js';
+import type { Head, ResponseHead } from '../../protocols/heads.js';
+import { chunk, lastChunk } from '../../protocols/http1/encode.js';
+import { isWebSocketAnswer, serializeHead, splitTarget } from '../../protocols/http1/head.js';
 import { dataFrames, framedSize, frameHead, headerFrames } from '../../protocols/http2/encode.js';
 import { ERROR, FLAG, FRAME } from '../../protocols/http2/frames.js';
 import { PREFACE } from '../../protocols/http2/protocol.js';
 import { frameHeader } from '../../protocols/websocket/frames.js';
-import { webSocketMessages } from '../exchanges/events.js';
 import { endTimeOf, type Half, type Pair, trailersOf } from '../exchanges/pairing.js';
+import { messagesAfter } from '../exchanges/websocket.js';
 import { withRenewedDigests } from '../secrets/digests.js';
 import { type MaskedBody, maskBody, maskedBytes, withoutKnown } from './bodies.js';
 import type { Span } from './copy.js';
@@ -55,7 +53,7 @@ function headFor(job: Job, half: Half, body: MaskedBody): Head {
   const head = maskHead(job, (half.start as Half['start'] & { head: Head }).head);
   const growth = sizeOf(body) - half.bodySize;
   if (body.isPlain) head.headers = withoutHeaders(head.headers, /^content-encoding$/i);
-  if (body.isPlain && half.start.framing === 'chunked')
+  if (body.isPlain && isFramed(half.start.wire, 'chunked'))
     head.headers = withHeader(head.headers, 'Transfer-Encoding', 'chunked');
   const stated = Number.parseInt(headerValue(head, 'content-length') ?? '', 10);
   head.headers = trueOf(body, head.headers);
@@ -69,19 +67,17 @@ function trailersFor({ maskers }: Job, half: Half, body: MaskedBody): Header[] {
 }
 
 function inHttp1(job: Job, half: Half, body: MaskedBody): Sending[] {
-  const { direction, framing, isCut } = half.start;
-  const latin1 = (text: string): Buffer => Buffer.from(text, 'latin1');
+  const { direction, wire } = half.start;
+  const isChunked = isFramed(wire, 'chunked');
   const head = serializeHead(headFor(job, half, body));
-  if (isCut) return [{ direction, time: half.time, bytes: head.subarray(0, -'\r\n'.length), isCut }];
+  if (hasCutHead(wire)) return [{ direction, time: half.time, bytes: head.subarray(0, -'\r\n'.length), isCut: true }];
   const sendings: Sending[] = [{ direction, time: half.time, bytes: head }];
   for (const piece of body.pieces.filter(({ size }) => size > 0)) {
-    const parts = framing === 'chunked' ? [latin1(`${piece.size.toString(16)}\r\n`), piece, latin1('\r\n')] : [piece];
+    const parts = isChunked ? chunk(piece, piece.size) : [piece];
     sendings.push(...parts.map((bytes) => ({ direction, time: piece.time, bytes })));
   }
-  const last = latin1(`0\r\n${headerLines(trailersFor(job, half, body))}\r\n`);
-  return framing === 'chunked' && half.end?.complete
-    ? [...sendings, { direction, time: half.endTime, bytes: last }]
-    : sendings;
+  const last = lastChunk(trailersFor(job, half, body));
+  return isChunked && half.end?.complete ? [...sendings, { direction, time: half.endTime, bytes: last }] : sendings;
 }
 
 function fieldsOf(head: Head, url: string): Header[] {
@@ -157,7 +153,7 @@ export class HttpWriter {
     const names = job.copy.masked.slice(maskCount);
     const bodies = [sent, response && (await maskBody(job, response))] as const;
     if (bodies[1]) job.copy.prints.push(printOf(job, pair, sent, bodies[1], names));
-    const isHttp2 = (response ?? request).start.framing === undefined;
+    const isHttp2 = (response ?? request).start.wire.kind === 'http2';
     const stream = isHttp2 ? this.#openStream(request.time) : this.#markLoss(request.time);
     const write = (half: Half, body: MaskedBody): Sending[] =>
       isHttp2 ? inHttp2(job, half, body, stream, request.start.target) : inHttp1(job, half, body);
@@ -176,7 +172,7 @@ export class HttpWriter {
       if (isCut) job.copy.addGap(direction, time, 1);
     }
     this.#previous = pair;
-    if (response?.start.head && isWebSocketAnswer(response.start.head)) await this.#addMessages();
+    if (response?.start.head && isWebSocketAnswer(response.start.head)) await this.#addMessages(pair);
   }
 
   #openStream(time: Date): number {
@@ -193,20 +189,15 @@ export class HttpWriter {
   #markLoss(time: Date): number {
     const { request, response, ending } = this.#previous ?? {};
     if (!request || !this.job.connection.truncated || (request.end?.complete && ending?.complete)) return 0;
-    const half = request.end?.complete ? response : request;
-    const framing = half?.start.framing;
-    this.job.copy.addGap(
-      'input',
-      time,
-      half === response && typeof framing === 'number' ? framing - (half?.bodySize ?? 0) : 1,
-    );
+    const length = request.end?.complete && response ? framedLength(response.start.wire) : undefined;
+    this.job.copy.addGap('input', time, length === undefined ? 1 : length - (response?.bodySize ?? 0));
     return 0;
   }
 
   /** They lose their compression, as the handshake has. */
-  async #addMessages(): Promise<void> {
+  async #addMessages(pair: Pair): Promise<void> {
     const { connection, maskers, copy } = this.job;
-    for await (const { direction, time, opcode, type, data, note } of webSocketMessages(connection)) {
+    for await (const { direction, time, opcode, type, data, note } of messagesAfter(connection, pair)) {
       if (note) {
         copy.omitted.push(`a WebSocket message (${note})`);
         continue;

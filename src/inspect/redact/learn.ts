@@ -2,9 +2,9 @@
 import type { Connection } from '../../capture/connection.js';
 import { headerValue } from '../../content/headers.js';
 import { isWebSocketAnswer } from '../../protocols/http1/head.js';
-import { webSocketMessages } from '../exchanges/events.js';
 import { type Half, trailersOf } from '../exchanges/pairing.js';
 import { pairBatches } from '../exchanges/pairs.js';
+import { messagesAfter } from '../exchanges/websocket.js';
 import { maskBody, maskedBytes } from './bodies.js';
 import { redactConnection } from './connection.js';
 import { type Job, jobFor, type Means } from './job.js';
@@ -19,14 +19,15 @@ async function learnHalf(job: Job, half: Half): Promise<void> {
 async function learnConnection(job: Job, hosts: Set<string>): Promise<void> {
   const { connection, maskers } = job;
   for await (const pairs of pairBatches(connection)) {
-    for (const { request, response } of pairs) {
+    for (const pair of pairs) {
+      const { request, response } = pair;
       const { head } = request.start;
       if (!head) return redactConnection(job);
       hosts.add(headerValue(head, 'host') ?? '');
       maskers.output.url(head.target);
       for (const half of response ? [request, response] : [request]) await learnHalf(job, half);
       if (!response?.start.head || !isWebSocketAnswer(response.start.head)) continue;
-      for await (const { data, direction } of webSocketMessages(connection)) maskedBytes(maskers[direction], data);
+      for await (const { data, direction } of messagesAfter(connection, pair)) maskedBytes(maskers[direction], data);
     }
   }
 }

@@ -10,7 +10,7 @@ import { BytesView } from '../../content/views/bytes.js';
 import { viewFor } from '../../content/views/table.js';
 import type { Lines, View } from '../../content/views/view.js';
 import { formatLocalTime } from '../../fs/format.js';
-import type { Start, TrafficEvent } from '../../protocols/events.js';
+import { isFramed, type Start, type TrafficEvent } from '../../protocols/events.js';
 import { opposite, sideOf } from '../../protocols/protocol.js';
 import { TrafficDecoder } from '../../protocols/traffic.js';
 import { endedCleanly } from '../exchanges/events.js';
@@ -215,7 +215,7 @@ export class TranscriptWriter {
     const { data, time } = event;
     this.#answer(event.direction, event.exchange);
     body.heldSince ??= time;
-    const isWhole = body.start.framing === data.length;
+    const isWhole = isFramed(body.start.wire, data.length);
     const decoded = body.codings.length === 0 ? data : isWhole && decodeAtOnce(body.start, data, this.options);
     if (decoded) return void this.#addToBody(body, decoded, time);
     body.decoder ??= new ContentDecoder(body.start, this.options);

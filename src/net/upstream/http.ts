@@ -1,7 +1,8 @@
 import type { Duplex } from 'node:stream';
 import { type Header, headerValues } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
-import { HttpError, parseStatusLine, type ResponseHead, serializeHead } from '../../protocols/http1/head.js';
+import type { ResponseHead } from '../../protocols/heads.js';
+import { HttpError, parseStatusLine, serializeHead } from '../../protocols/http1/head.js';
 import { formatEndpoint } from '../address.js';
 import { failure, whatWasSent } from '../causes.js';
 import { Wire } from '../wire.js';

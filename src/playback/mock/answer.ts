@@ -4,7 +4,7 @@ import { type Header, headerTokens, withoutHeaders } from '../../content/headers
 import { sentBody } from '../../inspect/exchanges/bodies.js';
 import { revisit } from '../../inspect/exchanges/revisit.js';
 import { endToEnd } from '../../net/hop.js';
-import type { RequestHead, ResponseHead } from '../../protocols/http1/head.js';
+import type { RequestHead, ResponseHead } from '../../protocols/heads.js';
 import type { Pace } from './pace.js';
 import type { Recorded } from './recorded.js';
 

@@ -1,7 +1,7 @@
 /** A client that has been played a masked login sends the mask on. No server is to get that, since its refusal would be saved. */
 import { headerTokens } from '../../content/headers.js';
 import { holdsMask, maskScreen } from '../../inspect/secrets/mask-screen.js';
-import type { RequestHead } from '../../protocols/http1/head.js';
+import type { RequestHead } from '../../protocols/heads.js';
 import { WebSocketDecoder } from '../../protocols/websocket/frames.js';
 import type { Screen } from '../../proxy/forward.js';
 

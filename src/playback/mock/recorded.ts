@@ -1,4 +1,5 @@
 /** A recorded exchange, read again from the archive when it is needed. */
+
 import type { ConnectionDir } from '../../capture/archive.js';
 import { type Connection, readConnection } from '../../capture/connection.js';
 import { isSmall } from '../../capture/preload.js';
@@ -7,7 +8,8 @@ import type { FS } from '../../fs/types.js';
 import { dropHeads, withHeads } from '../../inspect/exchanges/bookmark.js';
 import type { Half, Pair } from '../../inspect/exchanges/pairing.js';
 import { pairBatches } from '../../inspect/exchanges/pairs.js';
-import type { RequestHead, ResponseHead } from '../../protocols/http1/head.js';
+import { framedLength, hasCutHead, isFramed } from '../../protocols/events.js';
+import type { RequestHead, ResponseHead } from '../../protocols/heads.js';
 
 /** An exchange of HTTP that has an answer. */
 export interface Recorded {
@@ -23,7 +25,7 @@ const RECENT_CONNECTIONS = 256;
 export function recordedOf(connection: Connection, pair: Pair): Recorded | undefined {
   const request = pair.request.start.head;
   const response = pair.response?.start.head;
-  if (pair.request.start.isCut || pair.response?.start.isCut) return undefined;
+  if (hasCutHead(pair.request.start.wire) || hasCutHead(pair.response?.start.wire)) return undefined;
   return request && response && { connection, pair: pair as Recorded['pair'], request, response };
 }
 
@@ -37,8 +39,8 @@ export function responseEnding({
 }: Recorded): 'whole' | 'cut' | 'dropped' | 'left' {
   const { reason = '' } = connection;
   const isServers = ending?.note ? ending.stop?.by === 'server' : reason.startsWith('server') || reason === 'error';
-  const isStream = mediumOf(response.start.contentType)?.isStream && typeof response.start.framing !== 'number';
-  const isOpenEnded = !ending?.complete || response.start.framing === 'close';
+  const isStream = mediumOf(response.start.contentType)?.isStream && framedLength(response.start.wire) === undefined;
+  const isOpenEnded = !ending?.complete || isFramed(response.start.wire, 'close');
   if (isStream && isOpenEnded && !isServers) return 'left';
   if (ending?.complete) return 'whole';
   return isServers ? 'cut' : 'dropped';

@@ -6,7 +6,7 @@ import { maskedBytes } from '../../inspect/redact/bodies.js';
 import { Masker } from '../../inspect/secrets/masker.js';
 import type { NameOptions } from '../../inspect/secrets/names.js';
 import { SecretValues } from '../../inspect/secrets/values.js';
-import type { RequestHead } from '../../protocols/http1/head.js';
+import type { RequestHead } from '../../protocols/heads.js';
 
 /** A client may send a new signature with each request. */
 const MAX_HEARD = 20_000;

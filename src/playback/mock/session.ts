@@ -1,7 +1,7 @@
 import type { Opening } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import type { Target } from '../../net/target.js';
-import type { RequestHead } from '../../protocols/http1/head.js';
+import type { RequestHead } from '../../protocols/heads.js';
 import type { Context, Origin } from '../../proxy/http/context.js';
 import type { ByteRecordings } from './bytes/recordings.js';
 import type { Matcher } from './matching/matcher.js';

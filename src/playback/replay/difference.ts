@@ -4,7 +4,7 @@ import { headerValues } from '../../content/headers.js';
 import { indentJson } from '../../content/json.js';
 import { charsetOf, headerText } from '../../content/text.js';
 import { textDecoder } from '../../fs/runtime/text-decoder.js';
-import type { ResponseHead } from '../../protocols/http1/head.js';
+import type { ResponseHead } from '../../protocols/heads.js';
 
 /** One place where an answer differs from the recording. */
 export interface Difference {

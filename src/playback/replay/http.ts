@@ -7,10 +7,10 @@ import { messageOf } from '../../fs/errors.js';
 import { type Exchange, exchangeOf } from '../../inspect/exchanges/http.js';
 import { endToEnd, keepsAlive, upgrades } from '../../net/hop.js';
 import { bodyOf, Wire } from '../../net/wire.js';
+import type { ResponseHead } from '../../protocols/heads.js';
 import {
   isWebSocketAnswer,
   parseStatusLine,
-  type ResponseHead,
   responseFraming,
   serializeHead,
   splitTarget,
@@ -150,10 +150,10 @@ export async function replayHttp(replay: HttpReplay, findings: Findings): Promis
       clearTimeout(silence);
       wire.stream.off('data', alive).off('drain', alive);
       const switched = [head, exchange.response].every((it) => it && switchesProtocol(it, exchange.request.method));
+      const offsets = { output: exchange.request.endOffset, input: exchange.response?.endOffset ?? 0 };
       if (switched && head && isWebSocketAnswer(head)) {
-        await replayWebSocket(wire.release(), connection, timeout, findings);
+        await replayWebSocket(wire.release(), connection, offsets, timeout, findings);
       } else if (switched) {
-        const offsets = { output: exchange.request.endOffset, input: exchange.response?.endOffset ?? 0 };
         await replayTurns(wire.release(), await remainderOf(connection, offsets), timeout, findings);
       } else if (!head || !keepsAlive(head) || !keepsAlive(exchange.request)) wire.stop();
     }

@@ -1,8 +1,9 @@
 import type { Duplex } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import type { Connection } from '../../capture/connection.js';
+import type { Direction } from '../../capture/format.js';
 import type { Segment } from '../../capture/segments.js';
-import { httpEvents } from '../../inspect/exchanges/events.js';
+import { webSocketEvents } from '../../inspect/exchanges/websocket.js';
 import { putBack } from '../../net/streams.js';
 import { WebSocketDecoder, type WebSocketMessage } from '../../protocols/websocket/frames.js';
 import { Inbox, sendAll } from '../inbox.js';
@@ -78,6 +79,7 @@ export async function replayTurns(
 export async function replayWebSocket(
   stream: Duplex,
   connection: Connection,
+  offsets: Record<Direction, number>,
   timeout: number,
   findings: Findings,
 ): Promise<void> {
@@ -96,7 +98,7 @@ export async function replayWebSocket(
     return heard.shift();
   }
 
-  for await (const event of httpEvents(connection)) {
+  for await (const event of webSocketEvents(connection, offsets)) {
     if (event.type === 'frames' && event.direction === 'output') stream.write(event.data);
     if (event.type !== 'message' || event.direction !== 'input' || !counts(event.message)) continue;
     const [where, recorded, received] = [`WebSocket message ${number++}`, event.message, await next(timeout)];

@@ -1,5 +1,6 @@
 /** What can still be read of a head whose end is missing, as under a capture's snapshot length. */
-import { parseHeaders, type RequestHead, type ResponseHead } from './head.js';
+import type { RequestHead, ResponseHead } from '../heads.js';
+import { parseHeaders } from './head.js';
 
 /** An ellipsis, as its UTF-8 reads in Latin-1. */
 const MORE = Buffer.from('…').toString('latin1');

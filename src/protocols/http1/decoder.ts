@@ -2,18 +2,9 @@ import type { Direction } from '../../capture/format.js';
 import { type Header, headerTokens } from '../../content/headers.js';
 import { messageOf } from '../../fs/errors.js';
 import { asBuffer } from '../../fs/runtime/bytes.js';
+import type { Framing, Head, RequestHead, ResponseHead } from '../heads.js';
 import { cutRequest, cutResponse } from './cut-head.js';
-import {
-  type Framing,
-  type Head,
-  parseRequestLine,
-  parseStatusLine,
-  type RequestHead,
-  type ResponseHead,
-  requestFraming,
-  responseFraming,
-  switchesProtocol,
-} from './head.js';
+import { parseRequestLine, parseStatusLine, requestFraming, responseFraming, switchesProtocol } from './head.js';
 import { MessageParser, type Token } from './parser.js';
 
 /**

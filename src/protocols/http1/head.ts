@@ -1,26 +1,5 @@
 import { type Header, headerLines, headerTokens, headerValue, headerValues, trimmed } from '../../content/headers.js';
-
-/** The request line and headers of an HTTP/1 request. */
-export interface RequestHead {
-  method: string;
-  target: string;
-  /** Such as `HTTP/1.1`. */
-  version: string;
-  headers: Header[];
-}
-
-/** The status line and headers of an HTTP/1 response. */
-export interface ResponseHead {
-  version: string;
-  status: number;
-  reason: string;
-  headers: Header[];
-}
-
-export type Head = RequestHead | ResponseHead;
-
-/** Where a body ends: after so many bytes, after its last chunk, or with the connection. */
-export type Framing = number | 'chunked' | 'close';
+import type { Framing, Head, RequestHead, ResponseHead } from '../heads.js';
 
 /** Bytes that are no valid HTTP/1, with the status that a server would answer. */
 export class HttpError extends Error {

@@ -1,5 +1,6 @@
 import type { Header } from '../../content/headers.js';
-import { type Framing, type Head, HttpError, parseHeaders } from './head.js';
+import type { Framing, Head } from '../heads.js';
+import { HttpError, parseHeaders } from './head.js';
 
 /** A piece of a message. The `raw` bytes of all tokens add up to the bytes on the wire. */
 export type Token<H extends Head = Head> =

@@ -6,6 +6,8 @@ import { INTERCEPT_ADVICE } from '../tls/filter.js';
 import { Http1Decoder, type Http1Event } from './decoder.js';
 import { startLine, urlOf } from './head.js';
 
+type Found = Http1Event & { isCut?: boolean };
+
 export const verdictOf = (status: number): Verdict => ({ status, failed: status >= 400 });
 
 /** Puts what an `Http1Decoder` finds into the terms that all protocols share. */
@@ -46,14 +48,12 @@ class Http1 implements Decoder {
 
   #translate(event: Http1Event): DecoderEvent | undefined {
     const { direction } = event;
-    const isCut = 'isCut' in event;
     if ('exchange' in event) event.exchange += this.context.first;
     if ('offset' in event) event.offset += this.#offsets[direction];
     switch (event.type) {
       case 'request':
-        return isCut ? { ...this.#request(event), isCut } : this.#request(event);
+        return this.#request(event);
       case 'response':
-        if (isCut) return { ...this.#response(event), isCut };
         return this.#decoder.hasSwitched ? this.#switch(event) : this.#response(event);
       case 'interim':
         return { ...event, line: startLine(event.head) };
@@ -66,7 +66,7 @@ class Http1 implements Decoder {
     }
   }
 
-  #request({ exchange, head, offset, size, framing }: Http1Event & { type: 'request' }): RequestStart {
+  #request({ exchange, head, offset, size, framing, isCut = false }: Found & { type: 'request' }): RequestStart {
     const hasBody = framing !== 0;
     return {
       type: 'request',
@@ -81,12 +81,12 @@ class Http1 implements Decoder {
       contentType: hasBody ? headerValue(head, 'content-type') : undefined,
       offset,
       size,
-      framing,
+      wire: { kind: 'http1', framing, isCut },
       head,
     };
   }
 
-  #response({ exchange, head, offset, size, framing }: Http1Event & { type: 'response' }): ResponseStart {
+  #response({ exchange, head, offset, size, framing, isCut = false }: Found & { type: 'response' }): ResponseStart {
     return {
       type: 'response',
       direction: 'input',
@@ -98,7 +98,7 @@ class Http1 implements Decoder {
       contentType: headerValue(head, 'content-type'),
       offset,
       size,
-      framing,
+      wire: { kind: 'http1', framing, isCut },
       head,
     };
   }

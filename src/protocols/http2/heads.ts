@@ -1,7 +1,8 @@
 /** Header lists as the heads that HTTP/1 has, so that all that knows those knows these. See RFC 9113, section 8.3. */
 import { type Header, headerValue } from '../../content/headers.js';
-import type { RequestStart, ResponseStart } from '../events.js';
-import { type RequestHead, type ResponseHead, startLine, urlOf } from '../http1/head.js';
+import { IN_FRAMES, type RequestStart, type ResponseStart } from '../events.js';
+import type { RequestHead, ResponseHead } from '../heads.js';
+import { startLine, urlOf } from '../http1/head.js';
 import { verdictOf } from '../http1/protocol.js';
 import type { Context } from '../protocol.js';
 import type { Frame } from './frames.js';
@@ -36,6 +37,7 @@ export function requestStart(exchange: number, fields: Header[], frame: Frame, {
     contentType: field('content-type'),
     offset: frame.offset,
     size: frame.size,
+    wire: IN_FRAMES,
     head,
   };
 }
@@ -60,6 +62,7 @@ export function responseStart(
     contentType: headerValue(head, 'content-type'),
     offset: frame.offset,
     size: frame.size,
+    wire: IN_FRAMES,
     head,
   };
 }

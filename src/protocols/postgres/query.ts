@@ -1,6 +1,13 @@
 import type { Direction } from '../../capture/format.js';
 import type { Header } from '../../content/headers.js';
-import type { DecoderEvent, End, RequestStart, ResponseStart, Verdict } from '../events.js';
+import {
+  type DecoderEvent,
+  type End,
+  IN_MESSAGES,
+  type RequestStart,
+  type ResponseStart,
+  type Verdict,
+} from '../events.js';
 import type { Message, Report } from './messages.js';
 import { firstWord, withoutPasswords } from './sql.js';
 
@@ -44,6 +51,7 @@ export class Query {
       line: sql,
       headers: parameters,
       hasBody,
+      wire: IN_MESSAGES,
       contentType: hasBody ? 'text/plain' : undefined,
       offset: message.offset + message.size - size,
       size,
@@ -74,7 +82,18 @@ export class Query {
     const { exchange } = this;
     const hasBody = contentType !== undefined;
     this.#hasAnswer = true;
-    return { type: 'response', direction: 'input', exchange, line, headers, hasBody, contentType, offset, size };
+    return {
+      type: 'response',
+      direction: 'input',
+      exchange,
+      line,
+      headers,
+      hasBody,
+      contentType,
+      offset,
+      size,
+      wire: IN_MESSAGES,
+    };
   }
 
   /** Adds a row as JSON, or data of a COPY. `title` names what it is. */

@@ -2,7 +2,7 @@
 import type { Direction } from '../../capture/format.js';
 import type { Header } from '../../content/headers.js';
 import { charsetOf } from '../../content/text.js';
-import type { DecoderEvent, End, StreamMessage, Verdict } from '../events.js';
+import { type DecoderEvent, type End, IN_MESSAGES, type StreamMessage, type Verdict } from '../events.js';
 import { Fifo } from '../fifo.js';
 import type { Context, Decoder, Protocol } from '../protocol.js';
 import { spelled, targetOf, wordsOf } from './command.js';
@@ -96,6 +96,7 @@ class Redis implements Decoder {
         line: words.map(spelled).join(' '),
         headers: [],
         hasBody: false,
+        wire: IN_MESSAGES,
         contentType: undefined,
         offset,
         size,
@@ -182,6 +183,7 @@ class Redis implements Decoder {
       line: value.mark + value.text,
       headers,
       hasBody,
+      wire: IN_MESSAGES,
       contentType: content?.contentType,
       offset,
       size,

@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { headerValues } from '../../content/headers.js';
 import { codedError } from '../../fs/errors.js';
-import type { RequestHead } from '../../protocols/http1/head.js';
+import type { RequestHead } from '../../protocols/heads.js';
 
 const digest = (secret: string | Buffer): Buffer => createHash('sha256').update(secret).digest();
 

@@ -8,7 +8,7 @@ import type { Route, Target } from '../../net/target.js';
 import type { Signer } from '../../net/tls/authority.js';
 import type { Secure } from '../../net/tls/client.js';
 import type { Upstream } from '../../net/upstream/engine.js';
-import type { RequestHead } from '../../protocols/http1/head.js';
+import type { RequestHead } from '../../protocols/heads.js';
 import type { Coverage } from './coverage.js';
 
 /** What all the clients of one HTTP proxy or relay share. */

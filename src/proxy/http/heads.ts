@@ -2,14 +2,8 @@
 import { type Header, headerTokens, headerValues } from '../../content/headers.js';
 import { endToEnd, upgrades } from '../../net/hop.js';
 import type { Carrier } from '../../net/upstream/engine.js';
-import {
-  type Framing,
-  HttpError,
-  type RequestHead,
-  type ResponseHead,
-  responseFraming,
-  serializeHead,
-} from '../../protocols/http1/head.js';
+import type { Framing, RequestHead, ResponseHead } from '../../protocols/heads.js';
+import { HttpError, responseFraming, serializeHead } from '../../protocols/http1/head.js';
 import type { Context, Origin } from './context.js';
 
 /** A request whose head has been read, and where it is to go. */

@@ -3,7 +3,8 @@ import { outliveWriteErrors } from '../../net/node-quirks.js';
 import type { Route } from '../../net/target.js';
 import type { Carrier } from '../../net/upstream/engine.js';
 import { Wire } from '../../net/wire.js';
-import { parseStatusLine, type ResponseHead } from '../../protocols/http1/head.js';
+import type { ResponseHead } from '../../protocols/heads.js';
+import { parseStatusLine } from '../../protocols/http1/head.js';
 import type { Context, Origin } from './context.js';
 
 /** A stream on which requests for one origin can be sent. */

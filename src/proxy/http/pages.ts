@@ -4,7 +4,7 @@ import { type Endpoint, formatEndpoint, parseAuthority } from '../../net/address
 import { failure } from '../../net/causes.js';
 import { type Answer, refusal } from '../../net/hop.js';
 import { decodeTextFile, readTextFile } from '../../net/text-file.js';
-import type { RequestHead } from '../../protocols/http1/head.js';
+import type { RequestHead } from '../../protocols/heads.js';
 
 /** What the proxy's own pages are made from. */
 export interface PageSources {

@@ -3,14 +3,8 @@ import type { OwnEnding } from '../../capture/format.js';
 import { headerValues, withHeader } from '../../content/headers.js';
 import { formatEndpoint, parseAuthority } from '../../net/address.js';
 import { type Answer, refusal } from '../../net/hop.js';
-import {
-  type Framing,
-  HttpError,
-  type RequestHead,
-  requestFraming,
-  serializeHead,
-  splitTarget,
-} from '../../protocols/http1/head.js';
+import type { Framing, RequestHead } from '../../protocols/heads.js';
+import { HttpError, requestFraming, serializeHead, splitTarget } from '../../protocols/http1/head.js';
 import type { Client } from './client.js';
 import { logOutcome, type Origin, routed, type Site } from './context.js';
 import { exchange } from './exchange.js';

@@ -5,7 +5,7 @@ import type { Unreachable } from '../../net/causes.js';
 import { type Answer, serializeAnswer } from '../../net/hop.js';
 import { linger } from '../../net/streams.js';
 import type { Target } from '../../net/target.js';
-import type { RequestHead } from '../../protocols/http1/head.js';
+import type { RequestHead } from '../../protocols/heads.js';
 import type { Client } from './client.js';
 import { passesLogin } from './heads.js';
 import { unreachableHeaders } from './unreachable.js';

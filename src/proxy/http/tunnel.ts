@@ -8,7 +8,7 @@ import type { Unreachable } from '../../net/causes.js';
 import { type Answer, refusal } from '../../net/hop.js';
 import { reset } from '../../net/streams.js';
 import { LoginNeeded, noteAddress } from '../../net/upstream/engine.js';
-import type { RequestHead } from '../../protocols/http1/head.js';
+import type { RequestHead } from '../../protocols/heads.js';
 import { forward } from '../forward.js';
 import { Client, UNRECORDED } from './client.js';
 import { type Context, logOutcome, routed } from './context.js';

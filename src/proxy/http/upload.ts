@@ -1,6 +1,7 @@
 import { drainOf } from '../../net/streams.js';
 import { relayBody } from '../../net/wire.js';
-import type { Framing, HttpError } from '../../protocols/http1/head.js';
+import type { Framing } from '../../protocols/heads.js';
+import type { HttpError } from '../../protocols/http1/head.js';
 import type { Client } from './client.js';
 import type { Link } from './links.js';
 

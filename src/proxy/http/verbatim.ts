@@ -7,8 +7,8 @@ import type { Duplex } from 'node:stream';
 import type { OwnEnding } from '../../capture/format.js';
 import { drainOf } from '../../net/streams.js';
 import { relayBody, type Sink } from '../../net/wire.js';
+import type { RequestHead } from '../../protocols/heads.js';
 import { mayBeRequest } from '../../protocols/http1/decoder.js';
-import type { RequestHead } from '../../protocols/http1/head.js';
 import type { Tap } from '../forward.js';
 import type { Client } from './client.js';
 

@@ -2,16 +2,18 @@
 import { STATUS_CODES } from 'node:http';
 import type { OwnEnding } from '../../../capture/format.js';
 import { decodeContent } from '../../../content/codings.js';
-import { headerLines, headerTokens, headerValue } from '../../../content/headers.js';
+import { headerTokens, headerValue } from '../../../content/headers.js';
 import { endOffsetOf } from '../../../inspect/exchanges/bodies.js';
 import { trailersOf } from '../../../inspect/exchanges/pairing.js';
+import { endOffsetsOf } from '../../../inspect/exchanges/websocket.js';
 import { formatEndpoint } from '../../../net/address.js';
 import { keepsAlive, refusal } from '../../../net/hop.js';
 import { bodyOf as requestBodyOf } from '../../../net/wire.js';
+import type { RequestHead } from '../../../protocols/heads.js';
+import { chunk, lastChunk } from '../../../protocols/http1/encode.js';
 import {
   HttpError,
   isWebSocketAnswer,
-  type RequestHead,
   responseFraming,
   serializeHead,
   switchesProtocol,
@@ -36,7 +38,6 @@ import { playWebSocket } from './websocket.js';
 
 /** The status of the answer to a request that has no recording. It cannot be taken for a recorded 404. */
 export const MISS_STATUS = 501;
-const CRLF = Buffer.from('\r\n');
 
 const recordedBytes = ({ connection, pair: { response } }: Recorded): AsyncIterable<Buffer> =>
   connection.stream('input', { start: response.start.offset, end: endOffsetOf(response) });
@@ -49,9 +50,7 @@ async function playSwitch(client: Client, head: RequestHead, recorded: Recorded,
   if (isWebSocketAnswer(response)) miss = await playWebSocket(stream, head, recorded, mock);
   else {
     await sendAll(stream, recordedBytes(recorded));
-    const rest = [
-      await remainderOf(connection, { output: endOffsetOf(pair.request), input: endOffsetOf(pair.response) }),
-    ];
+    const rest = [await remainderOf(connection, endOffsetsOf(pair))];
     miss = (await playScript(stream, rest, rest, mock.realtime)).miss;
   }
   if (miss) mock.report(miss, true);
@@ -72,10 +71,9 @@ async function sendRebuilt({ stream }: Client, head: RequestHead, recorded: Reco
     yield serializeHead(rebuilt);
     for await (const piece of bodyOf(recorded, isDecoded, pace)) {
       if (!isChunked) yield piece;
-      else if (piece.length > 0) yield Buffer.concat([Buffer.from(`${piece.length.toString(16)}\r\n`), piece, CRLF]);
+      else if (piece.length > 0) yield Buffer.concat(chunk(piece, piece.length));
     }
-    if (isChunked && responseEnding(recorded) === 'whole')
-      yield Buffer.from(`0\r\n${headerLines(trailersOf(pair.response))}\r\n`, 'latin1');
+    if (isChunked && responseEnding(recorded) === 'whole') yield lastChunk(trailersOf(pair.response));
   }
   await sendAll(stream, pieces());
   return hasLength || isChunked;
@@ -83,18 +81,18 @@ async function sendRebuilt({ stream }: Client, head: RequestHead, recorded: Reco
 
 export async function play(client: Client, head: RequestHead, recorded: Recorded, mock: Mock): Served {
   const { pair, response } = recorded;
-  const { framing } = pair.response.start;
+  const { wire } = pair.response.start;
   const pace = new Pace(mock.realtime).from(pair.request.endTime);
   reportAnswer(mock, head, recorded);
   for (const hints of isHttp10(head) ? [] : hintsOf(recorded))
     client.send(serializeHead({ ...hints, version: 'HTTP/1.1' }));
   await pace.until(pair.response.time);
   if (switchesProtocol(response, head.method)) return playSwitch(client, head, recorded, mock);
-  const suits = framing !== undefined && !(framing === 'chunked' && isHttp10(head)) && !mustDecode(recorded, head);
-  const isVerbatim = suits && !(pace.isRealtime && framing !== 0);
+  const suits = wire.kind === 'http1' && !(wire.framing === 'chunked' && isHttp10(head)) && !mustDecode(recorded, head);
+  const isVerbatim = suits && !(pace.isRealtime && wire.framing !== 0);
   if (isVerbatim) await sendAll(client.stream, recordedBytes(recorded));
   const isDelimited = isVerbatim
-    ? framing !== 'close' && keepsAlive(response)
+    ? wire.framing !== 'close' && keepsAlive(response)
     : await sendRebuilt(client, head, recorded, pace);
   const fate = responseEnding(recorded);
   if (fate === 'left') await client.wire.whenEnded();

@@ -3,8 +3,9 @@ import type { Duplex } from 'node:stream';
 import { escapeControls } from '../../../content/escape.js';
 import { headerValue, withHeader, withoutHeaders } from '../../../content/headers.js';
 import { quoteStart } from '../../../content/text.js';
-import { httpEvents } from '../../../inspect/exchanges/events.js';
-import { type RequestHead, serializeHead } from '../../../protocols/http1/head.js';
+import { endOffsetsOf, webSocketEvents } from '../../../inspect/exchanges/websocket.js';
+import type { RequestHead } from '../../../protocols/heads.js';
+import { serializeHead } from '../../../protocols/http1/head.js';
 import { frameHeader, WebSocketDecoder, type WebSocketMessage } from '../../../protocols/websocket/frames.js';
 import { Inbox, sendAll } from '../../inbox.js';
 import { differencesOf } from '../matching/differences.js';
@@ -101,7 +102,7 @@ export async function playWebSocket(
 
   try {
     let closed = false;
-    for await (const event of httpEvents(connection)) {
+    for await (const event of webSocketEvents(connection, endOffsetsOf(pair))) {
       const isServers = event.direction === 'input';
       if (event.type === 'frames' && isServers && !isReframed) await send(event.data, event.time);
       if (event.type !== 'message') continue;

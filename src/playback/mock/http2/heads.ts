@@ -1,7 +1,7 @@
 /** Heads as Node's HTTP/2 takes and gives them. */
 import type { OutgoingHttpHeaders } from 'node:http2';
 import type { Header } from '../../../content/headers.js';
-import type { RequestHead } from '../../../protocols/http1/head.js';
+import type { RequestHead } from '../../../protocols/heads.js';
 
 /** Node refuses several values for many names, and only cookies cannot be joined. */
 export function toNode(headers: Header[]): OutgoingHttpHeaders {

@@ -9,7 +9,7 @@ import { trailersOf } from '../../../inspect/exchanges/pairing.js';
 import { revisit } from '../../../inspect/exchanges/revisit.js';
 import type { Boundary } from '../../../net/boundary.js';
 import { bridged } from '../../../net/bridge.js';
-import type { RequestHead } from '../../../protocols/http1/head.js';
+import type { RequestHead } from '../../../protocols/heads.js';
 import { sendAll } from '../../inbox.js';
 import { bodyOf, headersOf, hintsOf, mustDecode } from '../answer.js';
 import { type ByteRecording, playScript } from '../bytes/play.js';

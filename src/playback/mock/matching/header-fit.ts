@@ -1,7 +1,7 @@
 /** How the headers of a request decide between recordings of it. */
 import { type Header, headerTokens, headerValue } from '../../../content/headers.js';
 import { essenceOf } from '../../../content/media-type.js';
-import type { RequestHead, ResponseHead } from '../../../protocols/http1/head.js';
+import type { RequestHead, ResponseHead } from '../../../protocols/heads.js';
 import { fitsMasked } from './masks.js';
 
 /** These tell of the client or the connection, or are new each time. */

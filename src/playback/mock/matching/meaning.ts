@@ -7,7 +7,8 @@ import { isXml, type NestedField, nested } from '../../../content/nested-fields.
 import { charsetOf, decodeText, headerText, percentDecoded } from '../../../content/text.js';
 import { maskScreen } from '../../../inspect/secrets/mask-screen.js';
 import { usualMasker } from '../../../inspect/secrets/masker.js';
-import { type RequestHead, splitTarget } from '../../../protocols/http1/head.js';
+import type { RequestHead } from '../../../protocols/heads.js';
+import { splitTarget } from '../../../protocols/http1/head.js';
 import { MASK } from '../../../protocols/protocol.js';
 import { apartFrom, blanked, type Masks, NO_MASKS } from './masks.js';
 

@@ -7,7 +7,8 @@ import { headerValue } from '../../../content/headers.js';
 import { asError } from '../../../fs/errors.js';
 import { bodyAtHand, decodedBody } from '../../../inspect/exchanges/bodies.js';
 import { pairBatches } from '../../../inspect/exchanges/pairs.js';
-import { type RequestHead, splitTarget } from '../../../protocols/http1/head.js';
+import type { RequestHead } from '../../../protocols/heads.js';
+import { splitTarget } from '../../../protocols/http1/head.js';
 import { TrafficDecoder } from '../../../protocols/traffic.js';
 import { type Recorded, RecordedLoader, recordedOf } from '../recorded.js';
 import { RecordedServers } from '../servers.js';
@@ -123,7 +124,7 @@ export class MockIndex {
     const host = hostOf(request);
     if (!this.#hosts.has(host)) this.#hosts.set(host, this.#hosts.size);
     this.#masks.add(meaning.route, masks);
-    if (pair.isInteractive && pair.request.start.framing === undefined)
+    if (pair.isInteractive && pair.request.start.wire.kind === 'http2')
       this.#interactive.add(blanked(meaning.route, masks.segments));
     const row = this.#table.add({
       source,
