@@ -7,6 +7,7 @@ import { codedError } from '../fs/errors.js';
 import type { RequestHead } from '../protocols/heads.js';
 import { splitTarget } from '../protocols/http1/head.js';
 import { sentBody } from './exchanges/bodies.js';
+import { preamblesOf } from './exchanges/events.js';
 import type { Pair } from './exchanges/pairing.js';
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
@@ -92,7 +93,11 @@ export async function curlCommand(connection: Connection, { request }: Pair): Pr
   const hasBody = body.length > 0 || headerValue(head, 'content-length') !== undefined;
   const text = body.length <= MAX_ARGUMENT ? plainText(body) : undefined;
 
-  const route = routeOf(connection, url.scheme, url.authority);
+  const preambles = (await preamblesOf(connection)).map(({ curl }) => curl);
+  const server = word(Buffer.from(connection.server).toString('latin1'));
+  const isByProxy = preambles.some(({ namesServer }) => namesServer);
+  const route = isByProxy ? { authority: url.authority, options: [] } : routeOf(connection, url.scheme, url.authority);
+  const leadIn = preambles.map(({ option, namesServer }) => (namesServer ? `${option} ${server}` : option));
   const first = [
     ...(hasBody && text === undefined ? [printf(body), '|'] : []),
     'curl',
@@ -102,7 +107,7 @@ export async function curlCommand(connection: Connection, { request }: Pair): Pr
     ...versionOptions(head, url.scheme),
     word(`${url.scheme}://${route.authority}${url.path}`),
   ];
-  const lines = [first.join(' '), ...route.options, ...headerOptions(head, route.authority, hasBody)];
+  const lines = [first.join(' '), ...leadIn, ...route.options, ...headerOptions(head, route.authority, hasBody)];
   if (url.path.includes('#') || head.target === '*') {
     lines.push(`--request-target ${word(head.target === '*' ? '*' : url.path)}`);
   }

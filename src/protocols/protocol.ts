@@ -1,6 +1,7 @@
 import type { Direction, Side } from '../capture/format.js';
 import type { ByteQueue } from '../content/byte-queue.js';
 import type { DecoderEvent } from './events.js';
+import type { Preamble } from './preambles/steps.js';
 
 /** The unread bytes of both directions. */
 export type Queues = Record<Direction, ByteQueue>;
@@ -65,7 +66,7 @@ export interface Protocol {
   /** The values that its exchanges have as their `protocol`. */
   names: readonly string[];
   /** Set if it only leads up to a stream, which another protocol then has. */
-  isPreamble?: boolean;
+  preamble?: Preamble;
   /** Judges the first bytes of both sides. It is not given `'more'` time if `hurry` is set and the bytes could be plain text. */
   recognise?(client: Buffer, server: Buffer, hurry: boolean): boolean | 'more';
   /** Likewise for a turn of the client in mid-connection, if `recognise` would not know that. */

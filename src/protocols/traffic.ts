@@ -195,7 +195,7 @@ export class TrafficDecoder {
 
   #start(protocol: Protocol, first: number, how: Beginning): void {
     const { connection, protocols } = this;
-    if (protocol.isPreamble) this.preambles.push(protocol);
+    if (protocol.preamble) this.preambles.push(protocol);
     const upgraded = how === 'upgraded';
     const resumed = how === 'resumed';
     const now = (): Date => this.#time;

@@ -95,3 +95,9 @@ test("and a WebSocket's messages in a file", async () => {
   const connection = await openArchive(closing(await harFS(`${dir}/a.har`))).connection(0);
   expect((await collect(webSocketMessages(connection))).map(({ data }) => String(data))).toEqual(['hi', 'ho']);
 });
+
+test.each(['utf8', 'latin1'])('a file in %s gives the bytes of the charset that its type names', async (encoding) => {
+  const dir = onDisk({ 'a.har': harOf({ content: { _file: 'a', mimeType: 'text/plain; charset=iso-8859-1' } }) });
+  fs.writeFileSync(`${dir}/a`, 'café', encoding);
+  expect((await bodiesIn(harFS(`${dir}/a.har`))).got).toBe('café');
+});

@@ -1,12 +1,13 @@
 // Times and outcomes that a reader of a capture relies on.
-import { readDir } from 'ebfs';
+import { copyFS, dirFS, readDir } from 'ebfs';
 import { createRecorder, openArchive } from 'ebfs/capture';
 import { decodedFS, harFS, redactedFS, requests, toHar } from 'ebfs/inspect';
 import { memFS } from 'ebfs/memfs';
-import { startMock } from 'ebfs/proxy';
+import { replay, startMock } from 'ebfs/proxy';
 import { expect, test, vi } from 'vitest';
 import { get, OPENING, ok, record } from '../support/captures.js';
-import { converse } from '../support/net.js';
+import { shell } from '../support/cli.js';
+import { converse, tcpServer } from '../support/net.js';
 import * as wire from '../support/protocols.js';
 import { bytesOf, closing, collect } from '../support/trees.js';
 
@@ -159,7 +160,32 @@ test.each([
   // A mock answers a client that says the same, and one that leaves it out.
   const { address } = closing(await startMock({ archive: fsys }));
   const sideOf = (parity) => turns.filter((_, i) => i % 2 === parity).join('');
-  expect([await converse(address, sideOf(0)), await converse(address, EXCHANGE[0])]).toEqual([sideOf(1), EXCHANGE[1]]);
+  const otherwise = sideOf(0).replace('50000', '50001').replace('\xc3\x50', '\xc3\x51').replace('s3cret', 'secret');
+  for (const sent of [sideOf(0), otherwise.replace('Host:', 'X-New: 1\r\nHost:')])
+    expect((await converse(address, sent)).endsWith(EXCHANGE[1])).toBe(true);
+  expect(await converse(address, EXCHANGE[0])).toBe(EXCHANGE[1]);
+
+  // A replay says the same, and compares the answer as HTTP.
+  let heard = '';
+  const port = await tcpServer((socket) => {
+    socket.write(sideOf(1).slice(0, -EXCHANGE[1].length), 'latin1');
+    socket.on('data', (data) => {
+      heard += data.toString('latin1');
+      if (heard.endsWith(EXCHANGE[0])) socket.write(ok('sloe', 'Date: today'));
+    });
+  });
+  const findings = await replay(await openArchive(fsys).connection(0), { destination: `127.0.0.1:${port}` });
+  expect({ heard, ...findings }).toEqual({ heard: sideOf(0), compared: 1, differences: [] });
+
+  const { cwd, ebfs } = shell();
+  await copyFS(dirFS(cwd), fsys);
+  const option = {
+    P: '--haproxy-protocol',
+    '\r': '--haproxy-protocol',
+    '\x04': '--socks4a',
+    '\x05': '--socks5-hostname',
+  };
+  expect((await ebfs('show', '--curl', '0.0')).stdout).toContain(option[turns[0][0]]);
 });
 
 test('so it is in front of any other protocol', async () => {

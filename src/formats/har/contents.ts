@@ -1,6 +1,10 @@
 /** The bodies of a HAR as bytes again. */
+
+import { isUtf8 } from 'node:buffer';
+import { buffer } from 'node:stream/consumers';
 import type { Source } from '../../backends/archive/source.js';
 import { textDecoder } from '../../fs/runtime/text-decoder.js';
+import type { Attachment } from './attachments.js';
 import { type Fields, listOf, textOf } from './fields.js';
 import { isLongString, piecesOf } from './scanner.js';
 
@@ -15,6 +19,7 @@ export interface Body {
 const CHARSET = /(;\s*charset=)"?([^";\s]+)"?/i;
 const BOUNDARY = /;\s*boundary="?([^";]+)/i;
 const MULTIBYTE = /^(?:utf|gb|big5|euc|iso-2022|shift)/;
+const MAX_RECODED = 16 * 2 ** 20;
 const EMPTY = Buffer.alloc(0);
 
 const tables = new Map<string, Map<string, number>>();
@@ -88,6 +93,14 @@ export function eventsOf(messages: Fields[]): { time: unknown; bytes: Buffer }[]
     const fields = [name && `event: ${name}\n`, id && `id: ${id}\n`, ...lines.map((line) => `data: ${line}\n`)];
     return { time, bytes: Buffer.from(`${fields.join('')}\n`) };
   });
+}
+
+/** Chromium gives text as UTF-8 whatever it was sent in, and other browsers give the bytes. */
+export async function bodyOfFile({ size, bytes }: Attachment, contentType: string): Promise<Body> {
+  if (namedCharset(contentType) === 'utf-8' || size > MAX_RECODED) return { bytes, contentType };
+  const whole = await buffer(bytes);
+  const isRecoded = isUtf8(whole) && !whole.includes(0);
+  return isRecoded ? encoded(whole.toString(), contentType) : { bytes: whole, contentType };
 }
 
 /** A string of the HAR, short or long, that stands for bytes. */

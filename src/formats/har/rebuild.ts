@@ -9,7 +9,7 @@ import { serializeHead } from '../../protocols/http1/head.js';
 import { frameHeader } from '../../protocols/websocket/frames.js';
 import type { ConnectionDraft, Facts, ImportIndex } from '../imported/index.js';
 import { attachedName, attachmentOf, messagesIn, type Place } from './attachments.js';
-import { type Body, bodyOf, bodyOfText, eventsOf } from './contents.js';
+import { type Body, bodyOf, bodyOfFile, bodyOfText, eventsOf } from './contents.js';
 import { amountOf, type Fields, listOf, objectOf, textOf } from './fields.js';
 import { MAX_URL, requestHead, responseHead } from './heads.js';
 import { isLongString, piecesOf } from './scanner.js';
@@ -89,7 +89,7 @@ class Rebuilder {
     const attachment = content.text || !attachedName(content) ? undefined : await attachmentOf(place, content);
     if (attachment) checkLimit(limits, 'maxUnpacked', file.size + attachment.size);
     if (attachment) this.#hasFound.add(content);
-    return attachment && { bytes: attachment.bytes, contentType };
+    return attachment && bodyOfFile(attachment, contentType);
   }
 
   #lacksFile(content: Fields): boolean {

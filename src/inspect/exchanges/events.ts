@@ -3,6 +3,7 @@ import { type Direction, isData } from '../../capture/format.js';
 import type { Chunk } from '../../capture/segments.js';
 import type { TrafficEvent } from '../../protocols/events.js';
 import { HttpDecoder, type HttpEvent } from '../../protocols/http-decoder.js';
+import type { Preamble } from '../../protocols/preambles/steps.js';
 import { gapNote } from '../../protocols/protocol.js';
 import { TrafficDecoder } from '../../protocols/traffic.js';
 import type { WebSocketMessage } from '../../protocols/websocket/frames.js';
@@ -32,6 +33,15 @@ export async function* eventBatches(
 ): AsyncGenerator<Iterable<TrafficEvent>> {
   for await (const chunks of chunkBatchesOf(connection)) yield eventsOfChunks(decoder, chunks);
   yield decoder.end(endedCleanly(connection));
+}
+
+/** What leads up to the first request of a connection. */
+export async function preamblesOf(connection: Connection): Promise<Preamble[]> {
+  const decoder = new TrafficDecoder(connection);
+  for await (const events of eventBatches(connection, decoder)) {
+    if ([...events].some(({ type }) => type === 'request') || decoder.isOver) break;
+  }
+  return decoder.preambles.flatMap(({ preamble }) => preamble ?? []);
 }
 
 /** Runs a connection through an `HttpDecoder`. From where bytes are missing, all is `raw`. */

@@ -36,7 +36,7 @@ async function survey(connection: Connection): Promise<Survey> {
   for await (const events of eventBatches(connection, decoder)) {
     for (const event of events) {
       const { direction } = event;
-      found.protocol ??= event.type === 'raw' || decoder.protocol?.isPreamble ? undefined : decoder.protocol;
+      found.protocol ??= event.type === 'raw' || decoder.protocol?.preamble ? undefined : decoder.protocol;
       if (found.protocol?.redactor) return found;
       const isStray = direction === 'input' && 'exchange' in event && !asked.has(event.exchange ?? -1);
       if (event.type === 'request') {

@@ -52,7 +52,7 @@ export function maskedClientStream(): (data: Buffer) => Buffer {
   let isFirst = true;
   return (data) => {
     const fits = (it: Protocol): boolean =>
-      it.redactor !== undefined && !it.isPreamble && it.recognise?.(data, Buffer.alloc(0), false) !== false;
+      it.redactor !== undefined && !it.preamble && it.recognise?.(data, Buffer.alloc(0), false) !== false;
     if (isFirst) redact = PROTOCOLS.find(fits)?.redactor?.(queues);
     isFirst = false;
     if (!redact) return data;

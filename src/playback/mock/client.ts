@@ -1,7 +1,7 @@
 /** Finds out what a client speaks, also behind a CONNECT and inside TLS, and has it served. */
 import type { Duplex } from 'node:stream';
 import type { OwnEnding } from '../../capture/format.js';
-import { messageOf } from '../../fs/errors.js';
+import { asError, messageOf } from '../../fs/errors.js';
 import { formatEndpoint, isHost, parseAuthority } from '../../net/address.js';
 import type { Boundary } from '../../net/boundary.js';
 import { causeOf } from '../../net/causes.js';
@@ -18,6 +18,7 @@ import { NEEDS_LOGIN, serveRequests } from '../../proxy/http/requests.js';
 import { openTunnel } from '../../proxy/http/tunnel.js';
 import { connectRequest, type TunnelRequest } from '../../proxy/http/tunnel-request.js';
 import { Inbox } from '../inbox.js';
+import { AS_SERVER, passPreamble } from '../preambles.js';
 import { admit } from './admission.js';
 import { screenFor } from './fetch-guard.js';
 import { play, playerOf } from './http1/serve.js';
@@ -146,6 +147,11 @@ export async function serveClient(
   const { mock, origin, peer } = session;
   const { start, hasEnded } = await startOf(stream, session);
   if (!start && hasEnded) return;
+  const preamble = start && mock.matcher.index.preambleAt(start);
+  if (preamble) {
+    const failure = await passPreamble(stream, preamble.first, AS_SERVER).catch(asError);
+    return failure ? mock.report(failure.message, true) : serveClient(stream, session, visit, mayBeTls);
+  }
   const text = start?.toString('latin1') ?? '';
   const scripts = mock.scripts.find(origin, !start);
   const hello = start && mayBeTls ? readClientHello(start) : undefined;

@@ -1,9 +1,11 @@
 import type { Duplex } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import type { Connection } from '../../capture/connection.js';
 import { decodeContent } from '../../content/codings.js';
 import { type Header, headerValue } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
 import { messageOf } from '../../fs/errors.js';
+import { preamblesOf } from '../../inspect/exchanges/events.js';
 import { type Exchange, exchangeOf } from '../../inspect/exchanges/http.js';
 import { endToEnd, keepsAlive, upgrades } from '../../net/hop.js';
 import { bodyOf, Wire } from '../../net/wire.js';
@@ -18,6 +20,7 @@ import {
 } from '../../protocols/http1/head.js';
 import { playablePairs } from '../exchanges.js';
 import { sendAll } from '../inbox.js';
+import { asClient, passPreamble } from '../preambles.js';
 import { remainderOf } from '../remainder.js';
 import { compareBodies, compareHeads, NOTHING, sampleOf } from './difference.js';
 import { type Findings, replayTurns, replayWebSocket } from './turns.js';
@@ -128,18 +131,38 @@ async function* recordedExchanges(connection: Connection): AsyncGenerator<Exchan
     yield* pairs.flatMap((pair) => exchangeOf(connection, pair, {}) ?? []);
 }
 
+/** Has each new connection begin as the recorded one did, with the client's bytes up to `offset`. */
+async function withPreambles({ connection, dial, timeout }: HttpReplay, offset: number): Promise<HttpReplay['dial']> {
+  if (offset === 0) return dial;
+  const preambles = await preamblesOf(connection);
+  const said = await buffer(connection.stream('output', { end: offset }));
+  return async (server) => {
+    const stream = await dial(server);
+    const part = asClient(said);
+    try {
+      for (const { first } of preambles) await passPreamble(stream, first, part, timeout);
+    } catch (error) {
+      stream.destroy();
+      throw error;
+    }
+    return stream;
+  };
+}
+
 /** Sends each recorded request and compares the answers. Tells whether the connection held any. */
 export async function replayHttp(replay: HttpReplay, findings: Findings): Promise<boolean> {
   const { connection, timeout } = replay;
   let link: { server: string; wire: Wire<ResponseHead> } | undefined;
   let any = false;
+  let dial: HttpReplay['dial'] | undefined;
   try {
     for await (const exchange of recordedExchanges(connection)) {
       any = true;
+      dial ??= await withPreambles(replay, exchange.request.offset);
       const server = replay.serverOf(exchange);
       if (link?.server !== server || link.wire.ended) {
         link?.wire.stream.destroy();
-        link = { server, wire: new Wire(await replay.dial(server), parseStatusLine, false) };
+        link = { server, wire: new Wire(await dial(server), parseStatusLine, false) };
       }
       const { wire } = link;
       const silence = setTimeout(() => wire.stop(new Error(`nothing came for ${timeout / 1000} s`)), timeout);

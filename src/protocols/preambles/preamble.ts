@@ -1,21 +1,7 @@
-/** What only leads up to a stream: a few messages in a fixed order, after which any protocol may follow. */
-import type { Direction } from '../../capture/format.js';
+/** Makes a line of the table of protocols from the steps of a preamble. */
+
 import { type Concealer, MASK, type Protocol, type Queues, type Redactor } from '../protocol.js';
-
-export interface Message {
-  size: number;
-  /** What it says, for a reader. */
-  text?: string;
-  /** How many of its last bytes are a password. */
-  passwordSize?: number;
-  next?: Step;
-}
-
-/** `read` gives nothing until the message is whole, and throws at bytes that make no sense. */
-export interface Step {
-  direction: Direction;
-  read(bytes: Buffer): Message | undefined;
-}
+import type { Preamble, Step } from './steps.js';
 
 function redactor(first: Step, queues: Queues, concealer: Concealer | undefined): Redactor {
   let step: Step | undefined = first;
@@ -33,11 +19,12 @@ function redactor(first: Step, queues: Queues, concealer: Concealer | undefined)
   };
 }
 
-export function preamble(title: string, recognise: Protocol['recognise'], first: Step, advice?: string): Protocol {
+export function preamble(title: string, recognise: Protocol['recognise'], steps: Preamble, advice?: string): Protocol {
+  const { first } = steps;
   return {
     title,
     names: [],
-    isPreamble: true,
+    preamble: steps,
     recognise,
     redactor: (queues, concealer) => redactor(first, queues, concealer),
     create({ queues, first: exchange }) {

@@ -1,6 +1,7 @@
 /** HAProxy's PROXY protocol, by which a load balancer names its client: a line in version 1, a block in version 2. */
 import { formatAddress } from '../../content/addresses.js';
-import { type Message, preamble } from './preamble.js';
+import { preamble } from './preamble.js';
+import type { Message, Step } from './steps.js';
 
 const LINE_STARTS = ['PROXY TCP4 ', 'PROXY TCP6 ', 'PROXY UNKNOWN'];
 const BLOCK_START = '\r\n\r\n\0\r\nQUIT\n';
@@ -41,7 +42,10 @@ function recognise(client: Buffer, server: Buffer, hurry: boolean): boolean | 'm
   return !hurry && server.length === 0 && starts.some((start) => start.startsWith(text)) && 'more';
 }
 
-export const proxyProtocol = preamble('PROXY protocol', recognise, {
+const first: Step = {
   direction: 'output',
   read: (bytes) => (bytes[0] === BLOCK_START.charCodeAt(0) ? readBlock(bytes) : readLine(bytes)),
-});
+};
+const curl = { option: '--haproxy-protocol', namesServer: false };
+
+export const proxyProtocol = preamble('PROXY protocol', recognise, { first, curl });

@@ -2,21 +2,29 @@
 import { formatAddress } from '../../content/addresses.js';
 import { headerText } from '../../content/text.js';
 import { INTERCEPT_ADVICE } from '../tls/filter.js';
-import { type Message, preamble, type Step } from './preamble.js';
+import { preamble } from './preamble.js';
+import type { Message, Step } from './steps.js';
 
 const CONNECT = 1;
 const V4 = { header: 8, granted: 0x5a, lastRefusal: 0x5d, longest: 600 };
 const METHODS = { none: 0, login: 2, refused: 0xff };
+/** Four bytes of an address, and two of a port. */
+const NO_ADDRESS = [0, 0, 0, 0, 0, 0];
 const ADDRESS_TYPES = { v4: 1, name: 3, v6: 4 };
 
 const fromClient = (read: Step['read']): Step => ({ direction: 'output', read });
-const fromServer = (read: Step['read']): Step => ({ direction: 'input', read });
+const fromServer = (consent: (heard: Buffer) => number[], read: Step['read']): Step => ({
+  direction: 'input',
+  read,
+  consent: (heard) => Buffer.from(consent(heard)),
+});
 const whole = (bytes: Buffer, message: Message): Message | undefined =>
   bytes.length >= message.size ? message : undefined;
 const outcome = (isGranted: boolean, code = 0): string => (isGranted ? 'has connected' : `refuses, with code ${code}`);
 
-const answer4 = fromServer((bytes) =>
-  whole(bytes, { size: V4.header, text: outcome(bytes[1] === V4.granted, bytes[1]) }),
+const answer4 = fromServer(
+  () => [0, V4.granted, ...NO_ADDRESS],
+  (bytes) => whole(bytes, { size: V4.header, text: outcome(bytes[1] === V4.granted, bytes[1]) }),
 );
 
 const request4 = fromClient((bytes) => {
@@ -45,18 +53,22 @@ function addressed(bytes: Buffer): { size: number; address: string } | undefined
   return { size: end + 2, address: isNamed ? `${headerText(host)}:${port}` : formatAddress(host, port) };
 }
 
-const answer5 = fromServer((bytes) => {
-  const found = addressed(bytes);
-  return found && { size: found.size, text: outcome(bytes[1] === 0, bytes[1]) };
-});
+const answer5 = fromServer(
+  () => [5, 0, 0, ADDRESS_TYPES.v4, ...NO_ADDRESS],
+  (bytes) => {
+    const found = addressed(bytes);
+    return found && { size: found.size, text: outcome(bytes[1] === 0, bytes[1]) };
+  },
+);
 
 const request5 = fromClient((bytes) => {
   const found = addressed(bytes);
   return found && { size: found.size, text: `asks for ${found.address}`, next: answer5 };
 });
 
-const loginAnswer = fromServer((bytes) =>
-  whole(bytes, bytes[1] === 0 ? { size: 2, next: request5 } : { size: 2, text: 'refuses the login' }),
+const loginAnswer = fromServer(
+  () => [1, 0],
+  (bytes) => whole(bytes, bytes[1] === 0 ? { size: 2, next: request5 } : { size: 2, text: 'refuses the login' }),
 );
 
 const login = fromClient((bytes) => {
@@ -65,10 +77,15 @@ const login = fromClient((bytes) => {
   return whole(bytes, { size: userEnd + 1 + passwordSize, passwordSize, text: 'logs in', next: loginAnswer });
 });
 
-const choice = fromServer((bytes) => {
-  if (bytes[1] === METHODS.refused) return { size: 2, text: 'accepts none of the ways to log in' };
-  return whole(bytes, { size: 2, next: bytes[1] === METHODS.login ? login : request5 });
-});
+const methodFor = (greeting: Buffer): number => (greeting.includes(METHODS.login, 2) ? METHODS.login : METHODS.none);
+
+const choice = fromServer(
+  (heard) => [5, methodFor(heard)],
+  (bytes) => {
+    if (bytes[1] === METHODS.refused) return { size: 2, text: 'accepts none of the ways to log in' };
+    return whole(bytes, { size: 2, next: bytes[1] === METHODS.login ? login : request5 });
+  },
+);
 
 const greeting = fromClient((bytes) => whole(bytes, { size: 2 + (bytes[1] ?? 0), text: 'SOCKS 5', next: choice }));
 
@@ -88,5 +105,15 @@ function recognise5(client: Buffer, server: Buffer): boolean | 'more' {
   return Object.values(METHODS).includes(method) && (isOffered || method === METHODS.refused);
 }
 
-export const socks4 = preamble('SOCKS', recognise4, request4, INTERCEPT_ADVICE);
-export const socks5 = preamble('SOCKS', recognise5, greeting, INTERCEPT_ADVICE);
+export const socks4 = preamble(
+  'SOCKS',
+  recognise4,
+  { first: request4, curl: { option: '--socks4a', namesServer: true } },
+  INTERCEPT_ADVICE,
+);
+export const socks5 = preamble(
+  'SOCKS',
+  recognise5,
+  { first: greeting, curl: { option: '--socks5-hostname', namesServer: true } },
+  INTERCEPT_ADVICE,
+);

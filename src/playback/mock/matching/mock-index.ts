@@ -9,6 +9,8 @@ import { bodyAtHand, decodedBody } from '../../../inspect/exchanges/bodies.js';
 import { pairBatches } from '../../../inspect/exchanges/pairs.js';
 import type { RequestHead } from '../../../protocols/heads.js';
 import { splitTarget } from '../../../protocols/http1/head.js';
+import type { Preamble } from '../../../protocols/preambles/steps.js';
+import type { Protocol } from '../../../protocols/protocol.js';
 import { TrafficDecoder } from '../../../protocols/traffic.js';
 import { type Recorded, RecordedLoader, recordedOf } from '../recorded.js';
 import { RecordedServers } from '../servers.js';
@@ -51,6 +53,8 @@ function bodyOf({ connection, pair: { request }, request: head }: Recorded): Pro
 export class MockIndex {
   /** The connections that hold something other than HTTP. */
   readonly scripts: Connection[] = [];
+  /** The preambles of the recordings, and for each whether only HTTP has followed it. */
+  readonly #preambles = new Map<Protocol, boolean>();
   readonly servers = new RecordedServers();
   readonly meaningOf: (head: RequestHead, body: Body) => Meaning;
   readonly ignoredHeaders: string[];
@@ -105,9 +109,17 @@ export class MockIndex {
         if (!isOurAnswer) this.#addServersOf(recorded);
       }
     }
+    for (const it of decoder.preambles) this.#preambles.set(it, isHttp && this.#preambles.get(it) !== false);
     const beginsWithHttp = isHttp && decoder.preambles.length === 0;
     if (beginsWithHttp || connection.reason === 'error' || (await hasGaps(connection))) return;
     if ((await connection.segments()).some(({ kind }) => isData(kind))) this.scripts.push(connection);
+  }
+
+  /** The preamble that a client's first bytes begin, if it need not be played by its bytes. */
+  preambleAt(start: Buffer): Preamble | undefined {
+    const fits = ([{ recognise }, leadsToHttp]: [Protocol, boolean]) =>
+      leadsToHttp && recognise?.(start, Buffer.alloc(0), true);
+    return [...this.#preambles].find(fits)?.[0].preamble;
   }
 
   #addServersOf({ connection: { server, tls }, pair, request }: Recorded): void {
