@@ -3,6 +3,7 @@ import { access, mkdir } from 'node:fs/promises';
 import { dirFS } from '../backends/disk/fs.js';
 import { connectionName, DIR_MODE, LOG_NAME } from '../capture/format.js';
 import { codedError, codeOf, reasonOf } from '../fs/errors.js';
+import { option } from '../fs/option-names.js';
 import { commitWarning } from './git.js';
 import { refuseUnknownScheme } from './scheme.js';
 import { isArchiveName, type RecordingPlace, schemeOf } from './table.js';
@@ -20,7 +21,7 @@ export async function openForRecording(location: string): Promise<RecordingPlace
     await access(location, constants.W_OK | constants.X_OK);
   } catch (error) {
     const reason = codeOf(error) === 'EEXIST' ? 'it is not a directory' : reasonOf(error);
-    const message = `cannot record into ${location}: ${reason}. Name a directory, or mem:, with -a`;
+    const message = `cannot record into ${location}: ${reason}. Name a directory, or mem:, with ${option('archive')}`;
     throw codedError(codeOf(error) ?? 'EIO', message, error);
   }
   return {

@@ -1,5 +1,6 @@
 import { isIP, isIPv6 } from 'node:net';
 import { codedError } from '../fs/errors.js';
+import { option } from '../fs/option-names.js';
 
 /** A host and port, or else the `path` of a Unix socket. */
 export interface Endpoint {
@@ -81,7 +82,10 @@ export function parseListen(listen: string | number | undefined, defaultPort: nu
   }
   const port = parts.port ?? defaultPort;
   if (port === undefined) {
-    throw codedError('EINVAL', 'the destination has no port to listen on too. Name one, as in -i :8080');
+    throw codedError(
+      'EINVAL',
+      `the destination has no port to listen on too. Name one, as in ${option('listen', ':8080')}`,
+    );
   }
   return { host: parts.host ?? LOOPBACK, port };
 }

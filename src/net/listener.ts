@@ -4,6 +4,7 @@ import { type AddressInfo, createServer, type Server, type Socket } from 'node:n
 import { setTimeout as sleep } from 'node:timers/promises';
 import { listenOnPath } from '../backends/remote/listen.js';
 import { codeOf } from '../fs/errors.js';
+import { option } from '../fs/option-names.js';
 import { type Address, addressOf, type Endpoint, formatEndpoint } from './address.js';
 import { Boundary } from './boundary.js';
 import { causeOf, failure } from './causes.js';
@@ -44,7 +45,9 @@ export async function bind(server: Server, endpoint: Endpoint, { onWarning }: Re
     else await once(server.listen({ host, port, backlog: 4096 }), 'listening');
   } catch (error) {
     const elsewhere = ['EADDRNOTAVAIL', 'ENOTFOUND', 'EAI_AGAIN'].includes(codeOf(error) ?? '');
-    const advice = elsewhere ? 'Name an address of this machine' : 'Choose another port, or -i :0 for a free one';
+    const advice = elsewhere
+      ? 'Name an address of this machine'
+      : `Choose another port, or ${option('listen', ':0')} for a free one`;
     throw failure(
       `cannot listen on ${formatEndpoint(endpoint)}`,
       error,

@@ -4,6 +4,7 @@ import { BlockList, isIPv6 } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { codedError } from '../fs/errors.js';
+import { option } from '../fs/option-names.js';
 import { type Endpoint, formatEndpoint } from './address.js';
 
 const familyOf = (ip: string): 'ipv4' | 'ipv6' => (isIPv6(ip) ? 'ipv6' : 'ipv4');
@@ -57,6 +58,6 @@ export async function refuseOwnAddress(destination: Endpoint, listener: Endpoint
   if (!(await resolvesTo(destination, listener))) return;
   const advice = listener.path
     ? 'Choose another path'
-    : `Choose another port, such as -i :${(listener.port % 65535) + 1}`;
+    : `Choose another port, such as ${option('listen', `:${(listener.port % 65535) + 1}`)}`;
   throw codedError('ELOOP', `cannot listen on ${formatEndpoint(listener)}: that is the destination itself. ${advice}`);
 }

@@ -1,5 +1,7 @@
 /** Which servers are not recorded or played as the others are. */
+
 import { codedError } from '../fs/errors.js';
+import { option } from '../fs/option-names.js';
 import { formatEndpoint } from '../net/address.js';
 import type { Route, Target } from '../net/target.js';
 import { coverageOf } from '../proxy/http/coverage.js';
@@ -24,7 +26,10 @@ export class Routing {
   ) {
     if (!Array.isArray(passthrough)) throw codedError('EINVAL', 'passthrough takes a list of hosts');
     if (passthrough.some((pattern) => pattern === '' || pattern.includes('/'))) {
-      throw codedError('EINVAL', "--passthrough takes a host and no URL, such as api.test, '*.test' or localhost:8000");
+      throw codedError(
+        'EINVAL',
+        `${option('passthrough')} takes a host and no URL, such as api.test, '*.test' or localhost:8000`,
+      );
     }
     this.#isPassed = passthrough.length > 0 ? coverageOf(passthrough).covers : () => false;
   }

@@ -1,6 +1,7 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { Duplex } from 'node:stream';
 import { codedError } from '../fs/errors.js';
+import { option } from '../fs/option-names.js';
 import { isLoopback, parseListen } from '../net/address.js';
 import { Boundary } from '../net/boundary.js';
 import { bind, type Reporting, type StartedServer, started } from '../net/listener.js';
@@ -45,7 +46,7 @@ export async function startRelay(options: RelayOptions = {}): Promise<StartedSer
   if (!token && endpoint.path === undefined && !isLoopback(endpoint.host)) {
     throw codedError(
       'EINVAL',
-      `a relay on ${endpoint.host} would be open to anyone. Give it a token with EBFS_RELAY_TOKEN or --token`,
+      `a relay on ${endpoint.host} would be open to anyone. Give it a token with EBFS_RELAY_TOKEN or ${option('token')}`,
     );
   }
   const [upstream, secure] = await Promise.all([openUpstream({}), tlsClient(options)]);

@@ -62,7 +62,7 @@ describe('transcript', () => {
 
   test('cuts long bodies with a note, unless all is asked for', async () => {
     const turns = [get('/'), ok(`${'line\n'.repeat(1_000_000)}last`)];
-    expect(await show(turns)).toMatch(/< \[4995908 more bytes are not shown: use --full\]/);
+    expect(await show(turns)).toMatch(/< \[4995908 more bytes are not shown: use `full`\]/);
     const full = await show(turns, { full: true });
     expect([full.split('< line\n').length - 1, full.includes('< last\n')]).toEqual([1_000_000, true]);
   });

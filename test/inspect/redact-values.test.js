@@ -103,9 +103,9 @@ test('a column named api_key is masked', async () => {
   expect([copy.includes('s3cret'), copy.includes('ann')]).toEqual([false, true]);
 });
 
-test('a note names --not-secret when masking makes two requests equal', async () => {
+test('a note names notSecrets when masking makes two requests equal', async () => {
   const lookup = (key) => [post('/find', JSON_TYPE, `{"key":"${key}"}`), ok(`about ${key}`)];
   const fsys = await record(memFS(), [[...lookup('a'), ...lookup('b')]]);
-  expect(await notesOn(fsys)).toEqual([expect.stringMatching(/\/find equal.*--not-secret key$/)]);
+  expect(await notesOn(fsys)).toEqual([expect.stringMatching(/\/find equal.*`notSecrets` set to key$/)]);
   expect(await notesOn(fsys, { notSecrets: ['key'] })).toEqual([]);
 });

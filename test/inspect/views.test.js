@@ -35,7 +35,7 @@ test('a long event stream shows its start and its end, and each event is a file'
   );
   const { shown, files } = await answered('text/event-stream', stream, {}, 'Content-Encoding: gzip');
   expect(shown).toContain(
-    '< data: {"n":8}\n<\n< [82 more events are not shown: use --full]\n< event: n\n< data: {"n":91}\n',
+    '< data: {"n":8}\n<\n< [82 more events are not shown: use `full`]\n< event: n\n< data: {"n":91}\n',
   );
   expect(await files(0)).toMatchObject({
     'messages/000099.input.json': '{"n":99}',

@@ -115,7 +115,7 @@ test('many rows are read again from the archive, and shown by their start and en
   const many = Array.from({ length: 20_000 }, (_, i) => row(String(i))).join('');
   const { files, shown } = await session(query('select'), columns(['n', 23]) + many + done('SELECT') + READY);
   expect((await files(0))['response.body.jsonl'].split('\n').at(-2)).toBe('{"n":19999}');
-  expect(shown).toContain('< {"n":9}\n< [19980 more lines are not shown: use --full]\n< {"n":19990}');
+  expect(shown).toContain('< {"n":9}\n< [19980 more lines are not shown: use `full`]\n< {"n":19990}');
 });
 
 test('a login that fails, and a fatal error, are rows', async () => {

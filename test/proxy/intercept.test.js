@@ -116,7 +116,7 @@ test('an excluded name is not decrypted for a relay either', async () => {
 
 test('a bad upstream certificate is refused with the reason, unless insecure', async () => {
   const strict = await setUp({ options: { upstreamCA: undefined } });
-  expect(await strict.fetchText()).toMatch(/^HTTP\/1\.1 502 .*certificate of localhost.*--insecure/s);
+  expect(await strict.fetchText()).toMatch(/^HTTP\/1\.1 502 .*certificate of localhost.*`insecure`/s);
   expect((await strict.closed()).error).toMatch('certificate');
   expect(await (await setUp({ options: { upstreamCA: undefined, insecure: true } })).fetchText()).toMatch(/plain/);
 });

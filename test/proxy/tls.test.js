@@ -74,7 +74,7 @@ test.each([
   expect([await direct(ANY_VERSION), await proxied()]).toEqual(['served', 'served']);
   const { address } = await tcpProxy(`tls://localhost:${port}`, { insecure: true });
   expect(await converse(address, GET)).toMatch(/served$/);
-  expect(await (await setUp(settings)).proxied()).toMatch(/^ebfs: TLS to localhost:\d+ failed: .*--insecure/);
+  expect(await (await setUp(settings)).proxied()).toMatch(/^ebfs: TLS to localhost:\d+ failed: .*`insecure`/);
 });
 
 describe.each(['TLSv1.3', 'TLSv1.2'])('a %s server that demands a client certificate', (maxVersion) => {
@@ -142,16 +142,16 @@ test('a wrong file for an authority gets the cause, its name and the next step',
   const locked = key.export({ type: 'pkcs8', format: 'pem', cipher: 'aes-128-cbc', passphrase: 'pw' });
   const publicKey = new X509Certificate(fs.readFileSync(caCert)).publicKey.export({ type: 'spki', format: 'pem' });
   for (const [files, message] of [
-    [{ caKey: caCert }, /ca\.pem holds a certificate and no private key\. Give --ca-key/],
-    [{ caCert: caKey, caKey: caCert }, /key\.pem holds a private key and no certificate\. Give --ca-cert/],
+    [{ caKey: caCert }, /ca\.pem holds a certificate and no private key\. Give `caKey`/],
+    [{ caCert: caKey, caKey: caCert }, /key\.pem holds a private key and no certificate\. Give `caCert`/],
     [{ caKey: fileOf(locked) }, /file\.pem holds a key with a passphrase.*openssl pkey/],
     [{ caKey: fileOf(publicKey) }, /file\.pem holds a public key/],
     [{ caCert: fileOf(fs.readFileSync(caCert, 'utf8').replace(/\n.{20}/, '\n')) }, /a damaged certificate/],
-    [{ caKey: 'nope.pem' }, /cannot read nope\.pem, which --ca-key names: file does not exist/],
+    [{ caKey: 'nope.pem' }, /cannot read nope\.pem, which `caKey` names: file does not exist/],
   ]) {
     await expect(loadAuthority({ caCert, caKey, ...files })).rejects.toThrow(message);
   }
   await expect(httpProxy({ upstreamCA: caKey })).rejects.toThrow(
-    /a private key and no certificate\. Give --upstream-ca/,
+    /a private key and no certificate\. Give `upstreamCA`/,
   );
 });

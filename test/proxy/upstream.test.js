@@ -54,7 +54,7 @@ test.each(['socks5', 'ssh', 'http', 'relay+http'])(
       expect(response.statusCode).toBe(502);
       expect(JSON.stringify([response.body, logs, warnings, await snapshot(fsys)])).not.toContain('s3c');
     }
-    await expect(startHttpProxy({ via: `${scheme}://me:s3c@`, archive: memFS() })).rejects.toThrow(/^(?!.*s3c).*--via/);
+    await expect(startHttpProxy({ via: `${scheme}://me:s3c@`, archive: memFS() })).rejects.toThrow(/^(?!.*s3c).*`via`/);
   },
 );
 
@@ -93,7 +93,7 @@ describe('relay', () => {
     expect(await converse(address, `GET ${url}/1 HTTP/1.1\r\n\r\nGET ${url}/2 HTTP/1.1\r\n\r\n`)).toMatch(
       /GET \/1 0.*GET \/2 0$/s,
     );
-    expect(await converse(address, 'CONNECT far.test:443 HTTP/1.1\r\n\r\n')).toMatch(/502 .*--intercept/s);
+    expect(await converse(address, 'CONNECT far.test:443 HTTP/1.1\r\n\r\n')).toMatch(/502 .*`intercept`/s);
     expect((await request((await httpProxy({ via: `relay+http://wrong@${far}` })).address, url)).body).toMatch(
       /401.*token/,
     );

@@ -9,6 +9,7 @@ import type { ReadResult, ReadStep } from '../../fs/internal/port.js';
 import { wait } from '../../fs/internal/steps.js';
 import { isDir } from '../../fs/mode.js';
 import { checkName, childPath } from '../../fs/names.js';
+import { option } from '../../fs/option-names.js';
 import { readToEnd } from '../../fs/read-file.js';
 import type { ClosableFS, DirEntry, FileInfo, ReadableFS } from '../../fs/types.js';
 import { closable } from '../archive/archive-index.js';
@@ -33,7 +34,7 @@ const infoOf = ([name, size, mode, time]: WireInfo): FileInfo => new Info(name, 
 export async function remoteFS(location: string): Promise<ClosableFS> {
   const socket = connect(await socketPathOf(location));
   await once(socket, 'connect').catch((cause) => {
-    const reason = `no proxy is recording there. Start one with -a ${location}`;
+    const reason = `no proxy is recording there. Start one with ${option('archive', location)}`;
     throw new PathError('open', location, codedError('ENOENT', reason, cause));
   });
   const waiting = new Map<number, (answer: Answer | undefined) => void>();

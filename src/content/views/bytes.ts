@@ -1,4 +1,5 @@
 import type { TextDecoder } from 'node:util';
+import { option } from '../../fs/option-names.js';
 import { charsetOfMark } from '../../fs/runtime/bytes.js';
 import { textDecoder } from '../../fs/runtime/text-decoder.js';
 import { escapeControls } from '../escape.js';
@@ -40,7 +41,8 @@ export class BytesView implements View {
 
   flush(ended = true): Lines[] {
     const lines = this.#show(true, ended);
-    if (this.#hidden > 0) lines.push({ text: `${this.#hidden} more bytes are not shown: use --full`, note: true });
+    if (this.#hidden > 0)
+      lines.push({ text: `${this.#hidden} more bytes are not shown: use ${option('full')}`, note: true });
     this.#shown = 0;
     this.#hidden = 0;
     return lines;

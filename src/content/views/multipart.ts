@@ -1,3 +1,4 @@
+import { option } from '../../fs/option-names.js';
 import { escapeControls } from '../escape.js';
 import { headerValue } from '../headers.js';
 import { boundaryOf, type Part, PartFinder } from '../multipart.js';
@@ -29,7 +30,7 @@ function linesOf(body: Buffer, context: ViewContext): Lines[] | undefined {
   const shown = context.full ? parts : parts.slice(0, SHOWN_PARTS);
   const lines = shown.flatMap((part, number) => partLines(body, part, number, context));
   if (shown.length < parts.length)
-    lines.push({ text: `${parts.length - shown.length} more parts are not shown: use --full`, note: true });
+    lines.push({ text: `${parts.length - shown.length} more parts are not shown: use ${option('full')}`, note: true });
   if (state === 'closed') return lines;
   const rest = plainLines(body.subarray(parts.at(-1)?.end), context);
   return [...lines, { text: 'the rest is no whole part', note: true }, ...rest];

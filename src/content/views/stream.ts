@@ -1,3 +1,4 @@
+import { option } from '../../fs/option-names.js';
 import type { Item, Lines, Splitter, View, ViewContext } from './view.js';
 import { plainLines } from './whole.js';
 
@@ -33,7 +34,7 @@ export class StreamView implements View {
     const lines = ended ? this.#take(this.splitter.end()) : [];
     const hidden = this.#hidden;
     const count = `${hidden} more ${this.style.noun}${hidden === 1 ? ' is' : 's are'}`;
-    if (hidden > 0) lines.push({ text: `${count} not shown: use --full`, note: true });
+    if (hidden > 0) lines.push({ text: `${count} not shown: use ${option('full')}`, note: true });
     this.#shown = 0;
     this.#hidden = 0;
     return [...lines, ...this.#last.splice(0).flatMap(({ item, number }) => this.#linesOf(item, number))];

@@ -1,5 +1,7 @@
 /** The last step of a redaction: a search of its own output for every value that has been masked. */
+
 import { codedError } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import type { FileNode } from '../decoded/nodes.js';
 import type { Job } from './job.js';
 
@@ -13,7 +15,7 @@ export async function checkCopy({ values, copy, connection }: Job, files: Map<st
     const fact = `a value that is masked as ${name} would still stand in the copy of connection ${connection.uid}`;
     throw codedError(
       'ERR_SECRET_LEFT',
-      `${fact}. Leave that connection out, or if the value is no secret, use --not-secret`,
+      `${fact}. Leave that connection out, or if the value is no secret, use ${option('notSecrets')}`,
     );
   }
 }

@@ -1,6 +1,8 @@
 /** Finds the requests of a masked copy that a mock cannot tell apart, though their answers differ. */
+
 import { crc32 } from 'node:zlib';
 import { headerText } from '../../content/text.js';
+import { option } from '../../fs/option-names.js';
 import type { Pair } from '../exchanges/pairing.js';
 import type { MaskedBody } from './bodies.js';
 import type { Print } from './copy.js';
@@ -47,7 +49,7 @@ export class Prints {
       const fact = `masking makes two requests for ${shown} equal, and a mock can tell their answers apart only by their order`;
       this.#noteOnce(
         name,
-        `${fact}. If ${[...new Set(names)].join(' or ')} is no secret, keep it with --not-secret ${name}`,
+        `${fact}. If ${[...new Set(names)].join(' or ')} is no secret, keep it with ${option('notSecrets', name)}`,
       );
     }
   }

@@ -10,6 +10,7 @@ import { BytesView } from '../../content/views/bytes.js';
 import { viewFor } from '../../content/views/table.js';
 import type { Lines, View } from '../../content/views/view.js';
 import { formatLocalTime } from '../../fs/format.js';
+import { option } from '../../fs/option-names.js';
 import { isFramed, type Start, type TrafficEvent } from '../../protocols/events.js';
 import { opposite, sideOf } from '../../protocols/protocol.js';
 import { TrafficDecoder } from '../../protocols/traffic.js';
@@ -192,7 +193,7 @@ export class TranscriptWriter {
       escapeControls(head ? text : text.replaceAll('\r\n', '\n').trimEnd(), head ? '' : '\n\t'),
       `${direction}Start`,
     );
-    if (hidden > 0) this.#screen.note(direction, `${hidden} more bytes are not shown: use --full`);
+    if (hidden > 0) this.#screen.note(direction, `${hidden} more bytes are not shown: use ${option('full')}`);
     this.#headers(direction, headers);
   }
 

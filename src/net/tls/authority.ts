@@ -4,6 +4,7 @@ import { mkdir, mkdtemp, rename, rm, writeFile } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { codedError, messageOf } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import { causeOf } from '../causes.js';
 import type { KeyPair, KeyType } from './key-pair.js';
 import { readCertificates, readPrivateKey } from './pem-files.js';
@@ -68,10 +69,11 @@ export async function loadAuthority(options: AuthorityOptions = {}): Promise<Aut
 }
 
 export async function loadSigner(options: AuthorityOptions): Promise<Signer> {
-  if (!options.caCert !== !options.caKey) throw codedError('EINVAL', '--ca-cert and --ca-key go together');
+  if (!options.caCert !== !options.caKey)
+    throw codedError('EINVAL', `${option('caCert')} and ${option('caKey')} go together`);
   const { caCert, caKey } = options.caCert ? (options as Required<AuthorityOptions>) : await ensureAuthority();
   // Only certificates are taken from that file: it may hold the key too, and what is taken is handed out.
-  const chain = await readCertificates(caCert, '--ca-cert');
+  const chain = await readCertificates(caCert, option('caCert'));
   const key = await readPrivateKey(caKey);
   const own = chain[0] as X509Certificate;
   const certificate = chain.join('');

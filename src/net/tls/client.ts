@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
 import { codeOf } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import { formatEndpoint } from '../address.js';
 import { causeOf, failure } from '../causes.js';
 import { settleHandshake, trustAlso } from '../node-quirks.js';
@@ -22,7 +23,7 @@ export interface TrustOptions {
 /** Starts TLS on `stream` and verifies that it reaches `server.host`. */
 export type Secure = (stream: Duplex, server: Target, protocols?: string[]) => Promise<Tls.TLSSocket>;
 
-/** What `--insecure` accepts besides any certificate: old versions, weak ciphers and keys, and old renegotiation. */
+/** What `insecure` accepts besides any certificate: old versions, weak ciphers and keys, and old renegotiation. */
 const ANYTHING = {
   minVersion: 'TLSv1',
   ciphers: 'ALL:!aNULL:@SECLEVEL=0',
@@ -34,7 +35,7 @@ const TOO_OLD =
 /** The certificates that are trusted besides Node's. */
 async function namedAuthorities(upstreamCA: string | undefined): Promise<X509Certificate[]> {
   if (!upstreamCA) return [];
-  const named = await readCertificates(upstreamCA, '--upstream-ca');
+  const named = await readCertificates(upstreamCA, option('upstreamCA'));
   // Some versions of Node drop these from a store that is changed.
   const extra = await readCertificates(process.env.NODE_EXTRA_CA_CERTS ?? '', '').catch(() => []);
   return [...named, ...extra];
@@ -59,10 +60,10 @@ function contextFor(
 function adviceOn(error: unknown, insecure: boolean | undefined): string {
   const code = `${codeOf(error)} ${causeOf(error).toUpperCase().replaceAll(' ', '_')}`;
   if (code.includes('HANDSHAKE_FAILURE')) {
-    const ciphers = insecure ? '' : ', or have only old ciphers, which --insecure allows';
+    const ciphers = insecure ? '' : `, or have only old ciphers, which ${option('insecure')} allows`;
     return `The server may demand a client certificate, which ebfs cannot give${ciphers}`;
   }
-  return TOO_OLD.test(code) && !insecure ? 'If its TLS is only old, --insecure allows that' : '';
+  return TOO_OLD.test(code) && !insecure ? `If its TLS is only old, ${option('insecure')} allows that` : '';
 }
 
 /** Prepares the client side of TLS. */
@@ -102,7 +103,7 @@ export async function tlsClient(options: TrustOptions & { connectTimeout?: numbe
       stream.destroy();
       if (!socket.authorizationError)
         throw failure(`TLS to ${formatEndpoint(server)} failed`, error, adviceOn(error, insecure));
-      const advice = 'Trust its authority with --upstream-ca FILE, or skip the check with --insecure';
+      const advice = `Trust its authority with ${option('upstreamCA', 'FILE')}, or skip the check with ${option('insecure')}`;
       throw failure(`the certificate of ${formatEndpoint(server)} is refused (${codeOf(error)})`, error, advice);
     }
   };

@@ -60,7 +60,7 @@ export interface Engine {
   close?(): void;
 }
 
-/** A `--via` URL, taken apart. */
+/** A `via` URL, taken apart. */
 export interface Via extends Endpoint {
   scheme: string;
   user: string;

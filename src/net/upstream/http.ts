@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { type Header, headerValues } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
+import { option } from '../../fs/option-names.js';
 import type { ResponseHead } from '../../protocols/heads.js';
 import { HttpError, parseStatusLine, serializeHead } from '../../protocols/http1/head.js';
 import { formatEndpoint } from '../address.js';
@@ -14,7 +15,10 @@ function refusalOf(head: ResponseHead): Error {
   const challenge = headerValues(head, 'proxy-authenticate').map(
     (value): Header => ['Proxy-Authenticate', value.replace(/[\r\0]/g, ' ')],
   );
-  return new LoginNeeded(`${answered}. Give its user and password as --via http://USER:PASSWORD@HOST:PORT`, challenge);
+  return new LoginNeeded(
+    `${answered}. Give its user and password as ${option('via', 'http://USER:PASSWORD@HOST:PORT')}`,
+    challenge,
+  );
 }
 
 async function tunnel(stream: Duplex, target: string, login: Header[]): Promise<Duplex> {

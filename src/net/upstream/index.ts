@@ -1,4 +1,5 @@
 import { codedError } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import { formatEndpoint, isLoopback } from '../address.js';
 import { causeOf, failure } from '../causes.js';
 import type { Reporting } from '../listener.js';
@@ -58,7 +59,7 @@ function parseVia(text: string): Via {
   const via = readVia(text);
   if (via) return via;
   const forms = 'direct, socks5://HOST:PORT, ssh://USER@HOST, http://HOST:PORT or relay+https://HOST';
-  throw codedError('EINVAL', `the upstream is no valid URL. For --via use ${forms}`);
+  throw codedError('EINVAL', `the upstream is no valid URL. For ${option('via')} use ${forms}`);
 }
 
 /** Each engine loads only when it is used. */
@@ -98,7 +99,8 @@ export async function openUpstream(options: UpstreamOptions & TrustOptions & Rep
     async connect(target, login) {
       if (bypass && isExempt(target)) return bypass.connect(target);
       try {
-        if (!engine.connect) throw new Error('a relay carries only HTTP requests. For HTTPS, add --intercept');
+        if (!engine.connect)
+          throw new Error(`a relay carries only HTTP requests. For HTTPS, add ${option('intercept')}`);
         if (target.path !== undefined && via && via.scheme !== 'ssh') {
           throw new Error('only SSH can reach a Unix socket');
         }

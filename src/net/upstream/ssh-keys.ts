@@ -1,9 +1,10 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import ssh2, { type ParsedKey } from 'ssh2';
+import { option } from '../../fs/option-names.js';
 import { readTextFile } from '../text-file.js';
 
-export const NO_CERTIFICATES =
-  'SSH user certificates are not supported: log in with `ssh -D 1080`, and use --via socks5://127.0.0.1:1080';
+export const noCertificates = (): string =>
+  `SSH user certificates are not supported: log in with \`ssh -D 1080\`, and use ${option('via', 'socks5://127.0.0.1:1080')}`;
 const PASSPHRASE_ADVICE = 'Set EBFS_SSH_PASSPHRASE, or use ssh-agent';
 const KEY_ADVICE = 'Name a private key file';
 
@@ -69,7 +70,7 @@ function parseOpenSslKey(text: string, passphrase: string | undefined): KeyObjec
 
 /** Reads a private key in the format of OpenSSH, OpenSSL or PuTTY. An error gives the reason and the next step. */
 export function parsePrivateKey(text: string, passphrase: string | undefined): ParsedKey {
-  if (CERTIFICATE.test(text)) throw new Error(`it is a certificate. ${NO_CERTIFICATES}`);
+  if (CERTIFICATE.test(text)) throw new Error(`it is a certificate. ${noCertificates()}`);
   const readable = OPENSSL_KEY.test(text) ? toSsh2Format(parseOpenSslKey(text, passphrase)) : `${text.trim()}\n`;
   const key = ssh2.utils.parseKey(readable, passphrase);
   if (key instanceof Error) {

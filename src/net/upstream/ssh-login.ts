@@ -7,7 +7,8 @@ import ssh2, {
   type SignCallback,
   type SigningRequestOptions,
 } from 'ssh2';
-import { NO_CERTIFICATES } from './ssh-keys.js';
+import { option } from '../../fs/option-names.js';
+import { noCertificates } from './ssh-keys.js';
 import type { Credentials } from './ssh-settings.js';
 
 /** One key of an agent. Given the whole agent, ssh2 would offer key after key, whatever the server asks for next. */
@@ -81,12 +82,12 @@ export class Login {
     const { username, agent, certificates, unusableKeys } = this.credentials;
     const sentences = [`the SSH login of ${username} was refused`];
     if (this.#offered.length > 0) sentences.push(`The server asks for: ${this.#offered.join(', ')}`);
-    sentences.push('Use ssh-agent, --identity FILE, or a password in the URL');
+    sentences.push(`Use ssh-agent, ${option('identity', 'FILE')}, or a password in the URL`);
     if (this.#offered.includes('publickey')) {
       sentences.push(...unusableKeys);
       // ssh2 hides an agent's certificates, so there is no telling whether it has one.
       const unused = agent ? [...certificates, 'any certificate in the agent'] : certificates;
-      if (unused.length > 0) sentences.push(`Not tried: ${unused.join(', ')}`, NO_CERTIFICATES);
+      if (unused.length > 0) sentences.push(`Not tried: ${unused.join(', ')}`, noCertificates());
     }
     return sentences.join('. ');
   }

@@ -1,6 +1,7 @@
 import { Duplex } from 'node:stream';
 import ssh2, { type AnyAuthMethod, type Client, type ClientChannel } from 'ssh2';
 import { codedError } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import type { Endpoint } from '../address.js';
 import { type Dial, type Engine, type UpstreamOptions, type Via, within } from './engine.js';
 import { objectionTo } from './known-hosts.js';
@@ -15,7 +16,7 @@ interface Session {
 
 const KEEPALIVE_MS = 15_000;
 const TOO_MANY_FAILURES = /too many authentication failures/i;
-const FEWER_KEYS = 'Name the one key to try with --identity FILE, or unset SSH_AUTH_SOCK';
+const fewerKeys = (): string => `Name the one key to try with ${option('identity', 'FILE')}, or unset SSH_AUTH_SOCK`;
 
 /** Gives a channel the manners of a socket. ssh2 itself reports a lost session as a clean end of each channel. */
 function streamOf(channel: ClientChannel, session: Session): Duplex {
@@ -67,7 +68,7 @@ export async function sshEngine(via: Via, dial: Dial, timeout: number, options: 
       session.client.on('error', (error) => {
         // An agent that fails is only one way less to log in.
         if (error.level === 'agent') return;
-        const advice = TOO_MANY_FAILURES.test(error.message) ? `. ${FEWER_KEYS}` : '';
+        const advice = TOO_MANY_FAILURES.test(error.message) ? `. ${fewerKeys()}` : '';
         reject(new Error(objection ?? error.message + advice));
         sock.destroy();
       });

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { isIP } from 'node:net';
 import { codedError } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import { type Address, formatEndpoint, parseListen } from '../../net/address.js';
 import type { Listener } from '../../net/listener.js';
 import { Routing } from '../routing.js';
@@ -106,9 +107,10 @@ export async function run(command: string, args: readonly string[] = [], options
     mock === undefined &&
     (recordMissing || recordAll || realtime || ignoreParams?.length || ignoreFields?.length || ignoreHeaders?.length)
   ) {
-    throw codedError('EINVAL', 'the options for playing a recording need one to play. Name it with --mock');
+    throw codedError('EINVAL', `the options for playing a recording need one to play. Name it with ${option('mock')}`);
   }
-  if (!options.caCert !== !options.caKey) throw codedError('EINVAL', '--ca-cert and --ca-key go together');
+  if (!options.caCert !== !options.caKey)
+    throw codedError('EINVAL', `${option('caCert')} and ${option('caKey')} go together`);
   if (parseListen(options.listen, 0).path !== undefined)
     throw codedError('EINVAL', 'a command cannot use a Unix socket as its proxy');
   const trust = await makeTrust(options.env ?? process.env, options);

@@ -1,7 +1,9 @@
 /** The authority of one run, and the files that make a command trust it besides all that it trusted before. */
+
 import { readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { delimiter, join } from 'node:path';
 import { rootCertificates } from 'node:tls';
+import { option } from '../../fs/option-names.js';
 import type { AuthorityOptions } from '../../net/tls/authority.js';
 import { makeAuthority } from '../../net/tls/certificates.js';
 import type { TrustOptions } from '../../net/tls/client.js';
@@ -61,9 +63,11 @@ async function filesIn(dirs: string | undefined): Promise<string[]> {
 }
 
 export async function makeTrust(env: NodeJS.ProcessEnv, options: AuthorityOptions & TrustOptions): Promise<Trust> {
-  const named = options.upstreamCA ? (await readCertificates(options.upstreamCA, '--upstream-ca')).map(String) : [];
+  const named = options.upstreamCA
+    ? (await readCertificates(options.upstreamCA, option('upstreamCA'))).map(String)
+    : [];
   const own = options.caCert
-    ? { cert: (await readCertificates(options.caCert, '--ca-cert')).join(''), key: '' }
+    ? { cert: (await readCertificates(options.caCert, option('caCert'))).join(''), key: '' }
     : await makeAuthority();
   const forNode = await certificatesIn([env.NODE_EXTRA_CA_CERTS]);
   const variables = [...BUNDLE_VARIABLES, 'NPM_CONFIG_CAFILE'].map((name) => env[name]);
