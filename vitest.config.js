@@ -36,6 +36,7 @@ const project = (name, include, testTimeout, more) => ({
     name,
     include: [include],
     setupFiles: ['test/support/setup.js'],
+    tags: [{ name: 'long', description: 'Load, kills, long random runs, and compiling the docs' }],
     testTimeout,
     hookTimeout: testTimeout,
     ...more,

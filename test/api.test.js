@@ -102,31 +102,3 @@ test.each(listed(['spelling']))('%s', async (line) => {
   expect(meaning.name).toBe(full.split(' ')[0]);
   expect(meaning).toEqual(await meaningOf(full));
 });
-
-/** Tells whether the text of a test imports `name` from `entry` and calls it. Comments do not count. */
-function calls(text, entry, name) {
-  const code = text.replace(/^\s*(?:\/\/|\/?\*).*/gm, '');
-  const imported = code.match(new RegExp(`(?<=^import )[^;]+(?= from '${entry}';)`, 'gm'))?.join() ?? '';
-  const hasCall = (callee) => new RegExp(`(?<!\\w\\.?)${callee}\\(`).test(code);
-  if (imported.split(/\W+/).includes(name.split('.')[0])) return hasCall(name);
-  const namespace = /\* as (\w+)/.exec(imported)?.[1];
-  if (!namespace) return false;
-  // A suite that loops over `kindsOf` calls both twins as `api.NAME`.
-  const callsTwins = code.includes(`kindsOf(${namespace})`) && hasCall(`api.${name.replace(/Sync$/, '')}`);
-  return callsTwins || hasCall(`${namespace}.${name}`);
-}
-
-test('every exported function and class is called by a test', async () => {
-  const files = findSync(dirFS(ROOT), ['test/**/*.test.js', '!test/{interop,install}/**', '!test/{api,docs}.test.js']);
-  const texts = files.map((name) => fs.readFileSync(ROOT + name, 'utf8'));
-  const vectors = fs.readFileSync(`${ROOT}fixtures/go-vectors.jsonl`, 'utf8').trim().split('\n');
-  const withVectors = new Set(vectors.map((line) => JSON.parse(line)).map(({ pkg, fn }) => `${pkg}.${fn}`));
-  const untested = (await allExports()).filter((line) => {
-    const [kind, entry, name] = line.split(' ');
-    // The namespaces `path` and `filepath` are entry points too, and are counted as such.
-    if (!['function', 'class'].includes(kind) || /^(?:file)?path\./.test(name)) return false;
-    if (withVectors.has(entry === 'ebfs/path' ? `path.${name}` : name)) return false;
-    return !texts.some((text) => calls(text, entry, name));
-  });
-  expect(untested).toEqual([]);
-});

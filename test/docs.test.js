@@ -43,7 +43,7 @@ function project(sources) {
   return { cwd, compile: () => output(`${ROOT}node_modules/.bin/tsc`, [...flags, ...Object.keys(sources)], { cwd }) };
 }
 
-test('the examples compile, run, and print what their comments say', async () => {
+test('the examples compile, run, and print what their comments say', { tags: 'long' }, async () => {
   const examples = PAGES.flatMap((page) => [...read(page).matchAll(/^```ts\n(.*?)^```/gms)].map((found) => found[1]));
   const nameOf = (text, i) => `example${i}${text.includes("'vitest'") ? '.test' : ''}`;
   const { cwd, compile } = project(Object.fromEntries(examples.map((text, i) => [`${nameOf(text, i)}.ts`, text])));

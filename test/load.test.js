@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { dirFS, walk } from 'ebfs';
 import { traceFS } from 'ebfs/fstest';
 import { expect, test } from 'vitest';

@@ -2,6 +2,7 @@ import { allowBlockingReads } from '../backends/disk/blocking.js';
 import { normalize, rawArguments } from './arguments.js';
 import { Command, CommanderError, withExamples } from './commander.js';
 import type { Definition, Row } from './definition.js';
+import { adviseFlags } from './flags.js';
 import { EXIT, fail, flush, flushLog, forgetNotes } from './output.js';
 import { COMMANDS, OWN_TASK } from './table.js';
 
@@ -58,6 +59,7 @@ async function run(given: string[]): Promise<void> {
 
 /** Runs one command, and sets the exit code. */
 export async function execute(args: string[]): Promise<void> {
+  adviseFlags();
   forgetNotes();
   try {
     await run(args);

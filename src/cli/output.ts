@@ -3,7 +3,6 @@ import { codeOf, messageOf } from '../fs/errors.js';
 import { LimitError } from '../fs/limits.js';
 import { encodeName, hasStrayBytes } from '../fs/names.js';
 import { textDecoder } from '../fs/runtime/text-decoder.js';
-import { adviseFlags } from './flags.js';
 
 export const EXIT = { noMatch: 1, error: 2 };
 const BATCH = 64 * 1024;
@@ -82,11 +81,7 @@ export function log(line: string): void {
 
 const said = new Set<string>();
 
-/** Begins a command: nothing has been said yet, and what is said from now on advises flags. */
-export function forgetNotes(): void {
-  said.clear();
-  adviseFlags();
-}
+export const forgetNotes = (): void => said.clear();
 
 /** Tells whether this command has not yet been about to say `text`. */
 export function isNew(text: string): boolean {

@@ -230,7 +230,7 @@ test('Deflate64 with the length code that is its own is read', async () => {
   expect([data.length, crc32(data)]).toEqual([41_000, 0x7d8afb98]);
 });
 
-test('Deflate64 reads what has no long match as Deflate does, and damage is an error', async () => {
+test('Deflate64 reads what has no long match as Deflate does, and damage is an error', { tags: 'long' }, async () => {
   const texts = fc.array(fc.oneof(fc.string({ maxLength: 40 }), fc.constant('elderberry ')), { maxLength: 400 });
   const settings = fc.record({ level: fc.integer({ min: 0, max: 9 }), strategy: fc.integer({ min: 0, max: 4 }) });
   const property = fc.asyncProperty(texts, settings, fc.nat(), async (words, options, at) => {

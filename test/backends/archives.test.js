@@ -67,10 +67,14 @@ describe('zip', () => {
     expect(await namesOf(zip(members))).toEqual(['café', 'folder', 'folder/file.js', 'naïve', '世界']);
   });
 
-  test.each([65_535, 70_000])('all of %i entries are listed, even where the count has wrapped', async (count) => {
-    const fsys = await zip(Array.from({ length: count }, (_, i) => ({ name: `f${i}` })));
-    expect(await readDir(fsys, '.')).toHaveLength(count);
-  });
+  test.each([65_535, 70_000])(
+    'all of %i entries are listed, even where the count has wrapped',
+    { tags: 'long' },
+    async (count) => {
+      const fsys = await zip(Array.from({ length: count }, (_, i) => ({ name: `f${i}` })));
+      expect(await readDir(fsys, '.')).toHaveLength(count);
+    },
+  );
 
   test('a script in front and junk behind do no harm', async () => {
     const bytes = Buffer.concat([

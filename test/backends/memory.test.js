@@ -122,7 +122,7 @@ describe.runIf(process.platform === 'linux')('memory and the disk', () => {
     ['a new memFS', 0o022, 300, () => memFS()],
     ['a volume', 0o077, 50, () => memFS(new Volume())],
     ["a volume's fs object", 0o002, 50, () => memFS(createFsFromVolume(new Volume()))],
-  ])('%s agrees over random writes', (_, umask, numRuns, make) => {
+  ])('%s agrees over random writes', { tags: 'long' }, (_, umask, numRuns, make) => {
     withUmask(umask);
     const root = tempDir();
     fs.chmodSync(root, 0o777);

@@ -103,7 +103,7 @@ test('dirFS can be rooted at / and at a path with a final slash', () => {
   expect(ebfs.findSync(dirFS(`${root}/Photos (old) [2]/`), '*')).toEqual(['f']);
 });
 
-test('memory answers every write as the disk does', async () => {
+test('memory answers every write as the disk does', { tags: 'long' }, async () => {
   const name = fc.constantFrom('a', 'b', 'a/a', 'a/b', 'b/a', 'l', 'l/a');
   const call = fc.oneof(
     fc.tuple(fc.constantFrom('mkdir', 'remove', 'write'), name),

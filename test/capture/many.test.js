@@ -1,3 +1,4 @@
+/** @module-tag long */
 import fs from 'node:fs';
 import { copyFS, dirFS } from 'ebfs';
 import { createRecorder, follow, openArchive } from 'ebfs/capture';

@@ -35,7 +35,7 @@ test.each([
   expect(pathMatcher(given)(path, isDir)).toBe(expected);
 });
 
-test('pathMatcher accepts exactly what find gives', () => {
+test('pathMatcher accepts exactly what find gives', { tags: 'long' }, () => {
   const options = fc.record({ dot: fc.boolean(), nocase: fc.boolean(), ignore: patterns(0) }, { requiredKeys: [] });
   const wanted = fc.array(fc.oneof(pattern, fc.constantFrom('.', '**')), { minLength: 1, maxLength: 3 });
   const property = fc.property(trees(NAMES), wanted, patterns(0), options, (files, positive, negative, options) => {
@@ -67,7 +67,7 @@ function inFullTree() {
   return { spell: (how, path) => starts[how] + path, printed };
 }
 
-test('ebfs glob prints what find gives, however its patterns are spelled', async () => {
+test('ebfs glob prints what find gives, however its patterns are spelled', { tags: 'long' }, async () => {
   const { spell, printed } = inFullTree();
   const cases = fc.sample(fc.tuple(base, exclusion, spelling, spelling, fc.boolean()), { seed: SEED, numRuns: 25 });
   for (const [dir, left, how, leftHow, asFlag] of cases) {
@@ -77,7 +77,7 @@ test('ebfs glob prints what find gives, however its patterns are spelled', async
   }
 });
 
-test('ebfs walk -x prints what pathMatcher accepts, however its paths are spelled', async () => {
+test('ebfs walk -x prints what pathMatcher accepts, however its paths are spelled', { tags: 'long' }, async () => {
   const { spell, printed } = inFullTree();
   const cases = fc.sample(fc.tuple(base, pattern, spelling, spelling, fc.boolean()), { seed: SEED, numRuns: 25 });
   for (const [dir, below, how, leftHow, fromRoot] of cases) {

@@ -192,7 +192,9 @@ test('of a HAR that is cut off or has a broken entry, the rest is read', async (
     await expect(open(text)).rejects.toThrow('not a HAR file');
 });
 
-test('any value in any field, and damage at random, gives a sound archive or a clear error', async () => {
+test('any value in any field, and damage at random, gives a sound archive or a clear error', {
+  tags: 'long',
+}, async () => {
   const sample = entry({
     request: { postData: { params: [{ name: 'a' }] }, headers: { a: 'b' } },
     _webSocketMessages: [{ data: 'a', time: 1 }],

@@ -88,7 +88,7 @@ describe('containers and links', () => {
     await expect(pcapFS(pcap(segments), { maxEntries: 0 })).rejects.toMatchObject({ code: 'ERR_LIMIT' });
   });
 
-  test('damage at random gives a sound archive or a clear error', async () => {
+  test('damage at random gives a sound archive or a clear error', { tags: 'long' }, async () => {
     const files = [pcap(segments), pcapng(conversation(TURNS, { v6: true }), { links })];
     const changes = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { minLength: 1, maxLength: 8 });
     const property = fc.asyncProperty(fc.constantFrom(...files), changes, async (file, edits) => {
@@ -107,7 +107,9 @@ describe('containers and links', () => {
 });
 
 describe('TCP', () => {
-  test('any order, repetition and overlap gives the conversation, also where the numbers wrap', async () => {
+  test('any order, repetition and overlap gives the conversation, also where the numbers wrap', {
+    tags: 'long',
+  }, async () => {
     const isns = fc.constantFrom(1000, 2 ** 32 - 20, 2 ** 32 - 5_000_030, 2 ** 31 - 9);
     const property = fc.asyncProperty(isns, fc.gen(), async (isn, draw) => {
       const [first, ...rest] = conversation(TURNS, { isn, size: 7 });
@@ -122,7 +124,9 @@ describe('TCP', () => {
     await fc.assert(property, { seed: SEED, numRuns: 200 });
   });
 
-  test('with packets lost or cut at random, each byte that is given stands in its true place', async () => {
+  test('with packets lost or cut at random, each byte that is given stands in its true place', {
+    tags: 'long',
+  }, async () => {
     const turns = ['a', 'B', 'c', 'D'].map((letter) => Array.from({ length: 20 }, (_, i) => letter + i).join(''));
     const sent = { output: turns[0] + turns[2], input: turns[1] + turns[3] };
     const segments = conversation(turns, { size: 9 });
@@ -183,7 +187,9 @@ describe('TCP', () => {
     expect(await connectionsOf(await open(segments))).toMatchObject([expected]);
   });
 
-  test('closed connections are let go, and their late packets still find the recent ones', async () => {
+  test('closed connections are let go, and their late packets still find the recent ones', {
+    tags: 'long',
+  }, async () => {
     const all = Array.from({ length: 5000 }, (_, i) => conversation([`${i}`], { port: 1000 + i }));
     const fsys = await open([...all.flat(), all[4000][3]]);
     expect(await openArchive(fsys).directories()).toHaveLength(5000);

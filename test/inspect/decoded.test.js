@@ -101,7 +101,7 @@ test('a body that was cut off is told', async () => {
   expect(gaps).toEqual([expect.stringContaining('incomplete')]);
 });
 
-test('more messages than are kept in memory are each right', async () => {
+test('more messages than are kept in memory are each right', { tags: 'long' }, async () => {
   const data = (i) => `${i} `.padEnd(2 ** 20, '.');
   const events = Array.from({ length: 40 }, (_, i) => `data: ${data(i)}\n\n`).join('');
   const fsys = decodedFS(await record(memFS(), [[get('/'), ok(events, 'Content-Type: text/event-stream')]]));
@@ -113,6 +113,7 @@ test('more messages than are kept in memory are each right', async () => {
 
 test.each(SCRIPTS.slice(0, 4).map((turns, i) => [i, turns]))(
   'while connection %d grows, each file is the start of what it will be',
+  { tags: 'long' },
   async (_, turns) => {
     const final = await p.filesOf(decodedFS(await record(memFS(), [turns])));
     const archive = memFS();

@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { mapFS } from 'ebfs';
 import { openArchive } from 'ebfs/capture';
 import { toHar, toPcapng } from 'ebfs/inspect';

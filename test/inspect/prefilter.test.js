@@ -30,7 +30,9 @@ function compiled([text, flags]) {
   }
 }
 
-test('looking at the whole text first finds just the lines that a search of each line does', async () => {
+test('looking at the whole text first finds just the lines that a search of each line does', {
+  tags: 'long',
+}, async () => {
   const patterns = fc.array(fc.tuple(source, fc.constantFrom('u', 'iu')).map(compiled), { minLength: 1, maxLength: 2 });
   const text = fc.array(fc.constantFrom(...WORDS), { maxLength: 30, size: 'max' }).map((words) => words.join(''));
   const property = fc.asyncProperty(patterns, text, fc.nat(60), async (patterns, text, cut) => {

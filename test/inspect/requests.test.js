@@ -109,7 +109,7 @@ test('while a connection grows, ids stay and what is under way has not failed', 
 });
 
 describe('a long connection', () => {
-  test('gives a stream that thousands overtake in its place, and whole', async () => {
+  test('gives a stream that thousands overtake in its place, and whole', { tags: 'long' }, async () => {
     const turns = [PREFACE + h2Get(1, '/watch'), h2Headers(1, { ':status': 200 }) + h2Data(1, 'first ')];
     for (let turn = 0; turn < 300; turn++) {
       const streams = Array.from({ length: 40 }, (_, i) => 3 + 2 * (40 * turn + i));

@@ -253,7 +253,7 @@ test('a path exempts or adds a field only under its holders', () => {
   expect(own.body(text)).toBe(masked(text));
 });
 
-test('texts of a megabyte that nest or never close come to an end', () => {
+test('texts of a megabyte that nest or never close come to an end', { tags: 'long' }, () => {
   const harmless = [
     'a=',
     'a="',

@@ -193,7 +193,7 @@ test('so it is in front of any other protocol', async () => {
   for (const each of [fsys, redactedFS(fsys)]) expect((await collect(requests(each))).map(brief)).toEqual(['GET k ok']);
 });
 
-test('results that are too many to keep are each right, in any order of reading', async () => {
+test('results that are too many to keep are each right, in any order of reading', { tags: 'long' }, async () => {
   const valueAt = (i) => String(i).repeat(i === 40 ? 7e6 : 150_000);
   const numbers = [...Array(100).keys()];
   const resultAt = (i) => wire.columns(['a', 25]) + wire.row(valueAt(i)) + wire.done('SELECT 1') + wire.READY;

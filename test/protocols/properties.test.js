@@ -1,4 +1,5 @@
 // What holds for every protocol.
+/** @module-tag long */
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { viewFor } from '../../src/content/views/table.js';

@@ -1,3 +1,4 @@
+/** @module-tag long */
 import { expect, test } from 'vitest';
 import { faults, MODES } from '../../bench/faults.js';
 import { SEED, tempDir } from '../support/trees.js';

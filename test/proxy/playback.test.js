@@ -46,7 +46,9 @@ describe('mock', () => {
     expect(mock.misses).toHaveLength(2);
   });
 
-  test('answers from more connections than it keeps in memory, and names the nearest among them', async () => {
+  test('answers from more connections than it keeps in memory, and names the nearest among them', {
+    tags: 'long',
+  }, async () => {
     const scripts = Array.from({ length: 300 }, (_, uid) =>
       Array.from({ length: 15 }, (_, i) => [get(`/item/${uid}/${i}`), ok(`${uid}.${i}`)]).flat(),
     );

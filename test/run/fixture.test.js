@@ -126,7 +126,7 @@ test("the README's lines, run again after the API has changed, warn that an earl
 });
 
 describe.each(KINDS)('%s', (name) => {
-  test('six runs with different temporary directories all keep what they fetched', async () => {
+  test('six runs with different temporary directories all keep what they fetched', { tags: 'long' }, async () => {
     const paths = ['/a', '/b', '/c', '/d', '/e', '/f'];
     const waiting = [];
     const port = await httpServer((_, res) => waiting.push(res) === paths.length && waiting.map((it) => it.end()));
@@ -192,6 +192,7 @@ describe.each(KINDS)('%s', (name) => {
 
   test.skipIf(process.platform === 'win32')(
     'a full temporary directory adds nothing, and the next run works',
+    { tags: 'long' },
     async () => {
       const url = `http://127.0.0.1:${await httpServer((req, res) => res.end(req.url === '/big' ? 'x'.repeat(3e6) : ''))}`;
       const { cwd, env, ebfs } = shell();
@@ -225,7 +226,7 @@ test('--record-all keeps the other files of a fixture', async () => {
 test.each([
   ['recordMissing', ['/a', '/b', '/c', '/d']],
   ['recordAll', ['/c', '/d']],
-])('%s is whole or absent wherever it is stopped, and the next run works', async (mode, whole) => {
+])('%s is whole or absent wherever it is stopped, and the next run works', { tags: 'long' }, async (mode, whole) => {
   const { url } = await api();
   const outcomes = new Set();
   for (let writes = 0, isStopped = true; isStopped; writes++) {
@@ -293,7 +294,7 @@ test.each([
   expect(await shell().ebfs(...args)).toMatchObject({ code: 2, stderr: expect.stringContaining(text) });
 });
 
-test('the next run removes the unmasked traffic that a kill has left', async () => {
+test('the next run removes the unmasked traffic that a kill has left', { tags: 'long' }, async () => {
   const [{ url }, temp] = [await api(), tempDir()];
   const { ebfs } = shell(undefined, { TMPDIR: temp });
   const script = `fetch('${url}/login').then(() => process.kill(process.ppid, 'SIGKILL'))`;

@@ -1,4 +1,5 @@
 // Seeded properties of masking: a secret at any nesting is gone from the copy, which still answers its request.
+/** @module-tag long */
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { openArchive } from 'ebfs/capture';
 import { exchanges, redactedFS } from 'ebfs/inspect';

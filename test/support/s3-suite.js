@@ -103,7 +103,9 @@ function reading(newBucket) {
     expect(warnings).toContain('the key "p/both" is listed as both~object');
   });
 
-  test('a walk takes a request for 1,000 keys, and a pattern asks for its literal start', async () => {
+  test('a walk takes a request for 1,000 keys, and a pattern asks for its literal start', {
+    tags: 'long',
+  }, async () => {
     const bucket = await newBucket();
     const files = Object.fromEntries(
       Array.from({ length: 1200 }, (_, i) => [`d${i % 300}${i % 7 ? '' : '-x'}/e/f${i}`, '']),
@@ -368,7 +370,7 @@ function recording(newBucket) {
     ]);
   });
 
-  test('what a kill or a stop leaves in the spool is uploaded by the next proxy', async () => {
+  test('what a kill or a stop leaves in the spool is uploaded by the next proxy', { tags: 'long' }, async () => {
     const { bucket, spool, destination, recorded, spooled } = await setUp();
     const { server } = shell(undefined, { ...bucket.env, EBFS_SPOOL_DIR: spool, AWS_MAX_ATTEMPTS: '1' });
     const start = () => server('proxy', '-d', destination, '-i', ':0', '-a', `${bucket.url}/c`);
@@ -400,19 +402,23 @@ function recording(newBucket) {
 }
 
 function fixtures(newBucket) {
-  test.each(['api', 'api.zip'])('runs add to %s at the same time, and --record-all replaces it', async (name) => {
-    const bucket = await newBucket();
-    const url = `http://127.0.0.1:${await httpServer((_, response) => response.end())}`;
-    const { ebfs } = shell(undefined, bucket.env);
-    const fixture = `s3://${bucket.name}/${name}`;
-    const under = (flag, path) =>
-      ebfs('run', '--mock', fixture, flag, '--redact', '--', process.execPath, '-e', `fetch('${url}${path}')`);
-    const paths = async () => (await ebfs('requests', '-a', fixture)).stdout.match(/\/\w$/gm).sort();
-    await Promise.all(['/a', '/b'].map((path) => under('--record-missing', path)));
-    expect(await paths()).toEqual(['/a', '/b']);
-    await under('--record-all', '/c');
-    expect(await paths()).toEqual(['/c']);
-  });
+  test.each(['api', 'api.zip'])(
+    'runs add to %s at the same time, and --record-all replaces it',
+    { tags: 'long' },
+    async (name) => {
+      const bucket = await newBucket();
+      const url = `http://127.0.0.1:${await httpServer((_, response) => response.end())}`;
+      const { ebfs } = shell(undefined, bucket.env);
+      const fixture = `s3://${bucket.name}/${name}`;
+      const under = (flag, path) =>
+        ebfs('run', '--mock', fixture, flag, '--redact', '--', process.execPath, '-e', `fetch('${url}${path}')`);
+      const paths = async () => (await ebfs('requests', '-a', fixture)).stdout.match(/\/\w$/gm).sort();
+      await Promise.all(['/a', '/b'].map((path) => under('--record-missing', path)));
+      expect(await paths()).toEqual(['/a', '/b']);
+      await under('--record-all', '/c');
+      expect(await paths()).toEqual(['/c']);
+    },
+  );
 }
 
 export function bucketSuite(newBucket) {
