@@ -4,6 +4,7 @@ import { spellOptionsAs } from '../fs/option-names.js';
 export function adviseFlags(): void {
   spellOptionsAs({
     archive: '-a',
+    auth: '--auth',
     caCert: '--ca-cert',
     caKey: '--ca-key',
     full: '--full',

@@ -3,6 +3,7 @@
 /** The library's options that messages advise. */
 export type OptionName =
   | 'archive'
+  | 'auth'
   | 'caCert'
   | 'caKey'
   | 'full'

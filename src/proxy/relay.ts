@@ -75,7 +75,7 @@ export async function startRelay(options: RelayOptions = {}): Promise<StartedSer
     reply.setHeader('Content-Type', 'message/http');
     const boundary = new Boundary('', onWarning);
     const stream = boundary.add(bodies(post, reply));
-    boundary.run(() => serveRequests(new Client(context, boundary, stream, ''), { once: true }));
+    boundary.run(() => serveRequests(new Client(context, boundary, stream, ''), { kind: 'relay' }));
   });
   const address = await bind(server, endpoint, { onWarning });
   upstream.start(address);

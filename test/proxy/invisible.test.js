@@ -241,7 +241,7 @@ describe('an upstream HTTP proxy', () => {
     const port = await httpServer((_req, res) => res.end('in'));
     expect(await converse(address, ask(port, undefined, LOGIN))).toMatch(/^HTTP\/1\.1 407 /);
     expect(await converse(address, ask(port, `CONNECT 127.0.0.1:${port} HTTP/1.1`, LOGIN))).toMatch(/^HTTP\/1\.1 502 /);
-    await eventually(() => expect(logs).toEqual([expect.stringContaining('--via'), expect.stringContaining('--via')]));
+    await eventually(() => expect(logs).toEqual([expect.stringContaining('`via`'), expect.stringContaining('`via`')]));
   });
 
   test.each([

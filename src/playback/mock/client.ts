@@ -2,7 +2,8 @@
 import type { Duplex } from 'node:stream';
 import type { OwnEnding } from '../../capture/format.js';
 import { asError, messageOf } from '../../fs/errors.js';
-import { formatEndpoint, isHost, parseAuthority } from '../../net/address.js';
+import { isError } from '../../fs/runtime/realms.js';
+import { formatEndpoint, parseAuthority } from '../../net/address.js';
 import type { Boundary } from '../../net/boundary.js';
 import { causeOf } from '../../net/causes.js';
 import { refusal } from '../../net/hop.js';
@@ -62,19 +63,26 @@ async function startOf(stream: Duplex, { mock, origin }: Session): Promise<{ sta
   return { start, hasEnded: inbox.ended };
 }
 
-async function serveTls(stream: Duplex, hello: ClientHello, session: Session, visit: MockConnection): Promise<void> {
+async function serveTls(
+  stream: Duplex,
+  hello: ClientHello,
+  session: Session,
+  connection: MockConnection,
+): Promise<void> {
   const { mock, origin } = session;
-  const { acceptTls, identityFor } = await import('../../net/tls/server.js');
-  const name = hello.serverName && isHost(hello.serverName) ? hello.serverName : (origin?.host ?? '127.0.0.1');
-  const authority = await visit.authority();
-  const identity = await identityFor(authority, name.toLowerCase().replace(/\.$/, ''), hello);
-  const protocol = PROTOCOLS.find((it) => hello.protocols.includes(it)) ?? hello.protocols[0];
-  const inner = await acceptTls(stream, identity, protocol, mock.context.headTimeout).catch((error) => {
-    mock.report(`a client broke off TLS for ${name}: ${causeOf(error)}. Make it trust ${authority.path}`, true);
+  const { endTls } = await import('../../proxy/tls-ends.js');
+  const authority = await connection.authority();
+  const { host, client: inner } = await endTls(stream, hello, {
+    boundary: connection.boundary,
+    authority,
+    host: origin?.host ?? '127.0.0.1',
+    timeout: mock.context.headTimeout,
+    protocol: PROTOCOLS.find((it) => hello.protocols.includes(it)) ?? hello.protocols[0],
   });
-  if (!inner) return;
+  if (isError(inner))
+    return mock.report(`a client broke off TLS for ${host}: ${causeOf(inner)}. Make it trust ${authority.path}`, true);
   const secured = origin && { ...origin, tls: true, authority: origin.authority.replace(/:443$/, '') };
-  await serveClient(visit.boundary.add(inner), { ...session, origin: secured }, visit, false);
+  await serveClient(inner, { ...session, origin: secured }, connection, false);
   linger(inner);
 }
 
@@ -99,7 +107,7 @@ async function serveConnect(
   client: Client,
   head: RequestHead,
   session: Session,
-  visit: MockConnection,
+  connection: MockConnection,
 ): Promise<OwnEnding> {
   const { mock } = session;
   const named = parseAuthority(head.target);
@@ -111,7 +119,7 @@ async function serveConnect(
   const recorded = isLetThrough(target) ? undefined : await mock.matcher.next({ head, meaning, viaProxy: true });
   const isWhole = recorded && (recorded.response.status >= 300 || recorded.connection.source !== 'har');
   if (recorded && isWhole) return (await play(client, head, recorded, mock)) ?? client.close();
-  await serveTunnel(connectRequest(client, head, target), mock, visit.authority);
+  await serveTunnel(connectRequest(client, head, target), mock, connection.authority);
   return { reason: 'client-end' };
 }
 
@@ -141,7 +149,7 @@ async function fetchBytes(
 export async function serveClient(
   stream: Duplex,
   session: Session,
-  visit: MockConnection,
+  connection: MockConnection,
   mayBeTls = true,
 ): Promise<void> {
   const { mock, origin, peer } = session;
@@ -150,23 +158,30 @@ export async function serveClient(
   const preamble = start && mock.matcher.index.preambleAt(start);
   if (preamble) {
     const failure = await passPreamble(stream, preamble.first, AS_SERVER).catch(asError);
-    return failure ? mock.report(failure.message, true) : serveClient(stream, session, visit, mayBeTls);
+    return failure ? mock.report(failure.message, true) : serveClient(stream, session, connection, mayBeTls);
   }
   const text = start?.toString('latin1') ?? '';
   const scripts = mock.scripts.find(origin, !start);
   const hello = start && mayBeTls ? readClientHello(start) : undefined;
-  if (typeof hello === 'object') return serveTls(stream, hello, session, visit);
+  if (typeof hello === 'object') return serveTls(stream, hello, session, connection);
   if (text.startsWith(HTTP2_START))
-    return (await import('./http2/serve.js')).serveHttp2(stream, session, visit.boundary);
+    return (await import('./http2/serve.js')).serveHttp2(stream, session, connection.boundary);
   const canBeScript = scripts.length > 0 || origin !== undefined;
   const isHttp =
     REQUEST_LINE.test(text) && (mock.matcher.index.hasHttp || scripts.length === 0 || text.startsWith('CONNECT'));
   if (isHttp || !canBeScript) {
-    const client = new Client(mock.context, visit.boundary, stream, peer, undefined, mock.recordMissing !== undefined);
-    const connect = (it: Client, head: RequestHead) => serveConnect(it, head, session, visit);
-    return void (await serveRequests(client, { origin, connect, play: playerOf(session) }));
+    const client = new Client(
+      mock.context,
+      connection.boundary,
+      stream,
+      peer,
+      undefined,
+      mock.recordMissing !== undefined,
+    );
+    const connect = (it: Client, head: RequestHead) => serveConnect(it, head, session, connection);
+    return void (await serveRequests(client, { kind: 'mock', origin, connect, play: playerOf(session) }));
   }
-  if (scripts.length === 0 && origin && mock.recordMissing) return fetchBytes(stream, origin, session, visit);
+  if (scripts.length === 0 && origin && mock.recordMissing) return fetchBytes(stream, origin, session, connection);
   const { played, miss } = await mock.scripts.play(stream, scripts, mock.realtime);
   mock.report(miss ?? `played connection ${played?.uid}`, miss !== undefined);
   if (miss) stream.write(`ebfs mock: ${miss}\r\n`);

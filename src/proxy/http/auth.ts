@@ -1,6 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { headerValues } from '../../content/headers.js';
 import { codedError } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import type { RequestHead } from '../../protocols/heads.js';
 
 const digest = (secret: string | Buffer): Buffer => createHash('sha256').update(secret).digest();
@@ -11,7 +12,8 @@ export const sameSecret = (given: string | Buffer, wanted: string): boolean =>
 
 /** Gives the test of whether a request carries `credentials`, which are `USER:PASSWORD`. */
 export function basicGuard(credentials: string): (head: RequestHead) => boolean {
-  if (!/^[^:]+:./s.test(credentials)) throw codedError('EINVAL', 'the credentials for --auth must be USER:PASSWORD');
+  if (!/^[^:]+:./s.test(credentials))
+    throw codedError('EINVAL', `the credentials for ${option('auth')} must be USER:PASSWORD`);
   return (head) =>
     headerValues(head, 'proxy-authorization').some((value) =>
       sameSecret(Buffer.from(/^basic +(\S+)$/i.exec(value)?.[1] ?? '', 'base64'), credentials),

@@ -1,6 +1,7 @@
 import type { OwnEnding } from '../../capture/format.js';
 import { headerTokens } from '../../content/headers.js';
 import { codeOf, messageOf } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import { formatEndpoint } from '../../net/address.js';
 import { causeOf, failure, type Unreachable } from '../../net/causes.js';
 import { keepsAlive, refusal, upgrades } from '../../net/hop.js';
@@ -287,7 +288,7 @@ class Exchange {
     }
     const isOurLogin = status === 407 && carrier && !passesLogin(client.context);
     return isOurLogin
-      ? `${client.context.upstream.label} wants a user and password, and --via lacks the right ones`
+      ? `${client.context.upstream.label} wants a user and password, and ${option('via')} lacks the right ones`
       : undefined;
   }
 

@@ -4,21 +4,22 @@ import type { OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import type { Header } from '../../content/headers.js';
 import { headerText } from '../../content/text.js';
-import { asError, codeOf } from '../../fs/errors.js';
+import { codeOf } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import { isError } from '../../fs/runtime/realms.js';
-import { formatEndpoint, isHost } from '../../net/address.js';
+import { formatEndpoint } from '../../net/address.js';
 import type { Boundary } from '../../net/boundary.js';
 import { causeOf } from '../../net/causes.js';
 import { refusal } from '../../net/hop.js';
 import type { Target } from '../../net/target.js';
-import { acceptTls, identityFor } from '../../net/tls/server.js';
 import type { ClientHello } from '../../protocols/tls/hello.js';
 import { forward } from '../forward.js';
+import { endTls } from '../tls-ends.js';
 import { Client } from './client.js';
 import type { Context } from './context.js';
 import { statusFor } from './exchange.js';
 import { observeRequests } from './observe.js';
-import { serveRequests } from './requests.js';
+import { type Handling, serveRequests } from './requests.js';
 import { VerbatimForwarder } from './verbatim.js';
 
 const HTTP1 = 'http/1.1';
@@ -69,7 +70,7 @@ function warnOnce({ context }: Opened, host: string, message: string): void {
 
 function adviseTrust(opened: Opened, host: string, what: string): void {
   const { path } = opened.context.interception.authority;
-  const advice = `Make it trust ${path} (ebfs ca says how), or leave the host out of --intercept`;
+  const advice = `Make it trust ${path} (ebfs ca says how), or leave the host out of ${option('intercept')}`;
   warnOnce(opened, host, `a client ${what} for ${host}. ${advice}`);
 }
 
@@ -79,29 +80,31 @@ function handshakeFailed(opened: Opened, host: string, error: unknown): OwnEndin
     adviseTrust(opened, host, `rejected our certificate (${cause})`);
     return { reason: 'error', error: `the client broke off the TLS handshake: ${cause}` };
   }
-  warnOnce(opened, host, `TLS with a client of ${host} failed: ${cause}. Leave the host out of --intercept`);
+  warnOnce(opened, host, `TLS with a client of ${host} failed: ${cause}. Leave the host out of ${option('intercept')}`);
   return { reason: 'error', error: `the TLS handshake with the client failed: ${cause}` };
 }
 
 /** Decrypts a tunnel: one TLS session with the server, another with the client, and plain bytes in between. */
 export async function intercept(opened: Opened): Promise<OwnEnding & { logged?: boolean }> {
   const { context, boundary, stream, peer, recording, target, far, hello } = opened;
-  const host = (hello.serverName && isHost(hello.serverName) ? hello.serverName : target.host).toLowerCase();
-  const [identity, outcome] = await Promise.all([
-    identityFor(context.interception.authority, host.replace(/\.$/, ''), hello),
-    far && secureServer(opened, far, host).catch(asError),
-  ]);
+  const {
+    host,
+    protocol,
+    client,
+    server: outcome,
+  } = await endTls(stream, hello, {
+    boundary,
+    authority: context.interception.authority,
+    host: target.host,
+    timeout: context.headTimeout,
+    protocol: hello.protocols.includes(HTTP1) ? HTTP1 : undefined,
+    secureServer: far && ((name) => secureServer(opened, far, name)),
+  });
   const upstreamError = isError(outcome) ? outcome : undefined;
-  const server = isError(outcome) ? undefined : outcome && boundary.add(outcome);
-  const protocol = server?.alpnProtocol || (hello.protocols.includes(HTTP1) ? HTTP1 : undefined);
-
-  let client: TLSSocket;
-  try {
-    client = boundary.add(await acceptTls(stream, identity, protocol, context.headTimeout));
-  } catch (error) {
-    server?.destroy();
+  const server = isError(outcome) ? undefined : outcome;
+  if (isError(client)) {
     stream.destroy();
-    const ending = handshakeFailed(opened, host, error);
+    const ending = handshakeFailed(opened, host, client);
     return upstreamError ? { ...ending, error: `${upstreamError.message}; ${ending.error}` } : ending;
   }
   const serverName = hello.serverName && headerText(hello.serverName);
@@ -112,13 +115,18 @@ export async function intercept(opened: Opened): Promise<OwnEnding & { logged?: 
   if (server) {
     const tap = observeRequests(context, recording, formatEndpoint(target));
     const reader = new Client(context, boundary, client, peer, recording, false);
-    const clientIsRead = serveRequests(reader, { origin, passage: new VerbatimForwarder(server, tap) });
+    const clientIsRead = serveRequests(reader, {
+      kind: 'verbatim',
+      origin,
+      forwarder: new VerbatimForwarder(server, tap),
+    });
     ending = await forward(client, server, tap, { clientIsRead });
     ending.logged = tap.end(ending);
   } else {
     // The client hears of a failure upstream as a 502, which it can show, and not as a handshake that fails.
-    const refuse = upstreamError && refusal(statusFor(upstreamError), upstreamError.message);
-    ending = await serveRequests(new Client(context, boundary, client, peer, recording), { origin, refuse });
+    const answer = upstreamError && refusal(statusFor(upstreamError), upstreamError.message);
+    const handling: Handling = answer ? { kind: 'refused', origin, answer } : { kind: 'tunnel', origin };
+    ending = await serveRequests(new Client(context, boundary, client, peer, recording), handling);
     if (upstreamError) ending = { reason: 'error', error: upstreamError.message };
     ending.logged = client.bytesRead > 0;
   }

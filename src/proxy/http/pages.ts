@@ -1,5 +1,6 @@
 import { headerValue } from '../../content/headers.js';
 import { messageOf } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import { type Endpoint, formatEndpoint, parseAuthority } from '../../net/address.js';
 import { failure } from '../../net/causes.js';
 import { type Answer, refusal } from '../../net/hop.js';
@@ -55,7 +56,8 @@ export async function ownPage(
     }
   }
   if (path === '/ca.pem' || path === '/ca') {
-    if (!certificate) return refusal(404, 'there is no certificate to trust, since the proxy runs without --intercept');
+    if (!certificate)
+      return refusal(404, `there is no certificate to trust, since the proxy runs without ${option('intercept')}`);
     return { status: 200, type: 'application/x-x509-ca-cert', body: certificate };
   }
   if (path !== '/') return refusal(404, 'this is a proxy. Its own pages are /pac and /ca.pem');

@@ -23,23 +23,28 @@ export interface Incoming {
 /** How the connection ended, or `undefined` if it goes on. */
 export type Served = Promise<OwnEnding | undefined>;
 
-/** How the requests of one connection are treated. */
-export interface Handling {
-  /** Takes over the connection at a CONNECT. */
-  connect?(client: Client, head: RequestHead): Promise<OwnEnding>;
-  /** Inside an intercepted tunnel: the server that all requests go to. */
-  origin?: Origin;
-  /** Inside one whose server is connected: requests go there as they were written. */
-  passage?: VerbatimForwarder;
-  /** In reverse: the server that all requests are readdressed to. */
-  site?: Site;
-  /** Answers from a recording. It may leave a request to the network with `fetch`. */
-  play?(client: Client, request: Incoming, fetch: (origin: Origin) => Served): Served;
-  /** Answer with this, and forward nothing. */
-  refuse?: Answer;
-  /** Stop after one request. */
-  once?: boolean;
-}
+/** Takes over the connection at a CONNECT. */
+type Connect = (client: Client, head: RequestHead) => Promise<OwnEnding>;
+/** Answers from a recording. It may leave a request to the network with `fetch`. */
+export type Player = (client: Client, request: Incoming, fetch: (origin: Origin) => Served) => Served;
+
+/** How the requests of one connection are treated. With an `origin`, all are for that server, whichever they name. */
+export type Handling =
+  | { kind: 'proxy'; origin?: undefined; connect: Connect }
+  /** It stops after one request. */
+  | { kind: 'relay'; origin?: undefined }
+  /** Each request is readdressed. */
+  | { kind: 'reverse'; origin: Site }
+  /** Inside an intercepted tunnel that has no connection to its server of its own. */
+  | { kind: 'tunnel'; origin: Origin }
+  /** Inside one whose server is connected. Requests go there as they were written. */
+  | { kind: 'verbatim'; origin: Origin; forwarder: VerbatimForwarder }
+  /** Inside one whose server has failed. */
+  | { kind: 'refused'; origin: Origin; answer: Answer }
+  | { kind: 'mock'; origin: Origin | undefined; connect: Connect; play: Player };
+
+/** Behind a CONNECT, the client has logged in and its server has a route. */
+const isInTunnel = ({ kind, origin }: Handling): boolean => origin !== undefined && kind !== 'reverse';
 
 type Read = { head: RequestHead; raw: Buffer };
 
@@ -69,11 +74,11 @@ function readdressed({ head, framing, path: asked }: Incoming, site: Site): Inco
 }
 
 /** Throws an `HttpError` at a request that cannot be passed on. */
-function incomingOf({ head, raw }: Read, { isStrict }: Client, { origin, site }: Handling): Incoming {
-  const route = routeOf(head, origin ?? site);
+function incomingOf({ head, raw }: Read, { isStrict }: Client, handling: Handling): Incoming {
+  const route = routeOf(head, handling.origin);
   const request = { head, raw, framing: requestFraming(head, isStrict), origin: route.origin, path: route.path };
   if (isStrict && headerValues(head, 'host').length > 1) throw new HttpError(400, 'more than one Host header');
-  return site ? readdressed(request, site) : request;
+  return handling.kind === 'reverse' ? readdressed(request, handling.origin) : request;
 }
 
 /** Reads the next head, within the time limit. */
@@ -109,16 +114,17 @@ async function dispatch(client: Client, links: Links, handling: Handling, reques
   const { context } = client;
   const { head, framing, origin, path } = request;
   client.wire.parser.expect(framing);
-  if (handling.passage) return handling.passage.send(client, request);
+  if (handling.kind === 'verbatim') return handling.forwarder.send(client, request);
   if (!client.recording) {
     const via = origin ? context.upstream.for(origin).label : context.upstream.label;
     client.record({ mode: 'http', server: origin ? formatEndpoint(origin) : '', via });
   }
   client.heardHead(request.raw);
-  if (handling.refuse) return answerItself(client, head, handling.refuse);
-  if (origin && !handling.origin && context.guard?.(head) === false) return answerItself(client, head, NEEDS_LOGIN);
+  if (handling.kind === 'refused') return answerItself(client, head, handling.answer);
+  if (origin && !isInTunnel(handling) && context.guard?.(head) === false)
+    return answerItself(client, head, NEEDS_LOGIN);
   const fetch = (to: Origin): Served => exchange(client, links, { head, framing, origin: to, path });
-  if (handling.play) return handling.play(client, request, fetch);
+  if (handling.kind === 'mock') return handling.play(client, request, fetch);
   if (origin) return fetch(origin);
   return answerItself(
     client,
@@ -129,28 +135,29 @@ async function dispatch(client: Client, links: Links, handling: Handling, reques
 
 async function serveOne(client: Client, links: Links, handling: Handling, first: boolean): Served {
   const { wire } = client;
-  const { passage, connect } = handling;
+  const forwarder = handling.kind === 'verbatim' ? handling.forwarder : undefined;
   let read: Read | undefined;
   let request: Incoming;
   try {
-    read = await (passage ? passage.nextHead(client) : nextHead(client, first));
+    read = await (forwarder ? forwarder.nextHead(client) : nextHead(client, first));
     if (!read) {
-      if (passage) return passage.handOver(client);
+      if (forwarder) return forwarder.handOver(client);
       if (!(wire.error instanceof HttpError)) return client.left();
       if (wire.parser.unread.length === 0) return client.close();
       throw wire.error;
     }
-    if (read.head.method === 'CONNECT' && connect) return connect(client, read.head);
+    if (read.head.method === 'CONNECT' && 'connect' in handling) return handling.connect(client, read.head);
     request = incomingOf(read, client, handling);
   } catch (error) {
     if (!(error instanceof HttpError)) throw error;
-    if (passage) return passage.handOver(client, read?.raw);
+    if (forwarder) return forwarder.handOver(client, read?.raw);
     client.record({ mode: 'http', server: '' });
     if (read) client.heardHead(read.raw);
-    return answerItself(client, read?.head, handling.refuse ?? refusal(error.status, error.message));
+    const answer = handling.kind === 'refused' ? handling.answer : refusal(error.status, error.message);
+    return answerItself(client, read?.head, answer);
   }
   const { origin } = request;
-  if (origin && !handling.origin && client.context.routeOf) {
+  if (origin && !isInTunnel(handling) && client.context.routeOf) {
     request.origin = links.originFor(origin) ?? (await routed(client.context, origin));
     client.follow(request.origin.route);
   }
@@ -163,7 +170,7 @@ export async function serveRequests(client: Client, handling: Handling): Promise
   try {
     for (let first = true; ; first = false) {
       const ending = await serveOne(client, links, handling, first);
-      if (ending || handling.once) return ending ?? client.close();
+      if (ending || handling.kind === 'relay') return ending ?? client.close();
     }
   } finally {
     links.close();

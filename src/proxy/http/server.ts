@@ -2,6 +2,7 @@ import type { Opening } from '../../capture/format.js';
 import type { Recorder } from '../../capture/recorder.js';
 import type { Recording } from '../../capture/recording.js';
 import { codedError } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import { type Endpoint, formatEndpoint, isLoopback, parseListen } from '../../net/address.js';
 import { descriptorBudget, type Listener, listen, NO_DESCRIPTORS, type Reporting } from '../../net/listener.js';
 import { withSafeReporting } from '../../net/reporting.js';
@@ -41,7 +42,7 @@ export const DEFAULT_HEAD_TIMEOUT = 30_000;
 async function interceptionOf(options: HttpProxyOptions): Promise<Context['interception']> {
   const { intercept } = options;
   if (!intercept && (options.caCert || options.caKey)) {
-    throw codedError('EINVAL', '--ca-cert and --ca-key need --intercept');
+    throw codedError('EINVAL', `${option('caCert')} and ${option('caKey')} need ${option('intercept')}`);
   }
   if (!intercept) return undefined;
   const coverage = coverageOf(intercept === true ? [] : intercept);
@@ -115,7 +116,10 @@ export async function startHttpServer(
           client.recording?.close(ending);
           logOutcome(context, client.recording, { method: '-', url: '-', status: '-', size: 0, began, ...ending });
         };
-        const ending = await serveRequests(client, site ? { site } : { connect: tunnel });
+        const ending = await serveRequests(
+          client,
+          site ? { kind: 'reverse', origin: site } : { kind: 'proxy', connect: tunnel },
+        );
         client.recording?.close(ending);
       },
     });
@@ -127,7 +131,9 @@ export async function startHttpServer(
   if (!guard && !site && address.path === undefined && !isLoopback(address.host)) {
     // Deferred, so that the caller can first say where it listens.
     setImmediate(() =>
-      onWarning?.(`anyone who can reach ${proxy.address} can use this proxy. Guard it with --auth USER:PASSWORD`),
+      onWarning?.(
+        `anyone who can reach ${proxy.address} can use this proxy. Guard it with ${option('auth', 'USER:PASSWORD')}`,
+      ),
     );
   }
   return { proxy, open: (request) => openTunnel(context, request) };

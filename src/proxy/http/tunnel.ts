@@ -3,6 +3,7 @@ import type { Duplex } from 'node:stream';
 import type { OwnEnding } from '../../capture/format.js';
 import type { Recording } from '../../capture/recording.js';
 import { messageOf } from '../../fs/errors.js';
+import { option } from '../../fs/option-names.js';
 import { formatEndpoint, parseAuthority } from '../../net/address.js';
 import type { Unreachable } from '../../net/causes.js';
 import { type Answer, refusal } from '../../net/hop.js';
@@ -120,10 +121,13 @@ class Tunnel {
     if (far) return forward(stream, far, recording ?? UNRECORDED);
     if (isCovered) {
       const origin = { ...target, tls: false, authority: this.#server };
-      return serveRequests(new Client(context, boundary, stream, peer, recording), { origin });
+      return serveRequests(new Client(context, boundary, stream, peer, recording), { kind: 'tunnel', origin });
     }
     reset(stream);
-    return { reason: 'error', error: 'a relay carries only decrypted HTTPS, and --intercept leaves this host out' };
+    return {
+      reason: 'error',
+      error: `a relay carries only decrypted HTTPS, and ${option('intercept')} leaves this host out`,
+    };
   }
 }
 

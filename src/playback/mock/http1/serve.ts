@@ -21,7 +21,7 @@ import {
 import type { Client } from '../../../proxy/http/client.js';
 import type { Origin } from '../../../proxy/http/context.js';
 import { isHttp10 } from '../../../proxy/http/heads.js';
-import type { Handling, Incoming, Served } from '../../../proxy/http/requests.js';
+import type { Incoming, Player, Served } from '../../../proxy/http/requests.js';
 import { unreachableHeaders } from '../../../proxy/http/unreachable.js';
 import { sendAll } from '../../inbox.js';
 import { remainderOf } from '../../remainder.js';
@@ -127,7 +127,7 @@ async function fetchMissing(
 }
 
 /** Gives what answers the requests of one session. */
-export function playerOf(session: Session): NonNullable<Handling['play']> {
+export function playerOf(session: Session): Player {
   const { mock } = session;
   const { matcher } = mock;
   return async (client, request, fetch) => {
