@@ -36,7 +36,12 @@ const project = (name, include, testTimeout, more) => ({
     name,
     include: [include],
     setupFiles: ['test/support/setup.js'],
-    tags: [{ name: 'long', description: 'Load, kills, long random runs, and compiling the docs' }],
+    tags: [
+      {
+        name: 'long',
+        description: 'Load, kills, long random runs, many runs of whole programs, and compiling the docs',
+      },
+    ],
     testTimeout,
     hookTimeout: testTimeout,
     ...more,

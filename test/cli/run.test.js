@@ -129,7 +129,7 @@ test.each(['http', 'https'])('a base URL of %s gets its own Host, and the path i
   );
 });
 
-test('a redacted fixture answers its own requests, and keeps its exempted names', async () => {
+test('a redacted fixture answers its own requests, and keeps its exempted names', { tags: 'long' }, async () => {
   const { url } = await site('http', (req, res) => res.writeHead(req.headers.authorization ? 200 : 401).end(req.url));
   const { ebfs } = shell();
   const script = `fetch(process.argv[1], { headers: process.argv[2] && { authorization: 'x' } }).then((it) => console.log(it.status))`;

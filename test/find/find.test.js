@@ -83,7 +83,7 @@ describe.each(kindsOf(ebfs))('%s', (_, api) => {
   const oracle = (cwd, pattern, dot) =>
     fastGlob.sync(pattern, { cwd, dot, onlyFiles: false, followSymbolicLinks: false }).sort(compareNames);
 
-  test('agrees with fast-glob on random trees', async () => {
+  test('agrees with fast-glob on random trees', { tags: 'long' }, async () => {
     const middle = fc.array(fc.constantFrom('*', '**', 'a*', '{a*,b*}', '[ab]', '@(a|ab)'), { maxLength: 2 });
     const patterns = fc
       .tuple(middle, fc.constantFrom('*', '*.js', 'a*', '[ab]', '+(a|b)'))

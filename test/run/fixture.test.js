@@ -116,7 +116,9 @@ test('a secret of a request that was played is masked in what is added', async (
   expect(await pathsIn(archive)).toEqual(['/me', '/items/REDACTED']);
 });
 
-test("the README's lines, run again after the API has changed, warn that an earlier run is mixed in", async () => {
+test("the README's lines, run again after the API has changed, warn that an earlier run is mixed in", {
+  tags: 'long',
+}, async () => {
   const server = await api();
   const { ebfs } = shell();
   await ebfs('run', ...fetching(`${server.url}/a`));
@@ -163,7 +165,7 @@ describe.each(KINDS)('%s', (name) => {
     expect([await pathsIn(`${dir}/${name}`), fs.existsSync(lock)]).toEqual([['/a'], false]);
   });
 
-  test('--record-all replaces it, and keeps its masking and its names', async () => {
+  test('--record-all replaces it, and keeps its masking and its names', { tags: 'long' }, async () => {
     const server = await api();
     const { ebfs } = shell();
     const under = (flags, ...paths) =>
@@ -177,7 +179,9 @@ describe.each(KINDS)('%s', (name) => {
     expect((await under([], '/gone')).code).toBe(1);
   });
 
-  test('--record-all changes nothing after a failure, a miss, or a run without requests', async () => {
+  test('--record-all changes nothing after a failure, a miss, or a run without requests', {
+    tags: 'long',
+  }, async () => {
     const [{ url }, mock] = [await api(), `${tempDir()}/${name}`];
     const under = (script) => runNode(process.execPath, ['-e', script], { mock, recordAll: true });
     expect(await under('')).toMatchObject({ code: 0, added: 0 });

@@ -1,4 +1,5 @@
 // The proxy that a command would have used becomes the upstream. Each one here answers for all hosts itself.
+/** @module-tag long */
 import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';

@@ -39,7 +39,7 @@ test.each([
   expect(await ask(request)).toBe('yes');
 });
 
-test('so is a body that is too large to be compared', async () => {
+test('so is a body that is too large to be compared', { tags: 'long' }, async () => {
   const request = post('/a', 'text/plain', `${TOKEN} ${' '.repeat(16 * 2 ** 20)}`);
   const ask = await maskedMock([request, ok('yes')]);
   expect(await ask(request)).toBe('yes');

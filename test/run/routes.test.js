@@ -1,4 +1,5 @@
 // Which servers `run --mock` reaches: the command's own, and those of --passthrough.
+/** @module-tag long */
 import { dirFS } from 'ebfs';
 import { openArchive } from 'ebfs/capture';
 import { startMock } from 'ebfs/proxy';

@@ -322,7 +322,9 @@ function recording(newBucket) {
     expect(fs.statSync(`${spool}/${fs.readdirSync(spool)[0]}`).mode & 0o77).toBe(0);
   });
 
-  test('while the bucket is down traffic passes, and what waits is uploaded once, under one number', async () => {
+  test('while the bucket is down traffic passes, and what waits is uploaded once, under one number', {
+    tags: 'long',
+  }, async () => {
     const { bucket, start, recorded, warnings } = await setUp();
     const proxy = await start();
     const faults = [
