@@ -136,11 +136,12 @@ export class Catalog {
       const { uid } = connection;
       if (update.type === 'open' && connection.status === 'open') {
         const entry = Object.assign(this.#add(connection), { bytes: 0 });
+        const underWay = new Set<Pair>();
         this.#growing.set(uid, {
           entry,
           decoder: new TrafficDecoder(connection),
-          pairing: new Pairing(0),
-          underWay: new Set(),
+          pairing: new Pairing(0, (pair) => underWay.add(pair)),
+          underWay,
         });
       }
       const growing = this.#growing.get(uid);
@@ -157,7 +158,6 @@ export class Catalog {
   #grow({ entry, decoder, pairing, underWay }: Growing, { connection, chunk }: Update & { type: 'chunk' }): void {
     entry.bytes += chunk.data.length;
     if (!decoder.isOver) pairing.take(eventsOfChunks(decoder, [chunk]));
-    for (const pair of pairing.begun.splice(0)) underWay.add(pair);
     for (const pair of underWay) {
       entry.rows[pair.index] = new KeptRow(rowOf(connection, pair));
       if (pair.isDone) underWay.delete(pair);

@@ -59,8 +59,6 @@ export function endTimeOf({ request, response, stoppedAt }: Pair): Date {
 }
 
 export class Pairing {
-  /** The exchanges that have begun, for the caller to take away. */
-  readonly begun: Pair[] = [];
   readonly #open = new Map<number, Pair>();
   /** No exchange before this one is open. */
   #oldest = 0;
@@ -68,8 +66,11 @@ export class Pairing {
   #doneCount = 0;
   #keptBytes = 0;
 
-  /** Bodies up to `keptBody` bytes stay in memory. */
-  constructor(private readonly keptBody = KEPT_BODY) {}
+  /** Bodies up to `keptBody` bytes stay in memory. `onBegin` hears of each exchange at its request. */
+  constructor(
+    private readonly keptBody = KEPT_BODY,
+    private readonly onBegin?: (pair: Pair) => void,
+  ) {}
 
   get openCount(): number {
     return this.#open.size;
@@ -114,7 +115,7 @@ export class Pairing {
       overtakenBy: -this.#begunCount++,
     };
     this.#open.set(pair.index, pair);
-    this.begun.push(pair);
+    this.onBegin?.(pair);
     for (; this.#open.size > MAX_OPEN; this.#oldest++) {
       const oldest = this.#open.get(this.#oldest);
       if (oldest) done.push(this.#finish(oldest));

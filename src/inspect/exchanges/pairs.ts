@@ -30,7 +30,6 @@ async function longLived(connection: Connection, protocols: readonly Protocol[])
   const keep = (pairs: Pair[]): void => {
     for (const pair of pairs)
       if (pair.overtakenBy > MAX_BLOCKED / 2) found.set(pair.index, withStop(pair, connection, decoder));
-    pairing.begun.length = 0;
   };
   for await (const events of eventBatches(connection, decoder)) keep(pairing.take(events));
   keep(pairing.rest());
@@ -40,8 +39,8 @@ async function longLived(connection: Connection, protocols: readonly Protocol[])
 /** The exchanges of a connection in the order of their requests, in batches and in bounded memory. */
 export async function* pairBatches(connection: Connection, options: PairOptions = {}): AsyncGenerator<Pair[]> {
   const { decoder = new TrafficDecoder(connection) } = options;
-  const pairing = new Pairing(options.keptBody);
-  const waiting = pairing.begun;
+  const waiting: Pair[] = [];
+  const pairing = new Pairing(options.keptBody, (pair) => waiting.push(pair));
   let foreseen: Map<number, Pair> | undefined;
   let blocked = 0;
 

@@ -44,7 +44,6 @@ export async function* followRequests(
       for (const pair of done) withStop(pair, connection, decoder);
       open.delete(connection.path);
     }
-    pairing.begun.length = 0;
     const rows = done.map((pair) => rowOf(connection, pair)).filter((row) => filter.fits(row, connection));
     if (rows.length > 0) yield rows;
   }

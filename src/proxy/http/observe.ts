@@ -42,7 +42,6 @@ export function observeRequests(context: Context, recording: Recording, server: 
       if (pair.ending?.complete || pair.ending?.note) log(pair, pair.ending.note);
       else cutOff.push(pair);
     }
-    pairing.begun.length = 0;
   }
 
   return {
