@@ -66,7 +66,7 @@ export class SecretValues {
       const hash = hashOf(spelling);
       const lengths = new Set(this.#lengths.get(hash)).add(spelling.length);
       // A copy, which does not keep alive all the text that it was cut from.
-      this.#names.set(structuredClone(spelling), name);
+      this.#names.set(Buffer.from(spelling, 'utf16le').toString('utf16le'), name);
       this.#lengths.set(
         hash,
         [...lengths].sort((a, b) => b - a),

@@ -18,7 +18,7 @@ export type { RunOptions, RunResult };
 
 /** A command's connections end with it. They get this long to do so, so that their logs say that it left. */
 const LAST_BYTES_MS = 300;
-const NO_TRAFFIC = {
+const noTraffic = () => ({
   uids: [],
   requests: [],
   recordingFailed: false,
@@ -27,7 +27,7 @@ const NO_TRAFFIC = {
   added: 0,
   removed: 0,
   earlier: 0,
-};
+});
 
 function urlOf({ host, port }: Address, auth: string | undefined): string {
   const login = auth?.replace(
@@ -83,7 +83,7 @@ async function runWith(
   await Promise.all([gate?.settle(LAST_BYTES_MS), server.settle(LAST_BYTES_MS), notes.catchUp()]);
   const traffic = await server.finish(exit?.code === 0).finally(gate?.close);
   const result = {
-    ...structuredClone(NO_TRAFFIC),
+    ...noTraffic(),
     ...traffic,
     unrecorded: notes.live,
     passed: [...routing.passed],
