@@ -154,3 +154,36 @@ test.each(['create', 'write', 'flush', 'close', 'rename'])(
     }
   },
 );
+
+test('a directory that another removes meanwhile is missing, and not "a directory"', async () => {
+  const dir = tempDir();
+  const codes = new Set();
+  for (let round = 0; round < 200; round++) {
+    fs.mkdirSync(`${dir}/d`);
+    const removing = dirFS(dir)
+      .remove('d')
+      .catch((error) => codes.add(error.code));
+    // The other comes a little later each time.
+    for (let turn = 0; turn < round % 8; turn++) await new Promise(setImmediate);
+    fs.rmSync(`${dir}/d`, { recursive: true, force: true });
+    await removing;
+  }
+  expect([...codes]).toEqual(['ENOENT']);
+});
+
+test('an archive that is replaced while it is opened is the old one or the new', async () => {
+  const dir = tempDir();
+  const texts = ['short', 'long'.repeat(99)];
+  for (const [i, text] of texts.entries()) await writeZip(`${dir}/${i}`, mapFS({ a: text }));
+  function replace(i) {
+    fs.copyFileSync(`${dir}/${i}`, `${dir}/draft`);
+    fs.renameSync(`${dir}/draft`, `${dir}/a.zip`);
+  }
+  for (let round = 0; round < 100; round++) {
+    replace(0);
+    const reading = zipFS(`${dir}/a.zip`).then((zip) => ebfs.readFile(closing(zip), 'a', 'utf8').catch(String), String);
+    for (let turn = 0; turn < round % 8; turn++) await new Promise(setImmediate);
+    replace(1);
+    expect(texts).toContain(await reading);
+  }
+});

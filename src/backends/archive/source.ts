@@ -150,13 +150,15 @@ export const SEQUENTIAL = Object.freeze({ sequential: true });
 export async function sourceIn(fsys: ReadableFS, name: string, info: FileInfo): Promise<Source> {
   if (!isRegular(info.mode) || info.sys === SEQUENTIAL) return spoolWhole(name, readChunks(fsys, name));
   const file = await fsys.open(name);
+  // Another file may have taken the name since it was described.
+  const { size } = await file.stat().catch(() => info);
   return withBlockCache({
     name,
     async read(offset, length) {
-      const buffer = Buffer.allocUnsafeSlow(Math.max(Math.min(length, info.size - offset), 0));
+      const buffer = Buffer.allocUnsafeSlow(Math.max(Math.min(length, size - offset), 0));
       return buffer.subarray(0, buffer.length === 0 ? 0 : await file.readAt(buffer, offset));
     },
-    size: async () => info.size,
+    size: async () => size,
     close: () => file.close(),
   });
 }

@@ -223,7 +223,9 @@ export function nodeOperations(
       try {
         yield* on('remove', name, 'unlink');
       } catch (error) {
-        if (!(yield* attempt(() => lstat(name)))?.isDir()) throw error;
+        // If another has removed the directory meanwhile, rmdir says so.
+        const isDir = (yield* attempt(() => lstat(name)))?.isDir() ?? ['EISDIR', 'EPERM'].includes(codeOf(error) ?? '');
+        if (!isDir) throw error;
         yield* on('remove', name, 'rmdir');
       }
     },
