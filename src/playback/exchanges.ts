@@ -10,9 +10,9 @@ const switches = ({ request, response }: Pair): boolean =>
   response?.start.head !== undefined && switchesProtocol(response.start.head, request.start.method);
 
 /** The exchanges that are played as such: those of HTTP/1, up to any switch of protocols. All else goes by its bytes. */
-export async function* playablePairs(connection: Connection, keptBody?: number): AsyncGenerator<Pair[]> {
+export async function* playablePairs(connection: Connection): AsyncGenerator<Pair[]> {
   const decoder = new TrafficDecoder(connection, [...PROTOCOLS.filter(({ preamble }) => preamble), http1]);
-  for await (const pairs of pairBatches(connection, { keptBody, decoder })) {
+  for await (const pairs of pairBatches(connection, { decoder })) {
     const last = pairs.findIndex(switches);
     if (last >= 0) return yield pairs.slice(0, last + 1);
     yield pairs;

@@ -1,5 +1,6 @@
 /** Bodies that lie in files beside a HAR, as Playwright keeps them. */
 
+import { buffer } from 'node:stream/consumers';
 import { isRegular } from '../../fs/mode.js';
 import { childPath } from '../../fs/names.js';
 import { readChunks } from '../../fs/read-stream.js';
@@ -46,8 +47,6 @@ export async function attachmentOf(place: Place | undefined, content: Fields): P
 /** A WebSocket's messages, one on each line. */
 export async function messagesIn({ size, bytes }: Attachment): Promise<Fields[] | undefined> {
   if (size > MAX_MESSAGES_SIZE) return undefined;
-  const pieces: Buffer[] = [];
-  for await (const piece of bytes) pieces.push(piece);
-  const lines = Buffer.concat(pieces).toString().split('\n');
+  const lines = (await buffer(bytes)).toString().split('\n');
   return lines.filter((line) => line.trim() !== '').map((line) => objectOf(JSON.parse(line)));
 }

@@ -50,6 +50,10 @@ class Pass {
     this.#decoder = new TrafficDecoder(connection);
   }
 
+  get #openSize(): number {
+    return [...this.#open.values()].reduce((sum, { size }) => sum + size, 0);
+  }
+
   isBefore(index: number): boolean {
     return index >= this.#nextExchange || this.#open.has(index);
   }
@@ -58,7 +62,7 @@ class Pass {
   async fill(index: number, readsOn: boolean): Promise<Window> {
     const first = index - this.#nextExchange > NEAR || !readsOn ? index : 0;
     this.#window = new Map();
-    this.#size = [...this.#open.values()].reduce((sum, { size }) => sum + size, 0);
+    this.#size = this.#openSize;
     for await (const chunk of this.#unread()) {
       this.#gather(eventsOfChunks(this.#decoder, [chunk]), first);
       if (this.#size > WINDOW_BYTES || (!readsOn && this.#window.has(index))) return this.#rest();
@@ -72,8 +76,7 @@ class Pass {
 
   /** What takes half a window before it is over is too large to keep. */
   #rest(): Window {
-    const sizes = [...this.#open.values()].reduce((sum, { size }) => sum + size, 0);
-    if (sizes > WINDOW_BYTES / 2) this.#open.clear();
+    if (this.#openSize > WINDOW_BYTES / 2) this.#open.clear();
     return this.#window;
   }
 
